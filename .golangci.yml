@@ -1,0 +1,86 @@
+version: "2"
+
+linters:
+  default: standard
+  enable:
+    - bodyclose
+    - copyloopvar
+    - depguard
+    - errorlint
+    - forbidigo
+    - gocognit
+    - gocritic
+    - gosec
+    - misspell
+    - nilerr
+    - nolintlint
+    - revive
+    - unconvert
+    - unparam
+    - usestdlibvars
+  settings:
+    depguard:
+      # Imports point one way: cmd, adapters, projections, aggregates, events.
+      rules:
+        events:
+          list-mode: strict
+          files: ["**/events/**", "!$test"]
+          allow: [$gostd]
+        aggregates:
+          list-mode: strict
+          files: ["**/aggregates/**", "!$test"]
+          allow:
+            - cmp
+            - crypto/sha256
+            - encoding/binary
+            - encoding/hex
+            - fmt
+            - iter
+            - maps
+            - slices
+            - strconv
+            - strings
+            - time
+            - github.com/mcptt/mcptt/events
+            - github.com/mcptt/mcptt/aggregates
+        projections:
+          list-mode: strict
+          files: ["**/projections/**", "!$test"]
+          allow:
+            - cmp
+            - iter
+            - maps
+            - slices
+            - strings
+            - time
+            - github.com/mcptt/mcptt/events
+            - github.com/mcptt/mcptt/aggregates
+            - github.com/mcptt/mcptt/projections
+        adapters:
+          list-mode: lax
+          files: ["**/adapters/**"]
+          deny:
+            - pkg: github.com/mcptt/mcptt/cmd
+              desc: adapters do not know the command line
+    forbidigo:
+      forbid:
+        - pattern: ^time\.(Now|Since|Until|Sleep|After|AfterFunc|Tick|NewTimer|NewTicker)$
+          msg: aggregates and projections are given the time
+    gocognit:
+      min-complexity: 25
+    gosec:
+      excludes: [G115, G304] # Bounded conversions; files that the operator names.
+    nolintlint:
+      require-explanation: true
+      require-specific: true
+  exclusions:
+    presets: [std-error-handling]
+    rules:
+      - path-except: ^(events|aggregates|projections)/
+        linters: [forbidigo]
+      - path: _test\.go$
+        linters: [gosec]
+        text: "G(101|204|301|306|404|70[0-9])" # Tests hold made-up tokens, run tools and use seeded randomness.
+
+formatters:
+  enable: [gofmt, goimports]

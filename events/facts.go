@@ -1,0 +1,112 @@
+package events
+
+import (
+	"slices"
+	"time"
+)
+
+// Facts are all that a decision reads besides its aggregate's state, its input
+// and the time. They are gathered whole beforehand, so that it can be run again.
+type Facts struct {
+	Config string `json:"config"` // The revision of the configuration.
+	Seed   string `json:"seed"`   // The random source of this step's tags and branches.
+	Host   string `json:"host"`   // The service's name in warnings (TS 24.379 §4.4.1).
+
+	Admission *Admission `json:"admission,omitempty"` // For a request that opens a call.
+}
+
+// Admission holds the facts that decide whether a call may be set up.
+type Admission struct {
+	CallID    string   `json:"call_id"`             // The UUID that the call will have.
+	Addressed Function `json:"addressed,omitempty"` // Whom the Request-URI names; empty if none of ours.
+
+	// Controlling is the identity of the controlling function for the type of
+	// call asked for, or empty if there is none.
+	Controlling string `json:"controlling,omitempty"`
+
+	Caller  *Caller  `json:"caller,omitempty"` // Nil if no trusted identity has a binding.
+	Callees []Callee `json:"callees,omitempty"`
+	Calls   Usage    `json:"calls"` // Of the whole service.
+	Terms   Terms    `json:"terms"`
+}
+
+// Function is one of the roles that an MCPTT server plays.
+type Function string
+
+// The functions that a request can address.
+const (
+	Participating Function = "participating"
+	Controlling   Function = "controlling"
+)
+
+// Caller is the user to whom a request's asserted identity is bound.
+type Caller struct {
+	ID       string `json:"id"`       // MCPTT ID.
+	Identity string `json:"identity"` // The public user identity that matched.
+	Rights   Rights `json:"rights,omitempty"`
+	Calls    Usage  `json:"calls"`
+}
+
+// Callee is a user whom a request names, known to the service or not.
+type Callee struct {
+	ID       string    `json:"id"`
+	Rights   Rights    `json:"rights,omitempty"`
+	Bindings []Binding `json:"bindings,omitempty"`
+
+	OnCallersList Listing `json:"on_callers_list,omitempty"` // In the caller's PrivateCall list.
+	ListsCaller   Listing `json:"lists_caller,omitempty"`    // The caller, in this user's IncomingPrivateCallList.
+}
+
+// Binding is one client at which a user can be called (TS 24.379 §7.3).
+type Binding struct {
+	Identity   string     `json:"identity"`
+	Contact    string     `json:"contact,omitempty"` // Empty if there is no way to reach it.
+	Hop        Hop        `json:"hop,omitzero"`
+	AnswerMode AnswerMode `json:"answer_mode,omitempty"` // Empty if the client has no settings.
+}
+
+// Listing says whether a user is on a list. It is empty if the list is, and
+// an empty list restricts nothing.
+type Listing string
+
+// The listings on a list that has entries.
+const (
+	Listed   Listing = "listed"
+	Unlisted Listing = "unlisted"
+)
+
+// Usage is a count and its limit.
+type Usage struct {
+	Now   int `json:"now"`
+	Limit int `json:"limit,omitempty"` // Zero: none.
+}
+
+// Terms are the settings that a call keeps from its admission to its end.
+type Terms struct {
+	Service   string `json:"service"`              // The participating function's identity.
+	AssertOwn bool   `json:"assert_own,omitempty"` // Assert Service, not the other user's identity.
+
+	Ring     time.Duration `json:"ring_ns"`
+	Duration time.Duration `json:"duration_ns,omitempty"` // The longest call; zero: no limit.
+	Session  time.Duration `json:"session_ns"`            // The session interval, if the caller names none.
+}
+
+// Right is a permission of TS 24.484 §8.3, named without its "allow-".
+type Right string
+
+// The rights that call control reads.
+const (
+	RightPrivateCall           Right = "private-call"
+	RightManualCommencement    Right = "manual-commencement"
+	RightAutomaticCommencement Right = "automatic-commencement"
+	RightForceAutoAnswer       Right = "force-auto-answer"
+	RightCallAnyUser           Right = "private-call-to-any-user"
+	RightParticipation         Right = "private-call-participation"
+	RightReceiveFromAnyUser    Right = "to-receive-private-call-from-any-user"
+)
+
+// Rights are what a user may do. A right that is absent is refused.
+type Rights []Right
+
+// Has reports whether right is among r.
+func (r Rights) Has(right Right) bool { return slices.Contains(r, right) }

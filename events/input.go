@@ -1,0 +1,80 @@
+package events
+
+// Input is what sets off a step: a SIP message, a timer, or a failed send.
+type Input interface{ input() }
+
+// RequestReceived is a SIP request that could be read.
+type RequestReceived struct {
+	Request Message `json:"request"`
+	Source  Hop     `json:"source"`
+	Reply   Hop     `json:"reply"`             // Where responses go (RFC 3261 §18.2.2).
+	Reach   Hop     `json:"reach,omitzero"`    // Where requests go in a dialog that it opens or refreshes.
+	Trusted bool    `json:"trusted,omitempty"` // The source is a trusted peer, so its asserted identity counts.
+}
+
+// ResponseReceived is a SIP response that could be read.
+type ResponseReceived struct {
+	Response Message `json:"response"`
+	Source   Hop     `json:"source"`
+	Reach    Hop     `json:"reach,omitzero"`
+	Trusted  bool    `json:"trusted,omitempty"`
+
+	// Damage says why some of the body was left out. A response cannot be
+	// refused, and its transaction must still end.
+	Damage string `json:"damage,omitempty"`
+}
+
+// MalformedReceived is input that could not be read. Its bytes are not kept,
+// because they may hold a credential that could not be found and blanked.
+type MalformedReceived struct {
+	Source  Hop    `json:"source"`
+	Length  int    `json:"length"`
+	Problem string `json:"problem"`
+	Status  int    `json:"status"` // The response that the problem calls for.
+
+	// Request holds the header fields that a response copies, if one can be addressed.
+	Request *Message `json:"request,omitempty"`
+	Reply   Hop      `json:"reply,omitzero"`
+}
+
+// TimerFired is a deadline that has passed.
+type TimerFired struct {
+	Timer Timer `json:"timer"`
+}
+
+// SendFailed is a request that the transport could not deliver (RFC 3261 §17.1.4).
+type SendFailed struct {
+	Leg     LegID  `json:"leg"`
+	Method  string `json:"method"`
+	Branch  string `json:"branch"`
+	To      Hop    `json:"to"`
+	Problem string `json:"problem"`
+}
+
+// Timer names one deadline of an aggregate.
+type Timer struct {
+	Name   TimerName `json:"name"`
+	Leg    LegID     `json:"leg,omitempty"`
+	Method string    `json:"method,omitempty"` // With CSeq, the transaction that it guards.
+	CSeq   uint32    `json:"cseq,omitempty"`
+}
+
+// TimerName says what a [Timer] waits for.
+type TimerName string
+
+// The timers of a call.
+const (
+	TimerRing           TimerName = "ring"            // An invited user's answer.
+	TimerDuration       TimerName = "duration"        // The private call timer (TS 24.379 §11.1.1.4.1).
+	TimerResponse       TimerName = "response"        // Timers B and F, and the wait after CANCEL (RFC 3261 §17.1, §9.1).
+	TimerAck            TimerName = "ack"             // The ACK of a 2xx (RFC 3261 §13.3.1.4).
+	TimerPrack          TimerName = "prack"           // The PRACK of a reliable response (RFC 3262 §3).
+	TimerSessionRefresh TimerName = "session-refresh" // Our turn to refresh (RFC 4028 §10).
+	TimerSessionExpiry  TimerName = "session-expiry"
+)
+
+func (RequestReceived) input()   {}
+func (ResponseReceived) input()  {}
+func (MalformedReceived) input() {}
+func (TimerFired) input()        {}
+func (SendFailed) input()        {}

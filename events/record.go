@@ -1,0 +1,137 @@
+package events
+
+import (
+	"bytes"
+	"crypto/sha256"
+	"encoding/hex"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"time"
+)
+
+// Version is the format version of the records that this package writes.
+const Version = 1
+
+// Record is one step of one aggregate: the unit of the log.
+type Record struct {
+	Time      time.Time
+	Node      string
+	Aggregate string // "call.KEY", or "node.NAME" for input that belongs to no call.
+	Number    int    // Its place in the aggregate, from 1.
+	Previous  string // The [Hash] of the aggregate's previous record.
+
+	Input    Input
+	Facts    Facts
+	Events   []Event
+	Commands []Command
+
+	Received []byte   // The SIP message that came in, with credentials blanked.
+	Sent     [][]byte // The SIP messages that went out.
+}
+
+// head is the first line of a stored record. The SIP messages follow it.
+type head struct {
+	Version   int       `json:"version"`
+	Time      time.Time `json:"time"`
+	Node      string    `json:"node"`
+	Aggregate string    `json:"aggregate"`
+	Number    int       `json:"number"`
+	Previous  string    `json:"previous,omitempty"`
+	Input     typed     `json:"input"`
+	Facts     Facts     `json:"facts"`
+	Events    []typed   `json:"events,omitempty"`
+	Commands  []typed   `json:"commands,omitempty"`
+	Received  int       `json:"received,omitempty"`
+	Sent      []int     `json:"sent,omitempty"`
+}
+
+// Hash returns the link to a stored record: its SHA-256, in hexadecimal.
+func Hash(stored []byte) string {
+	sum := sha256.Sum256(stored)
+	return hex.EncodeToString(sum[:])
+}
+
+// Encode returns the bytes to store: one line of JSON, then the SIP messages.
+func (r *Record) Encode() ([]byte, error) {
+	if r.Input == nil {
+		return nil, errors.New("record has no input")
+	}
+	h := head{
+		Version: Version, Time: r.Time, Node: r.Node, Aggregate: r.Aggregate, Number: r.Number, Previous: r.Previous,
+		Input: typedOf(r.Input), Facts: r.Facts, Events: allTyped(r.Events), Commands: allTyped(r.Commands),
+		Received: len(r.Received),
+	}
+	for _, message := range r.Sent {
+		h.Sent = append(h.Sent, len(message))
+	}
+	line, err := marshal(h)
+	if err != nil {
+		return nil, fmt.Errorf("record %d of %s: %w", r.Number, r.Aggregate, err)
+	}
+	return bytes.Join(append([][]byte{line, {'\n'}, r.Received}, r.Sent...), nil), nil
+}
+
+// Decode reads a stored record. Its SIP messages share stored's memory.
+func Decode(stored []byte) (*Record, error) {
+	line, rest, found := bytes.Cut(stored, []byte{'\n'})
+	if !found {
+		return nil, errors.New("record has no first line")
+	}
+	var h head
+	err := json.Unmarshal(line, &h)
+	if h.Version > Version {
+		return nil, fmt.Errorf("record has format version %d, and this program reads up to %d", h.Version, Version)
+	}
+	if err != nil {
+		return nil, fmt.Errorf("record: %w", err)
+	}
+	if h.Version < 1 {
+		return nil, errors.New("record has no format version")
+	}
+	r := &Record{Time: h.Time, Node: h.Node, Aggregate: h.Aggregate, Number: h.Number, Previous: h.Previous, Facts: h.Facts}
+	if err := errors.Join(r.decodeTyped(&h), r.cutMessages(&h, rest)); err != nil {
+		return nil, fmt.Errorf("record %d of %s: %w", h.Number, h.Aggregate, err)
+	}
+	return r, nil
+}
+
+func (r *Record) decodeTyped(h *head) (err error) {
+	if r.Input, err = valueOf[Input](h.Input); err != nil {
+		return err
+	}
+	if r.Events, err = allValues[Event](h.Events); err != nil {
+		return err
+	}
+	r.Commands, err = allValues[Command](h.Commands)
+	return err
+}
+
+func (r *Record) cutMessages(h *head, rest []byte) error {
+	for i, length := range append([]int{h.Received}, h.Sent...) {
+		if length < 0 || length > len(rest) {
+			return errors.New("its SIP messages are cut short")
+		}
+		if i > 0 {
+			r.Sent = append(r.Sent, rest[:length:length])
+		} else if length > 0 {
+			r.Received = rest[:length:length]
+		}
+		rest = rest[length:]
+	}
+	if len(rest) > 0 {
+		return fmt.Errorf("%d bytes follow its SIP messages", len(rest))
+	}
+	return nil
+}
+
+// marshal leaves <, > and & as they are: SIP and XML are full of them, and people read the log.
+func marshal(v any) ([]byte, error) {
+	var b bytes.Buffer
+	enc := json.NewEncoder(&b)
+	enc.SetEscapeHTML(false)
+	if err := enc.Encode(v); err != nil {
+		return nil, err
+	}
+	return bytes.TrimSuffix(b.Bytes(), []byte{'\n'}), nil
+}

@@ -1,0 +1,98 @@
+package events
+
+import (
+	"encoding/json"
+	"fmt"
+	"reflect"
+)
+
+// vocabulary lists every stored type. Each is stored under its Go name, so a name never changes.
+var vocabulary = byName(
+	RequestReceived{}, ResponseReceived{}, MalformedReceived{}, TimerFired{}, SendFailed{},
+
+	CallRequested{}, CallRefused{}, CallAdmitted{}, LegInvited{}, LegRinging{}, LegFailed{}, CallAnswered{},
+	CallHeld{}, CallResumed{}, CallEnded{}, RequestRefused{}, InputIgnored{},
+
+	Send{},
+)
+
+// Unknown is an input, event or command that a later version wrote.
+type Unknown struct {
+	Type string
+	Data json.RawMessage
+}
+
+// MarshalJSON returns the data as it was stored.
+func (u Unknown) MarshalJSON() ([]byte, error) { return u.Data.MarshalJSON() }
+
+func (Unknown) input()   {}
+func (Unknown) event()   {}
+func (Unknown) command() {}
+
+// TypeOf returns the name under which an input, event or command is stored.
+func TypeOf(v any) string {
+	if u, ok := v.(Unknown); ok {
+		return u.Type
+	}
+	return reflect.TypeOf(v).Name()
+}
+
+func byName(values ...any) map[string]reflect.Type {
+	types := make(map[string]reflect.Type, len(values))
+	for _, v := range values {
+		types[TypeOf(v)] = reflect.TypeOf(v)
+	}
+	return types
+}
+
+// typed is the stored form of an input, event or command.
+type typed struct {
+	Type string `json:"type"`
+	Data any    `json:"data"`
+}
+
+func (t *typed) UnmarshalJSON(stored []byte) error {
+	var u Unknown
+	if err := json.Unmarshal(stored, &u); err != nil {
+		return err
+	}
+	t.Type, t.Data = u.Type, u
+	if known, ok := vocabulary[u.Type]; ok {
+		value := reflect.New(known)
+		if err := json.Unmarshal(u.Data, value.Interface()); err != nil {
+			return fmt.Errorf("%s: %w", u.Type, err)
+		}
+		t.Data = value.Elem().Interface()
+	}
+	return nil
+}
+
+func typedOf(v any) typed { return typed{Type: TypeOf(v), Data: v} }
+
+func allTyped[T any](values []T) []typed {
+	all := make([]typed, len(values))
+	for i, v := range values {
+		all[i] = typedOf(v)
+	}
+	return all
+}
+
+func valueOf[T any](t typed) (T, error) {
+	v, ok := t.Data.(T)
+	if !ok {
+		return v, fmt.Errorf("%q is no %s", t.Type, reflect.TypeFor[T]().Name())
+	}
+	return v, nil
+}
+
+func allValues[T any](stored []typed) ([]T, error) {
+	var all []T
+	for _, t := range stored {
+		v, err := valueOf[T](t)
+		if err != nil {
+			return nil, err
+		}
+		all = append(all, v)
+	}
+	return all, nil
+}
