@@ -26,7 +26,8 @@ const CallerLeg LegID = 1
 type CallRequested struct {
 	ID        string   `json:"id"`
 	Type      CallType `json:"call_type"`
-	Caller    string   `json:"caller,omitempty"` // Empty if the caller is unknown.
+	Caller    string   `json:"caller,omitempty"`   // Empty if the caller is unknown.
+	Identity  string   `json:"identity,omitempty"` // The caller's public user identity.
 	Callees   []string `json:"callees,omitempty"`
 	SIPCallID string   `json:"sip_call_id"`
 }

@@ -51,6 +51,15 @@ type Message struct {
 	Content
 }
 
+// Address makes response a response to m, with tag in To unless m has one (RFC 3261 §8.2.6.2).
+func (m *Message) Address(response *Message, tag string) {
+	response.Method, response.CSeq, response.Via, response.Branch = m.Method, m.CSeq, m.Via, m.Branch
+	response.CallID, response.From, response.To = m.CallID, m.From, m.To
+	if m.To.Tag == "" {
+		response.To.Tag = tag
+	}
+}
+
 // Party is a From or To header field.
 type Party struct {
 	Address string `json:"address"` // A name-addr, with any parameter but the tag.

@@ -13,6 +13,12 @@ var vocabulary = byName(
 	CallRequested{}, CallRefused{}, CallAdmitted{}, LegInvited{}, LegRinging{}, LegFailed{}, CallAnswered{},
 	CallHeld{}, CallResumed{}, CallEnded{}, RequestRefused{}, InputIgnored{},
 
+	LegOpened{}, EarlyDialogUpdated{}, DialogConfirmed{}, DialogDiscarded{}, TargetChanged{}, MediaDescribed{},
+	SessionTimerSet{}, LegReleased{}, LegClosed{},
+
+	RequestPending{}, ResponseSent{}, ProgressDeferred{}, AckWaitEnded{}, RequestSent{}, RequestProceeding{},
+	CancelDeferred{}, RequestCompleted{}, OwedAckSent{},
+
 	Send{},
 )
 

@@ -1,0 +1,70 @@
+// Package aggregates makes the service's decisions. It is pure: it has no socket,
+// clock, goroutine or random source, so live traffic, a restart and a replay
+// years later all run the same code and reach the same state.
+package aggregates
+
+import (
+	"slices"
+	"time"
+
+	"github.com/mcptt/mcptt/aggregates/internal/call"
+	"github.com/mcptt/mcptt/aggregates/internal/private"
+	"github.com/mcptt/mcptt/aggregates/internal/step"
+	"github.com/mcptt/mcptt/events"
+)
+
+var kinds = call.Kinds{
+	events.PrivateCall: private.Call{},
+}
+
+// Decision is what follows from one input. Its commands may run only once it is stored.
+type Decision struct {
+	Events   []events.Event
+	Commands []events.Command
+}
+
+// Call is the aggregate of one call. Its zero value is a call that nobody has asked for yet.
+type Call struct {
+	key   string
+	state call.Call
+}
+
+// Decide returns what follows from an input, and leaves the call as it is.
+// It reports false if the input is not this call's.
+func (c *Call) Decide(input events.Input, facts events.Facts, now time.Time) (Decision, bool) {
+	s := &step.Step{Now: now, Facts: facts, Key: c.key}
+	if in, ok := input.(events.RequestReceived); ok && s.Key == "" {
+		s.Key = step.KeyOf(&in.Request)
+	}
+	mine := c.state.Decide(s, kinds, input)
+	return Decision{Events: s.Events, Commands: s.Commands}, mine
+}
+
+// Apply folds the call's next record.
+func (c *Call) Apply(r *events.Record) {
+	c.key, _ = callKey(r.Aggregate)
+	for _, e := range r.Events {
+		c.state.Apply(e, r.Time)
+	}
+}
+
+// Deadline is a running timer. When it is due, the call must be given [events.TimerFired].
+type Deadline struct {
+	Timer events.Timer `json:"timer"`
+	At    time.Time    `json:"at"`
+}
+
+// Deadlines returns the running timers, earliest first. A call that has none is finished.
+func (c *Call) Deadlines() []Deadline {
+	var all []Deadline
+	c.state.Deadlines(func(t events.Timer, at time.Time) { all = append(all, Deadline{Timer: t, At: at}) })
+	slices.SortStableFunc(all, func(a, b Deadline) int { return a.At.Compare(b.At) })
+	return all
+}
+
+// Awaits reports whether a message that the call sent is still unanswered, and
+// so must be retransmitted, and sent again after a restart.
+func (c *Call) Awaits(sent events.Send) bool {
+	p := c.state.Party(sent.Leg)
+	return p != nil && p.Awaits(sent)
+}

@@ -1,0 +1,52 @@
+package call
+
+import (
+	"slices"
+
+	"github.com/mcptt/mcptt/aggregates/internal/leg"
+	"github.com/mcptt/mcptt/events"
+)
+
+// progress handles an invited client's provisional response.
+func (d *decision) progress(p *Party, response *events.Message) {
+	rang := slices.ContainsFunc(d.Parties, func(p Party) bool { return p.Ringing })
+	if response.Status == 180 && !p.Ringing {
+		d.s.Record(events.LegRinging{Leg: p.ID})
+	}
+	if status := d.kind().Progress(response, rang); status != 0 {
+		content := d.relayedResponse(p, response.Content)
+		content.SDP = nil
+		d.caller().Progress(d.s, status, content)
+	}
+}
+
+// answered connects the caller to the first client that accepts (TS 24.379 §11.1.1.4.2).
+func (d *decision) answered(p *Party, o *leg.Outcome) {
+	if o.Response.SDP == nil {
+		d.failed(p, events.CauseNoMedia, &events.Message{Status: 488})
+		return
+	}
+	d.s.Record(events.CallAnswered{Leg: p.ID, User: p.User})
+	d.s.Record(events.MediaDescribed{Leg: events.CallerLeg, SDP: o.Offer.Content.SDP})
+	d.s.Record(events.MediaDescribed{Leg: p.ID, SDP: o.Response.SDP})
+	d.caller().Respond(d.s, d.caller().Invitation(), &events.Message{Status: 200, Content: d.relayedResponse(p, o.Response.Content)})
+	for i := range d.Parties {
+		if loser := &d.Parties[i]; loser.invited() {
+			loser.Release(d.s, events.CauseNotSelected, d.farewell(releaseReason("not selected for call")))
+		}
+	}
+}
+
+// failed handles an invitation that came to nothing. The caller hears of it when it was the last.
+func (d *decision) failed(p *Party, cause events.Cause, response *events.Message) {
+	d.s.Record(events.LegFailed{Leg: p.ID, Cause: cause, Status: response.Status})
+	p.Release(d.s, cause, d.farewell(events.Content{}))
+	if slices.ContainsFunc(d.Parties, func(p Party) bool { return p.invited() }) {
+		return
+	}
+	final := d.relayedFailure(p, response)
+	if slices.ContainsFunc(d.Parties[1:], func(other Party) bool { return other.failure != p.failure }) {
+		final = &events.Message{Status: 480} // No one client's reason is the reason.
+	}
+	d.end(events.CallEnded{Cause: cause, By: p.User}, final, events.Content{})
+}

@@ -1,0 +1,115 @@
+// Package call is the back-to-back agent that every type of call shares: one
+// caller, invited legs of which the first to answer wins, and the relay between
+// the two. What belongs to one type alone is behind [Kind].
+package call
+
+import (
+	"slices"
+	"time"
+
+	"github.com/mcptt/mcptt/aggregates/internal/leg"
+	"github.com/mcptt/mcptt/events"
+)
+
+// Call is the state of one call. Only [Call.Apply] changes it.
+type Call struct {
+	Request events.CallRequested
+	Parties []Party // By leg: the caller first.
+	Winner  events.LegID
+	Over    bool // Refused or ended.
+
+	terms events.Terms
+	endBy time.Time
+}
+
+// Party is a leg and the user on it.
+type Party struct {
+	leg.Leg
+	User, Identity string
+	Ringing, Holds bool
+
+	answerBy time.Time
+	failure  int // The status with which its invitation failed.
+}
+
+// Apply folds one event. It never refuses: the event is already history.
+func (c *Call) Apply(e events.Event, at time.Time) {
+	switch e := e.(type) {
+	case events.CallRequested:
+		c.Request = e
+	case events.CallAdmitted:
+		c.terms, c.endBy = e.Terms, e.EndBy
+	case events.CallRefused, events.CallEnded:
+		c.Over = true
+	case events.CallAnswered:
+		c.Winner = e.Leg
+	case events.LegOpened:
+		p := Party{Leg: leg.Open(e)}
+		if e.Leg == events.CallerLeg {
+			p.User, p.Identity = c.Request.Caller, c.Request.Identity
+		}
+		c.Parties = append(c.Parties, p)
+	case events.LegInvited:
+		c.on(e.Leg, func(p *Party) { p.User, p.Identity, p.answerBy = e.User, e.Identity, e.AnswerBy })
+	case events.LegRinging:
+		c.on(e.Leg, func(p *Party) { p.Ringing = true })
+	case events.LegFailed:
+		c.on(e.Leg, func(p *Party) { p.failure = e.Status })
+	case events.CallHeld:
+		c.on(e.Leg, func(p *Party) { p.Holds = true })
+	case events.CallResumed:
+		c.on(e.Leg, func(p *Party) { p.Holds = false })
+	default:
+		c.on(leg.Of(e), func(p *Party) { p.Apply(e, at) })
+	}
+}
+
+func (c *Call) on(id events.LegID, change func(*Party)) {
+	if p := c.Party(id); p != nil {
+		change(p)
+	}
+}
+
+// Party returns the party on a leg, or nil. The pointer holds until another leg opens.
+func (c *Call) Party(id events.LegID) *Party {
+	if id < 1 || int(id) > len(c.Parties) {
+		return nil
+	}
+	return &c.Parties[id-1]
+}
+
+func (c *Call) caller() *Party { return c.Party(events.CallerLeg) }
+
+// across returns the party that p talks to, or nil before the answer.
+func (c *Call) across(p *Party) *Party {
+	if p.ID == events.CallerLeg {
+		return c.Party(c.Winner)
+	}
+	return c.caller()
+}
+
+func (c *Call) clone() *Call {
+	copied := *c
+	copied.Parties = slices.Clone(c.Parties)
+	for i := range copied.Parties {
+		copied.Parties[i].Leg = c.Parties[i].Clone()
+	}
+	return &copied
+}
+
+// Deadlines gives each running timer of the call to visit.
+func (c *Call) Deadlines(visit func(events.Timer, time.Time)) {
+	if !c.Over && !c.endBy.IsZero() {
+		visit(events.Timer{Name: events.TimerDuration}, c.endBy)
+	}
+	for i := range c.Parties {
+		p := &c.Parties[i]
+		if p.invited() {
+			visit(events.Timer{Name: events.TimerRing, Leg: p.ID}, p.answerBy)
+		}
+		p.Deadlines(visit)
+	}
+}
+
+// invited reports whether the party may yet answer.
+func (p *Party) invited() bool { return p.ID != events.CallerLeg && p.InCall() && !p.Connected() }

@@ -1,0 +1,154 @@
+package call
+
+import (
+	"time"
+
+	"github.com/mcptt/mcptt/aggregates/internal/leg"
+	"github.com/mcptt/mcptt/aggregates/internal/rules"
+	"github.com/mcptt/mcptt/aggregates/internal/step"
+	"github.com/mcptt/mcptt/events"
+)
+
+// Kind is what one type of call does in its own way.
+type Kind interface {
+	// Rules returns the rules of the originating and controlling functions, and
+	// those of the terminating function, which are checked for each callee.
+	Rules() (originating, terminating rules.Table)
+
+	// Invite completes the invitation of one client, and says how it is to commence.
+	Invite(r *rules.Request, to events.Binding, invitation *events.Content) events.Commencement
+
+	// Progress returns the provisional response that the caller gets for a callee's,
+	// or zero for none. Rang says whether any callee has rung before.
+	Progress(response *events.Message, rang bool) int
+}
+
+// Kinds holds the types of call that the service hosts.
+type Kinds map[events.CallType]Kind
+
+// decision is a step being taken on a scratch copy of a call.
+type decision struct {
+	*Call
+	s     *step.Step
+	kinds Kinds
+}
+
+func (d *decision) kind() Kind { return d.kinds[d.Request.Type] }
+
+// Decide adds to s what follows from an input, and leaves c as it is. It reports
+// false if the input is not this call's.
+func (c *Call) Decide(s *step.Step, kinds Kinds, input events.Input) bool {
+	d := &decision{Call: c.clone(), s: s, kinds: kinds}
+	s.Apply = func(e events.Event) { d.Apply(e, s.Now) }
+
+	switch in := input.(type) {
+	case events.RequestReceived:
+		if len(d.Parties) == 0 {
+			return d.open(&in)
+		}
+		if p := d.owner(&in.Request); p != nil {
+			d.request(p, &in)
+			return true
+		}
+	case events.ResponseReceived:
+		if p := d.owner(&in.Response); p != nil {
+			if !in.Trusted {
+				in.Response.Asserted = nil
+			}
+			d.outcome(p, p.TakeResponse(s, &in))
+			return true
+		}
+	case events.SendFailed:
+		if p := d.Party(in.Leg); p != nil && p.Sent(in) {
+			d.outcome(p, p.TakeSendFailure(s, in))
+			return true
+		}
+	case events.TimerFired:
+		if d.running(in.Timer) {
+			d.timer(in.Timer)
+			return true
+		}
+	}
+	return false
+}
+
+func (d *decision) owner(m *events.Message) *Party {
+	for i := range d.Parties {
+		if d.Parties[i].Owns(m) {
+			return &d.Parties[i]
+		}
+	}
+	return nil
+}
+
+func (d *decision) running(t events.Timer) (found bool) {
+	d.Deadlines(func(running events.Timer, _ time.Time) { found = found || running == t })
+	return found
+}
+
+func (d *decision) request(p *Party, in *events.RequestReceived) {
+	m := &in.Request
+	if !in.Trusted {
+		m.Asserted = nil
+	}
+	switch {
+	case m.Method == events.MethodAck:
+		d.ack(p, m)
+		return
+	case m.Method == events.MethodCancel:
+		d.cancel(p, in)
+		return
+	case m.To.Tag == "":
+		d.s.Ignore("the request that opened the call, again")
+		return
+	}
+	if refusal, refused := p.Check(m); refused {
+		p.Refuse(d.s, in, refusal)
+		return
+	}
+	switch m.Method {
+	case events.MethodBye:
+		d.bye(p, in)
+	case events.MethodInvite, events.MethodUpdate:
+		d.modify(p, in)
+	case events.MethodPrack:
+		p.TakePrack(d.s, in)
+	case events.MethodOptions:
+		p.Answer(d.s, in, rules.Capabilities())
+	}
+}
+
+func (d *decision) outcome(p *Party, o *leg.Outcome) {
+	switch {
+	case o == nil:
+	case !o.Invitation:
+		d.modified(p, o)
+	case o.Response.Status < 200:
+		d.progress(p, &o.Response)
+	case o.Response.Status < 300:
+		d.answered(p, o)
+	case o.Silent:
+		d.failed(p, events.CauseUnreachable, &o.Response)
+	default:
+		d.failed(p, events.CauseDeclined, &o.Response)
+	}
+}
+
+func (d *decision) timer(t events.Timer) {
+	p := d.Party(t.Leg)
+	switch t.Name {
+	case events.TimerDuration:
+		d.end(events.CallEnded{Cause: events.CauseMaxDuration}, &events.Message{Status: 480}, releaseReason("private-call-expiry"))
+	case events.TimerRing:
+		d.failed(p, events.CauseNoAnswer, &events.Message{Status: 480})
+	case events.TimerResponse:
+		d.outcome(p, p.ResponseOverdue(d.s, t))
+	case events.TimerAck, events.TimerPrack:
+		p.AckOverdue(d.s, t)
+		d.drop(p, events.CauseUnacknowledged)
+	case events.TimerSessionRefresh:
+		p.Refresh(d.s, d.across(p).SDP())
+	case events.TimerSessionExpiry:
+		d.drop(p, events.CauseSessionExpired)
+	}
+}

@@ -1,0 +1,79 @@
+package call
+
+import (
+	"cmp"
+
+	"github.com/mcptt/mcptt/aggregates/internal/leg"
+	"github.com/mcptt/mcptt/aggregates/internal/rules"
+	"github.com/mcptt/mcptt/events"
+)
+
+// modify handles a re-INVITE or UPDATE. One that changes nothing is a session
+// refresh and is answered here; any other goes to the far side.
+func (d *decision) modify(p *Party, in *events.RequestReceived) {
+	m := &in.Request
+	if m.Method == events.MethodUpdate && m.SDP == nil {
+		p.Answer(d.s, in, &events.Message{Status: 200})
+		return
+	}
+	far := d.across(p)
+	refusal, conflict := p.Conflict()
+	switch {
+	case conflict:
+		p.Refuse(d.s, in, refusal)
+	case m.SDP != nil && m.Info == nil && m.SDP.Text == p.SDP().Text:
+		p.Answer(d.s, in, &events.Message{Status: 200, Content: events.Content{Body: events.Body{SDP: far.SDP()}}})
+	case m.SDP != nil && !m.SDP.Speech:
+		p.Refuse(d.s, in, rules.NoSpeechInUpdate)
+	case !far.CanOffer(d.s.Now):
+		p.Refuse(d.s, in, rules.Glare)
+	default:
+		pending := p.Keep(d.s, in, d.terms.Session)
+		p.Trying(d.s, pending)
+		far.Relay(d.s, pending.Transaction, d.relayed(p, m.Content))
+	}
+}
+
+// modified handles the outcome of a re-INVITE or UPDATE that we sent to p.
+func (d *decision) modified(p *Party, o *leg.Outcome) {
+	asker, status := d.Party(o.Offer.For.Leg), o.Response.Status
+	switch {
+	case o.Lost():
+		d.drop(p, events.CauseDialogLost)
+	case asker == nil && status >= 300:
+		p.RetryRefresh(d.s, status)
+	case asker == nil:
+	case status >= 300:
+		asker.Respond(d.s, o.Offer.For, d.relayedFailure(p, &o.Response))
+	default:
+		content := d.relayedResponse(p, o.Response.Content)
+		content.SDP = cmp.Or(content.SDP, p.SDP()) // A 2xx that lacks one is not worth the call.
+		if offer := o.Offer.Content.SDP; offer != nil {
+			d.offered(asker, offer)
+			d.s.Record(events.MediaDescribed{Leg: p.ID, SDP: content.SDP})
+		} else {
+			d.offered(p, content.SDP)
+		}
+		asker.Respond(d.s, o.Offer.For, &events.Message{Status: 200, Content: content})
+	}
+}
+
+// ack handles an ACK, which holds the answer if its INVITE had no offer.
+func (d *decision) ack(p *Party, m *events.Message) {
+	if p.TakeAck(d.s, m) {
+		answer := cmp.Or(m.SDP, p.SDP())
+		d.s.Record(events.MediaDescribed{Leg: p.ID, SDP: answer})
+		d.across(p).SendOwedAck(d.s, answer)
+	}
+}
+
+// offered puts an accepted offer into effect. One that stops receiving holds the call (RFC 3264 §8.4).
+func (d *decision) offered(p *Party, offer *events.SDP) {
+	d.s.Record(events.MediaDescribed{Leg: p.ID, SDP: offer})
+	switch holds := offer.Direction == "sendonly" || offer.Direction == "inactive"; {
+	case holds && !p.Holds:
+		d.s.Record(events.CallHeld{Leg: p.ID})
+	case !holds && p.Holds:
+		d.s.Record(events.CallResumed{Leg: p.ID})
+	}
+}

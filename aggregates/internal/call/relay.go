@@ -1,0 +1,76 @@
+package call
+
+import (
+	"slices"
+	"strings"
+
+	"github.com/mcptt/mcptt/events"
+)
+
+// relayed returns what the far side gets of a request from p. It names each field
+// that travels, so that nothing else does. Untrusted identities were dropped on arrival.
+func (d *decision) relayed(p *Party, c events.Content) events.Content {
+	out := events.Content{
+		Asserted: c.Asserted, Priority: c.Priority, Causes: c.Causes,
+		Body: events.Body{SDP: c.SDP, Parts: slices.DeleteFunc(slices.Clone(c.Parts), isLocation)},
+	}
+	switch {
+	case d.terms.AssertOwn:
+		out.Asserted = []string{nameAddr(d.terms.Service)}
+	case len(out.Asserted) == 0:
+		out.Asserted = []string{nameAddr(p.Identity)}
+	}
+	if c.Info != nil {
+		info := *c.Info
+		info.CallerAlias = "" // Only an active alias may be shown (TS 24.379 §11.1.1.3.1.2 step 19a).
+		out.Info = &info
+		if far := d.across(p); far != nil {
+			vouch(out.Info, p.User, far.User)
+		}
+	}
+	return out
+}
+
+// relayedResponse is relayed for a response from p.
+func (d *decision) relayedResponse(p *Party, c events.Content) events.Content {
+	out := d.relayed(p, c)
+	out.Warnings, out.AnswerState, out.RetryAfter = c.Warnings, c.AnswerState, c.RetryAfter
+	if out.Info != nil {
+		vouch(out.Info, d.across(p).User, p.User)
+	}
+	return out
+}
+
+// relayedFailure returns the response that passes on a refusal from p, without any SDP
+// (TS 24.379 §11.1.1.3.1.1, last paragraph).
+func (d *decision) relayedFailure(p *Party, response *events.Message) *events.Message {
+	m := &events.Message{Status: response.Status, Reason: response.Reason, Content: d.relayedResponse(p, response.Content)}
+	m.SDP, m.Asserted = nil, nil
+	switch m.Status {
+	case 401, 407, 420, 421, 422: // These ask something of our request, which the far side cannot give.
+		m.Status, m.Reason = 480, ""
+	case 503: // It would tell a proxy that this node is down (RFC 3261 §16.7 step 6).
+		m.Status, m.Reason = 500, ""
+	}
+	return m
+}
+
+// vouch replaces the identities that a client wrote with those that the service knows.
+func vouch(info *events.Info, calling, called string) {
+	if info.CallingUser != "" {
+		info.CallingUser = calling
+	}
+	if info.RequestURI != "" {
+		info.RequestURI = called
+	}
+	if info.CalledParty != "" {
+		info.CalledParty = called
+	}
+}
+
+// isLocation finds a location report, which needs a right to be passed on (TS 24.379 §11.1.1.3.1.1 step 21).
+func isLocation(p events.Part) bool {
+	return strings.HasPrefix(strings.ToLower(p.Type), "application/vnd.3gpp.mcptt-location-info")
+}
+
+func nameAddr(uri string) string { return "<" + uri + ">" }

@@ -1,0 +1,138 @@
+// Package leg is one side of a call: a SIP dialog with its transactions and its
+// session timer. A leg does by itself what SIP demands, such as acknowledging a
+// response or holding back a CANCEL, and tells the call only what the call must decide.
+//
+// Retransmission is not here. It changes no state, so the node does it, for as
+// long as [Leg.Awaits] says.
+package leg
+
+import (
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/mcptt/mcptt/events"
+)
+
+// Timeout is 64×T1, the life of a transaction (RFC 3261 §17).
+const Timeout = 32 * time.Second
+
+// maxForks bounds the dialogs that one INVITE can open. Responses from further
+// forks are ignored, and their senders end their own dialogs (RFC 3261 §13.3.1.4).
+const maxForks = 8
+
+// Leg is the state of one leg. Only [Leg.Apply] changes it.
+type Leg struct {
+	ID events.LegID
+
+	callID string
+	local  events.Party
+	peer   events.Peer
+
+	confirmed, released, closed bool
+	farewell                    events.Content
+
+	early     []events.EarlyDialogUpdated
+	discarded []string // The tags of dialogs that we ended as soon as they opened.
+
+	sdp     *events.SDP // The peer's.
+	session events.SessionTimerSet
+
+	ourCSeq  uint32
+	outgoing []outgoing
+
+	peerCSeq uint64 // One more than the peer's last, so that zero means none.
+	incoming []incoming
+	opening  opening
+}
+
+// Open returns the leg that e opens.
+func Open(e events.LegOpened) Leg {
+	return Leg{ID: e.Leg, callID: e.CallID, local: e.Local, peer: e.Peer}
+}
+
+// Clone returns a copy that can be changed without changing l.
+func (l Leg) Clone() Leg {
+	l.early, l.discarded = slices.Clone(l.early), slices.Clone(l.discarded)
+	l.outgoing, l.incoming = slices.Clone(l.outgoing), slices.Clone(l.incoming)
+	return l
+}
+
+// Apply folds one of the leg's events.
+func (l *Leg) Apply(e events.Event, at time.Time) {
+	switch e := e.(type) {
+	case events.EarlyDialogUpdated:
+		l.early = append(slices.DeleteFunc(l.early, taggedAs(e.Peer.Tag)), e)
+	case events.DialogConfirmed:
+		l.confirmed, l.early = true, nil
+		if e.Peer != nil {
+			l.peer, l.peerCSeq = *e.Peer, 0 // Another fork may have sent requests.
+		}
+	case events.DialogDiscarded:
+		l.discarded = append(l.discarded, e.Tag)
+	case events.TargetChanged:
+		l.peer.Target, l.peer.Hop = e.Target, e.Hop
+	case events.MediaDescribed:
+		l.sdp = e.SDP
+	case events.SessionTimerSet:
+		l.session = e
+	case events.LegReleased:
+		l.released, l.farewell = true, e.Farewell
+	case events.LegClosed:
+		l.closed, l.sdp = true, nil
+	default:
+		l.applyOutgoing(e)
+		l.applyIncoming(e, at)
+	}
+}
+
+// InCall reports whether the leg still takes part in its call, answered or not.
+func (l *Leg) InCall() bool { return !l.released && !l.closed }
+
+// Connected reports whether the leg has been answered and still takes part.
+func (l *Leg) Connected() bool { return l.confirmed && l.InCall() }
+
+// Closed reports whether the leg's dialog is over.
+func (l *Leg) Closed() bool { return l.closed }
+
+// SDP returns the peer's session description now in effect.
+func (l *Leg) SDP() *events.SDP { return l.sdp }
+
+// Dialog returns the identifiers of the leg's dialog, and its far end.
+func (l *Leg) Dialog() (callID, tag string, peer events.Peer) { return l.callID, l.local.Tag, l.peer }
+
+// Owns reports whether a message belongs to this leg.
+func (l *Leg) Owns(m *events.Message) bool {
+	switch {
+	case m.Status != 0:
+		return l.answeredBy(m) != nil
+	case m.CallID != l.callID:
+		return false
+	case m.To.Tag == "": // The INVITE that opened the leg, or its CANCEL or ACK.
+		return l.inbound() && m.CSeq == l.opening.cseq && m.Branch == l.opening.branch
+	case !strings.EqualFold(m.To.Tag, l.local.Tag):
+		return false
+	}
+	return strings.EqualFold(m.From.Tag, l.peer.Tag) || !l.inbound() && !l.confirmed
+}
+
+func (l *Leg) inbound() bool { return l.ID == events.CallerLeg }
+
+// contact is the session identity as the peer reaches it.
+func (l *Leg) contact() string {
+	uri := "sip:" + l.local.Tag + "@" + l.peer.Hop.Local
+	if l.peer.Hop.Transport != events.UDP {
+		uri += ";transport=" + l.peer.Hop.Transport
+	}
+	return uri
+}
+
+func (l *Leg) transaction(method string, cseq uint32) events.Transaction {
+	return events.Transaction{Leg: l.ID, Method: method, CSeq: cseq}
+}
+
+func taggedAs(tag string) func(events.EarlyDialogUpdated) bool {
+	return func(d events.EarlyDialogUpdated) bool { return d.Peer.Tag == tag }
+}
+
+func successful(status int) bool { return status/100 == 2 }

@@ -1,0 +1,153 @@
+package leg
+
+import (
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/mcptt/mcptt/aggregates/internal/rules"
+	"github.com/mcptt/mcptt/aggregates/internal/step"
+	"github.com/mcptt/mcptt/events"
+)
+
+const maxForwards = 70 // RFC 3261 §8.1.1.6.
+
+// outgoing is a transaction of ours. An invitation, and an INVITE that timed out,
+// are kept when done, because what still comes for them needs an ACK or a CANCEL.
+type outgoing struct {
+	events.RequestSent
+	to         events.Peer // As it was addressed: a CANCEL and the ACK of a failure go the same way.
+	invitation bool        // It opens the dialog.
+
+	proceeding, cancelWanted, cancelled bool
+	done, final, ackOwed                bool
+}
+
+func (l *Leg) applyOutgoing(e events.Event) {
+	switch e := e.(type) {
+	case events.RequestSent:
+		l.ourCSeq = max(l.ourCSeq, e.CSeq)
+		if e.Method == events.MethodCancel {
+			l.change(l.transaction(events.MethodInvite, e.CSeq), func(invite *outgoing) {
+				invite.cancelled, invite.AnswerBy = true, e.AnswerBy // The 487 may never come (RFC 3261 §9.1).
+			})
+		}
+		l.outgoing = slices.DeleteFunc(l.outgoing, func(o outgoing) bool { return o.Transaction == e.Transaction })
+		l.outgoing = append(l.outgoing, outgoing{
+			RequestSent: e, to: l.peer, invitation: e.Method == events.MethodInvite && !l.confirmed,
+		})
+	case events.RequestProceeding:
+		l.change(e.Transaction, func(o *outgoing) {
+			o.proceeding = true
+			if o.invitation {
+				o.AnswerBy = time.Time{} // The ring timer takes over from Timer B.
+			}
+		})
+	case events.CancelDeferred:
+		l.change(e.Transaction, func(o *outgoing) { o.cancelWanted = true })
+	case events.RequestCompleted:
+		l.change(e.Transaction, func(o *outgoing) {
+			o.done, o.final, o.ackOwed, o.Offer = true, e.Status != 0, e.AckOwed, nil
+		})
+	case events.OwedAckSent:
+		l.change(e.Transaction, func(o *outgoing) { o.ackOwed = false })
+	}
+}
+
+// change alters one transaction, and forgets it if nothing more can come of it.
+func (l *Leg) change(t events.Transaction, alter func(*outgoing)) {
+	if o := l.sent(t); o != nil {
+		alter(o)
+	}
+	l.outgoing = slices.DeleteFunc(l.outgoing, func(o outgoing) bool {
+		return o.done && (o.Method != events.MethodInvite || o.final && !o.invitation && !o.ackOwed)
+	})
+}
+
+func (l *Leg) sent(t events.Transaction) *outgoing {
+	return l.findSent(func(o *outgoing) bool { return o.Transaction == t })
+}
+
+func (l *Leg) answeredBy(m *events.Message) *outgoing {
+	return l.findSent(func(o *outgoing) bool { return o.Method == m.Method && strings.EqualFold(o.Branch, m.Branch) })
+}
+
+// findSent returns a pointer that holds only until the next event.
+func (l *Leg) findSent(match func(*outgoing) bool) *outgoing {
+	for i := range l.outgoing {
+		if match(&l.outgoing[i]) {
+			return &l.outgoing[i]
+		}
+	}
+	return nil
+}
+
+// Invite sends the INVITE that opens the leg's dialog.
+func (l *Leg) Invite(s *step.Step, offer events.Offer) {
+	l.offer(s, events.MethodInvite, l.ourCSeq+1, s.Branch(), offer)
+}
+
+// offer sends an INVITE or UPDATE.
+func (l *Leg) offer(s *step.Step, method string, cseq uint32, branch string, offer events.Offer) {
+	m := l.request(l.peer, method, cseq, branch)
+	m.Contact, m.Focus, m.ForMCPTT = l.contact(), true, !l.confirmed
+	m.Allow, m.Supported = rules.Methods, rules.Extensions
+	if l.confirmed {
+		m.Supported = []string{"timer"} // Not 100rel: only a final response can be relayed.
+	}
+	m.Content, m.Timer, m.MaxForwards = offer.Content, offer.Timer, offer.MaxForwards
+	l.start(s, l.peer.Hop, m, &offer)
+}
+
+// start opens a transaction and sends its request.
+func (l *Leg) start(s *step.Step, to events.Hop, m *events.Message, offer *events.Offer) {
+	s.Record(events.RequestSent{
+		Transaction: l.transaction(m.Method, m.CSeq), Branch: m.Branch, AnswerBy: s.Now.Add(Timeout), Offer: offer,
+	})
+	s.Send(l.ID, to, m)
+}
+
+// next returns the next request of the leg, addressed to one of its dialogs.
+func (l *Leg) next(s *step.Step, to events.Peer, method string) *events.Message {
+	return l.request(to, method, l.ourCSeq+1, s.Branch())
+}
+
+// request builds a request as RFC 3261 §12.2.1.1 says.
+func (l *Leg) request(to events.Peer, method string, cseq uint32, branch string) *events.Message {
+	m := &events.Message{
+		Method: method, URI: to.Target, Route: to.Routes, MaxForwards: maxForwards,
+		Via:    []string{"SIP/2.0/" + strings.ToUpper(to.Hop.Transport) + " " + to.Hop.Local + ";branch=" + branch + ";rport"},
+		Branch: branch, CallID: l.callID, From: l.local, To: to.Party, CSeq: cseq,
+	}
+	if len(to.Routes) > 0 {
+		if uri, strict := strictRouter(to.Routes[0]); strict {
+			m.URI, m.Route = uri, append(slices.Clone(to.Routes[1:]), "<"+to.Target+">")
+		}
+	}
+	return m
+}
+
+// cancel sends the CANCEL for an INVITE of ours, or holds it until it may be sent.
+func (l *Leg) cancel(s *step.Step, invite outgoing) {
+	switch {
+	case invite.cancelled || invite.final:
+	case invite.proceeding:
+		l.start(s, invite.to.Hop, l.request(invite.to, events.MethodCancel, invite.CSeq, invite.Branch), nil)
+	case !invite.cancelWanted:
+		s.Record(events.CancelDeferred{Transaction: invite.Transaction})
+	}
+}
+
+// ack acknowledges a 2xx, which takes a transaction of its own (RFC 3261 §13.2.2.4).
+func (l *Leg) ack(s *step.Step, to events.Peer, cseq uint32, answer *events.SDP) {
+	m := l.request(to, events.MethodAck, cseq, s.Branch())
+	m.SDP = answer
+	s.Send(l.ID, to.Hop, m)
+}
+
+// ackFailure acknowledges any other final response (RFC 3261 §17.1.1.3).
+func (l *Leg) ackFailure(s *step.Step, invite outgoing, response *events.Message) {
+	m := l.request(invite.to, events.MethodAck, invite.CSeq, invite.Branch)
+	m.To = response.To
+	s.Send(l.ID, invite.to.Hop, m)
+}

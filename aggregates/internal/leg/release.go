@@ -1,0 +1,65 @@
+package leg
+
+import (
+	"slices"
+
+	"github.com/mcptt/mcptt/aggregates/internal/step"
+	"github.com/mcptt/mcptt/events"
+)
+
+// Release lets go of a leg that is still in its call: by CANCEL if it has not
+// answered, else by a BYE that carries farewell.
+func (l *Leg) Release(s *step.Step, cause events.Cause, farewell events.Content) {
+	if !l.InCall() {
+		return
+	}
+	s.Record(events.LegReleased{Leg: l.ID, Cause: cause, Farewell: farewell})
+	l.dropRequests(s)
+	if invite := l.findSent(func(o *outgoing) bool { return o.invitation && !o.done }); invite != nil {
+		l.cancel(s, *invite)
+	}
+	l.letGo(s)
+}
+
+// TakeBye answers a BYE and closes the leg. An invited client that has not yet
+// answered may still do so, so its leg is left for the call to release.
+func (l *Leg) TakeBye(s *step.Step, in *events.RequestReceived) {
+	l.Answer(s, in, &events.Message{Status: 200})
+	l.dropRequests(s)
+	if l.confirmed {
+		l.close(s)
+	}
+}
+
+// dropRequests settles what is open in a dialog that is ending (RFC 3261 §15.1.2).
+func (l *Leg) dropRequests(s *step.Step) {
+	for _, in := range slices.Clone(l.incoming) {
+		l.Respond(s, in.Transaction, &events.Message{Status: 487})
+	}
+	l.SendOwedAck(s, nil)
+}
+
+// letGo sends the BYE of a released leg, unless that must wait for the ACK of our 2xx (RFC 3261 §15).
+func (l *Leg) letGo(s *step.Step) {
+	if l.released && l.confirmed && !l.closed && !l.awaitsFirstAck() {
+		l.bye(s, l.peer)
+		l.close(s)
+	}
+}
+
+func (l *Leg) awaitsFirstAck() bool {
+	_, open := l.received(l.Invitation())
+	return l.inbound() && open
+}
+
+func (l *Leg) bye(s *step.Step, to events.Peer) {
+	m := l.next(s, to, events.MethodBye)
+	m.Content = l.farewell
+	l.start(s, to.Hop, m, nil)
+}
+
+func (l *Leg) close(s *step.Step) {
+	if !l.closed {
+		s.Record(events.LegClosed{Leg: l.ID})
+	}
+}

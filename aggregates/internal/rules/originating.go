@@ -1,0 +1,58 @@
+package rules
+
+import "github.com/mcptt/mcptt/events"
+
+// The rules of the originating participating function. A text that goes with a
+// warning code is that of TS 24.379 §4.4.2.
+var (
+	NoResources = rule("no-resources", 500, 0, "the service has reached its limit of calls",
+		func(r *Request) bool { return reached(r.Calls) })
+
+	UnknownCaller = rule("unknown-caller", 404, 141, "user unknown to the participating function",
+		func(r *Request) bool { return r.Caller == nil })
+
+	NoControllingFunction = rule("no-controlling-function", 404, 142, "unable to determine the controlling function",
+		func(r *Request) bool { return r.Controlling == "" })
+
+	TooManyCalls = rule("too-many-calls", 486, 124, "maximum number of private calls reached",
+		func(r *Request) bool { return reached(r.Caller.Calls) })
+
+	NoCallee = rule("no-callee", 403, 145, "unable to determine called party",
+		func(r *Request) bool { return len(r.Callees) == 0 })
+
+	SeveralCallees = rule("several-callees", 403, 145, NoCallee.Text,
+		func(r *Request) bool { return len(r.Recipients) > 1 })
+
+	MayNotCall = rule("may-not-call", 403, 107, "user not authorised to make private calls",
+		func(r *Request) bool { return !r.Caller.Rights.Has(events.RightPrivateCall) })
+
+	MayNotAskAutomatic = rule("may-not-ask-automatic", 403, 125,
+		"user not authorised to make private call with automatic commencement",
+		func(r *Request) bool {
+			return r.AnswerMode == events.Auto && !r.Caller.Rights.Has(events.RightAutomaticCommencement)
+		})
+
+	MayNotAskManual = rule("may-not-ask-manual", 403, 126,
+		"user not authorised to make private call with manual commencement",
+		func(r *Request) bool {
+			return r.AnswerMode == events.Manual && !r.Caller.Rights.Has(events.RightManualCommencement)
+		})
+
+	CalleeNotListed = rule("callee-not-listed", 403, 144, "user not authorised to call this particular user",
+		func(r *Request) bool { return !r.MayCall(r.Callees[0]) })
+
+	NoSpeechCodec = rule("no-speech-codec", 488, 0, "AMR-WB is not offered",
+		func(r *Request) bool { return r.SDP == nil || !r.SDP.Speech })
+
+	MayNotForceAnswer = rule("may-not-force-answer", 403, 143, "not authorised to force auto answer",
+		func(r *Request) bool {
+			return r.PrivAnswerMode == events.Auto && !r.Caller.Rights.Has(events.RightForceAutoAnswer)
+		})
+)
+
+// MayCall reports whether the caller's PrivateCall list lets it call this user.
+func (r *Request) MayCall(callee events.Callee) bool {
+	return callee.OnCallersList != events.Unlisted || r.Caller.Rights.Has(events.RightCallAnyUser)
+}
+
+func reached(u events.Usage) bool { return u.Limit > 0 && u.Now >= u.Limit }

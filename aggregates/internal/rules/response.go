@@ -1,0 +1,31 @@
+package rules
+
+import (
+	"github.com/mcptt/mcptt/aggregates/internal/step"
+	"github.com/mcptt/mcptt/events"
+)
+
+// Response returns the response to a request that r refuses, less the fields
+// that every response copies.
+func Response(s *step.Step, request *events.Message, r events.Refusal) *events.Message {
+	m := &events.Message{Status: r.Status}
+	m.Warnings = []events.Warning{s.Warn(r)}
+	switch r.Status {
+	case 405, 501:
+		m.Allow = Methods
+	case 415:
+		m.Accept = BodyTypes
+	case 420:
+		m.Unsupported = unsupported(request)
+	case 422:
+		m.Timer.Min = MinSessionInterval
+	case 500:
+		m.RetryAfter = s.Between(1, 10) // Random, so that refused clients do not return together (RFC 3261 §14.2).
+	}
+	return m
+}
+
+// Capabilities returns the 200 to OPTIONS (RFC 3261 §11.2).
+func Capabilities() *events.Message {
+	return &events.Message{Status: 200, Allow: Methods, Accept: BodyTypes, Supported: Extensions}
+}

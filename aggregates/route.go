@@ -1,0 +1,45 @@
+package aggregates
+
+import (
+	"strings"
+
+	"github.com/mcptt/mcptt/aggregates/internal/call"
+	"github.com/mcptt/mcptt/aggregates/internal/step"
+	"github.com/mcptt/mcptt/events"
+)
+
+const callPrefix = "call."
+
+// Route returns the name of the aggregate that a SIP input belongs to, and whether
+// the input opens it. The name is empty if the input can belong to none.
+func Route(input events.Input) (aggregate string, opens bool) {
+	var m events.Message
+	switch in := input.(type) {
+	case events.RequestReceived:
+		m = in.Request
+	case events.ResponseReceived:
+		m = in.Response
+	default:
+		return "", false
+	}
+	outside := m.Status == 0 && m.To.Tag == ""
+	opens = outside && m.Method == events.MethodInvite
+	if outside && !opens && m.Method != events.MethodCancel && m.Method != events.MethodAck {
+		return "", false
+	}
+	if key := step.KeyOf(&m); key != "" {
+		return callPrefix + key, opens
+	}
+	return "", false
+}
+
+// IsCall reports whether an aggregate's records are those of a [Call].
+func IsCall(aggregate string) bool {
+	_, is := callKey(aggregate)
+	return is
+}
+
+func callKey(aggregate string) (string, bool) { return strings.CutPrefix(aggregate, callPrefix) }
+
+// TypeOf returns the type of call that an INVITE asks for.
+func TypeOf(invite *events.Message) events.CallType { return call.TypeOf(invite) }

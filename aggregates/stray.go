@@ -1,0 +1,56 @@
+package aggregates
+
+import (
+	"time"
+
+	"github.com/mcptt/mcptt/aggregates/internal/rules"
+	"github.com/mcptt/mcptt/aggregates/internal/step"
+	"github.com/mcptt/mcptt/events"
+)
+
+// DecideStray returns what follows from input that belongs to no call. It needs
+// no state: a request is answered once, and its sender repeats it if need be (RFC 3261 §8.2.7).
+func DecideStray(input events.Input, facts events.Facts, now time.Time) Decision {
+	s := &step.Step{Now: now, Facts: facts}
+	switch in := input.(type) {
+	case events.RequestReceived:
+		strayRequest(s, &in.Request, in.Reply)
+	case events.MalformedReceived:
+		if in.Request == nil {
+			s.Ignore("no response can be addressed")
+		} else {
+			refuseStray(s, in.Request, in.Reply, rules.Malformed(in))
+		}
+	default:
+		s.Ignore("no transaction is waiting for it")
+	}
+	return Decision{Events: s.Events, Commands: s.Commands}
+}
+
+func strayRequest(s *step.Step, m *events.Message, reply events.Hop) {
+	refusal, refused := rules.Inspect(m)
+	switch {
+	case m.Method == events.MethodAck:
+		s.Ignore("no response is waiting for this ACK")
+	case m.Method == events.MethodCancel:
+		refuseStray(s, m, reply, rules.NothingToCancel)
+	case refused:
+		refuseStray(s, m, reply, refusal)
+	case m.To.Tag == "" && m.Method == events.MethodOptions:
+		answerStray(s, m, reply, rules.Capabilities())
+	case m.To.Tag == "" && m.Method == events.MethodInvite: // It would have opened a call, had its key been free.
+		refuseStray(s, m, reply, rules.Merged)
+	default:
+		refuseStray(s, m, reply, rules.NoDialog)
+	}
+}
+
+func refuseStray(s *step.Step, request *events.Message, reply events.Hop, r events.Refusal) {
+	s.Record(events.RequestRefused{Method: request.Method, Refusal: r})
+	answerStray(s, request, reply, rules.Response(s, request, r))
+}
+
+func answerStray(s *step.Step, request *events.Message, reply events.Hop, m *events.Message) {
+	request.Address(m, s.Token())
+	s.Send(0, reply, m)
+}

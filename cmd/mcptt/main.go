@@ -1,0 +1,51 @@
+// Command mcptt is the call-control service and the tools that read its log.
+package main
+
+import (
+	"context"
+	"fmt"
+	"io"
+	"os"
+	"os/signal"
+	"syscall"
+
+	"github.com/alecthomas/kong"
+)
+
+type commands struct {
+}
+
+// output keeps data apart from remarks, so that every command can feed a pipe.
+type output struct{ data, notes io.Writer }
+
+func main() {
+	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
+	context.AfterFunc(ctx, stop) // A second signal ends the process at once.
+	os.Exit(run(ctx, os.Args[1:], &output{data: os.Stdout, notes: os.Stderr}))
+}
+
+// run returns the exit status: 1 for a failure, 2 for a command line that makes no sense.
+func run(ctx context.Context, args []string, out *output) int {
+	parser := kong.Must(&commands{},
+		kong.Name("mcptt"),
+		kong.Description("Call control for mission-critical push-to-talk (3GPP TS 24.379), on an event log."),
+		kong.DefaultEnvars("MCPTT"),
+		kong.Writers(out.data, out.notes),
+		kong.ConfigureHelp(kong.HelpOptions{Compact: true}),
+		kong.BindTo(ctx, (*context.Context)(nil)),
+		kong.Bind(out),
+	)
+	if len(args) == 0 {
+		args = []string{"--help"}
+	}
+	command, err := parser.Parse(args)
+	if err != nil {
+		fmt.Fprintf(out.notes, "mcptt: %v\nSee mcptt --help.\n", err)
+		return 2
+	}
+	if err := command.Run(); err != nil {
+		fmt.Fprintf(out.notes, "mcptt: %v\n", err)
+		return 1
+	}
+	return 0
+}
