@@ -9,6 +9,7 @@ type Send struct {
 	To      Hop    `json:"to"`
 	Method  string `json:"method"`
 	Status  int    `json:"status,omitempty"`
+	CallID  string `json:"sip_call_id"`
 	CSeq    uint32 `json:"cseq"`
 	Branch  string `json:"branch,omitempty"`
 	PeerTag string `json:"peer_tag,omitempty"`

@@ -98,9 +98,6 @@ func (d *decision) request(p *Party, in *events.RequestReceived) {
 	case m.Method == events.MethodCancel:
 		d.cancel(p, in)
 		return
-	case m.To.Tag == "":
-		d.s.Ignore("the request that opened the call, again")
-		return
 	}
 	if refusal, refused := p.Check(m); refused {
 		p.Refuse(d.s, in, refusal)

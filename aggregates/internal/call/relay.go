@@ -1,7 +1,6 @@
 package call
 
 import (
-	"slices"
 	"strings"
 
 	"github.com/mcptt/mcptt/events"
@@ -12,7 +11,12 @@ import (
 func (d *decision) relayed(p *Party, c events.Content) events.Content {
 	out := events.Content{
 		Asserted: c.Asserted, Priority: c.Priority, Causes: c.Causes,
-		Body: events.Body{SDP: c.SDP, Parts: slices.DeleteFunc(slices.Clone(c.Parts), isLocation)},
+		Body: events.Body{SDP: c.SDP},
+	}
+	for _, part := range c.Parts {
+		if !isLocation(part) {
+			out.Parts = append(out.Parts, part)
+		}
 	}
 	switch {
 	case d.terms.AssertOwn:

@@ -108,8 +108,8 @@ func (l *Leg) Owns(m *events.Message) bool {
 		return l.answeredBy(m) != nil
 	case m.CallID != l.callID:
 		return false
-	case m.To.Tag == "": // The INVITE that opened the leg, or its CANCEL or ACK.
-		return l.inbound() && m.CSeq == l.opening.cseq && m.Branch == l.opening.branch
+	case m.To.Tag == "": // The CANCEL or ACK of the INVITE that opened the leg.
+		return l.inbound() && m.Method != events.MethodInvite && m.CSeq == l.opening.cseq && m.Branch == l.opening.branch
 	case !strings.EqualFold(m.To.Tag, l.local.Tag):
 		return false
 	}

@@ -45,7 +45,7 @@ func (s *Step) Send(leg events.LegID, to events.Hop, m *events.Message) {
 		peer = m.From
 	}
 	s.Commands = append(s.Commands, events.Send{
-		Leg: leg, To: to, Method: m.Method, Status: m.Status, CSeq: m.CSeq,
+		Leg: leg, To: to, Method: m.Method, Status: m.Status, CallID: m.CallID, CSeq: m.CSeq,
 		Branch: m.Branch, PeerTag: peer.Tag, RSeq: m.RSeq, Message: m,
 	})
 }
