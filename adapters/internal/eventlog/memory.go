@@ -1,0 +1,132 @@
+package eventlog
+
+import (
+	"bytes"
+	"cmp"
+	"context"
+	"iter"
+	"sync"
+	"time"
+)
+
+// Memory is a [Log] for tests and simulations. It starts no goroutine, and
+// only [Query.Since] depends on the clock.
+type Memory struct {
+	mu      sync.Mutex
+	entries []timedEntry // Only ever appended to, so readers use a slice of it without the lock.
+	last    map[string]uint64
+	grown   chan struct{} // Closed by the next append; nil while nobody waits.
+}
+
+type timedEntry struct {
+	Entry
+	stored time.Time
+}
+
+// NewMemory returns an empty log.
+func NewMemory() *Memory {
+	return &Memory{last: map[string]uint64{}}
+}
+
+// Append implements [Log].
+func (m *Memory) Append(ctx context.Context, aggregate string, last uint64, data []byte) (uint64, error) {
+	if err := checkAppend(ctx, aggregate, data); err != nil {
+		return 0, err
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if m.last[aggregate] != last {
+		return 0, ErrConflict
+	}
+	sequence := uint64(len(m.entries)) + 1
+	m.entries = append(m.entries, timedEntry{Entry{aggregate, sequence, bytes.Clone(data)}, time.Now()})
+	m.last[aggregate] = sequence
+	if m.grown != nil {
+		close(m.grown)
+		m.grown = nil
+	}
+	return sequence, nil
+}
+
+// Last implements [Log].
+func (m *Memory) Last(ctx context.Context, aggregate string) (Entry, error) {
+	if err := cmp.Or(checkName(aggregate), ctx.Err()); err != nil {
+		return Entry{}, err
+	}
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if sequence := m.last[aggregate]; sequence > 0 {
+		return m.entries[sequence-1].Entry, nil
+	}
+	return Entry{}, nil
+}
+
+// End implements [Log].
+func (m *Memory) End(ctx context.Context) (uint64, error) {
+	if err := ctx.Err(); err != nil {
+		return 0, err
+	}
+	return uint64(len(m.after(0))), nil
+}
+
+// Read implements [Log].
+func (m *Memory) Read(ctx context.Context, q Query) iter.Seq2[Entry, error] {
+	if err := cmp.Or(q.check(), ctx.Err()); err != nil {
+		return failed(err)
+	}
+	entries := m.after(q.After)
+	return func(yield func(Entry, error) bool) {
+		for _, e := range entries {
+			if err := ctx.Err(); err != nil {
+				yield(Entry{}, err)
+				return
+			}
+			if q.selects(e.Entry, e.stored) && !yield(e.Entry, nil) {
+				return
+			}
+		}
+	}
+}
+
+// Follow implements [Log].
+func (m *Memory) Follow(ctx context.Context, after uint64) iter.Seq2[Entry, error] {
+	return func(yield func(Entry, error) bool) {
+		for position := after; ; position++ {
+			e, err := m.await(ctx, position)
+			if !yield(e, err) || err != nil {
+				return
+			}
+		}
+	}
+}
+
+// Healthy implements [Log].
+func (m *Memory) Healthy() error { return nil }
+
+func (m *Memory) after(sequence uint64) []timedEntry {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.entries[min(sequence, uint64(len(m.entries))):]
+}
+
+// await returns the entry that follows position, as soon as there is one.
+func (m *Memory) await(ctx context.Context, position uint64) (Entry, error) {
+	for ctx.Err() == nil {
+		m.mu.Lock()
+		if position < uint64(len(m.entries)) {
+			e := m.entries[position].Entry
+			m.mu.Unlock()
+			return e, nil
+		}
+		if m.grown == nil {
+			m.grown = make(chan struct{})
+		}
+		grown := m.grown
+		m.mu.Unlock()
+		select {
+		case <-grown:
+		case <-ctx.Done():
+		}
+	}
+	return Entry{}, ctx.Err()
+}
