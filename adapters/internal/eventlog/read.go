@@ -1,0 +1,153 @@
+package eventlog
+
+import (
+	"cmp"
+	"context"
+	"crypto/rand"
+	"errors"
+	"iter"
+	"math"
+	"strings"
+	"time"
+
+	"github.com/nats-io/nats.go/jetstream"
+)
+
+const (
+	// A reader has the server send ahead by this many entries, in pulls of at
+	// most this many bytes: the largest record and its envelope must fit.
+	pullEntries = 512
+	pullBytes   = MaxPayload + 4096
+
+	// A consumer that misses two heartbeats is replaced. This is the shortest that the library allows.
+	heartbeat = 500 * time.Millisecond
+
+	// After this long the server removes a consumer that its reader could not.
+	abandonedAfter = 30 * time.Second
+
+	// endless is the end of a reader that follows the log.
+	endless = math.MaxUint64
+)
+
+// errInterrupted means that a consumer failed, and that a new one may carry on.
+var errInterrupted = errors.New("consumer interrupted")
+
+// Read implements [Log].
+func (j *JetStream) Read(ctx context.Context, q Query) iter.Seq2[Entry, error] {
+	if err := q.check(); err != nil {
+		return failed(err)
+	}
+	end, endTime, err := j.end(ctx, q.Aggregate)
+	if err != nil {
+		return failed(err)
+	}
+	return func(yield func(Entry, error) bool) {
+		if end > q.After && !endTime.Before(q.Since) {
+			(&reader{log: j, query: q, end: end, yield: yield}).run(ctx)
+		}
+	}
+}
+
+// Follow implements [Log]. It outlasts any failure but a connection closed for good.
+func (j *JetStream) Follow(ctx context.Context, after uint64) iter.Seq2[Entry, error] {
+	return func(yield func(Entry, error) bool) {
+		(&reader{log: j, query: Query{After: after}, end: endless, yield: yield}).run(ctx)
+	}
+}
+
+// reader yields entries through one short-lived consumer after another. The
+// library's ordered consumer does much the same, but leaves its consumers on
+// the server, and never reports that the server is gone.
+type reader struct {
+	log     *JetStream
+	query   Query // Its After advances with each entry.
+	end     uint64
+	yield   func(Entry, error) bool
+	started bool
+}
+
+func (r *reader) run(ctx context.Context) {
+	for {
+		err := r.consume(ctx)
+		if err == nil {
+			return
+		}
+		if errors.Is(err, errInterrupted) || r.end == endless && !r.log.conn.IsClosed() {
+			err = pause(ctx, retryPause)
+		}
+		if err != nil {
+			r.yield(Entry{}, cmp.Or(ctx.Err(), err))
+			return
+		}
+	}
+}
+
+// consume reads through one consumer. It returns nil when no more is wanted.
+func (r *reader) consume(ctx context.Context) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	// Neither request is cancelled, or the removal could overtake the creation.
+	config, lasting := r.consumerConfig(), context.WithoutCancel(ctx)
+	var consumer jetstream.Consumer
+	if err := r.log.ask(lasting, func(ctx context.Context) (err error) {
+		consumer, err = r.log.stream.CreateConsumer(ctx, config)
+		return err
+	}); err != nil {
+		return err
+	}
+	defer func() { // Should this fail, abandonedAfter applies.
+		_ = r.log.ask(lasting, func(ctx context.Context) error { return r.log.stream.DeleteConsumer(ctx, config.Name) })
+	}()
+	if r.end != endless && consumer.CachedInfo().NumPending == 0 {
+		return nil
+	}
+	messages, err := consumer.Messages(jetstream.PullMaxMessagesWithBytesLimit(pullEntries, pullBytes), jetstream.PullHeartbeat(heartbeat))
+	if err != nil {
+		return unavailable(err)
+	}
+	defer messages.Stop()
+	defer context.AfterFunc(ctx, messages.Stop)()
+	return r.deliver(ctx, messages)
+}
+
+func (r *reader) consumerConfig() jetstream.ConsumerConfig {
+	config := jetstream.ConsumerConfig{
+		Name:              rand.Text(),
+		AckPolicy:         jetstream.AckNonePolicy,
+		MemoryStorage:     true,
+		Replicas:          1,
+		InactiveThreshold: abandonedAfter,
+	}
+	if r.query.Aggregate != "" {
+		config.FilterSubject = subjectPrefix + r.query.Aggregate
+	}
+	if !r.started && r.query.Since.Unix() > 0 {
+		config.DeliverPolicy, config.OptStartTime = jetstream.DeliverByStartTimePolicy, &r.query.Since
+	} else {
+		config.DeliverPolicy, config.OptStartSeq = jetstream.DeliverByStartSequencePolicy, r.query.After+1
+	}
+	return config
+}
+
+func (r *reader) deliver(ctx context.Context, messages jetstream.MessagesContext) error {
+	var options []jetstream.NextOpt
+	if r.end != endless { // What remains may be purged under us. The next consumer would show that.
+		options = append(options, jetstream.NextMaxWait(2*heartbeat))
+	}
+	for count := uint64(1); ; count++ {
+		m, err := messages.Next(options...)
+		if err != nil || ctx.Err() != nil {
+			return errInterrupted
+		}
+		meta, err := m.Metadata()
+		if err != nil || meta.Sequence.Consumer != count { // One was lost on the way.
+			return errInterrupted
+		}
+		e := Entry{Aggregate: strings.TrimPrefix(m.Subject(), subjectPrefix), Sequence: meta.Sequence.Stream, Data: m.Data()}
+		if e.Sequence <= r.end && r.query.selects(e, meta.Timestamp) && !r.yield(e, nil) || e.Sequence >= r.end {
+			return nil
+		}
+		r.query.After, r.started = max(r.query.After, e.Sequence), true
+	}
+}

@@ -1,0 +1,77 @@
+package store
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+)
+
+// OpenCopy opens the log of a stopped node for reading, and leaves its
+// directory as it is. JetStream writes wherever it reads, so it is given a copy
+// in the system's temporary directory, which Close removes.
+func OpenCopy(ctx context.Context, dir string) (*Store, error) {
+	if dir == "" {
+		return nil, errors.New("no data directory was named")
+	}
+	s := &Store{}
+	if err := s.openCopy(ctx, dir); err != nil {
+		return nil, errors.Join(fmt.Errorf("data directory %s: %w", dir, err), s.Close())
+	}
+	return s, nil
+}
+
+func (s *Store) openCopy(ctx context.Context, dir string) error {
+	temporary, err := os.MkdirTemp("", "mcptt-copy-")
+	if err != nil {
+		return err
+	}
+	s.onClose(func() error { return os.RemoveAll(temporary) })
+	if s.id, err = copyLog(ctx, dir, temporary); err != nil {
+		return err
+	}
+	if err := s.start(ctx, Options{Dir: temporary}); err != nil {
+		return err
+	}
+	s.log.Suspend(errors.New("it is a copy, for reading only"))
+	return nil
+}
+
+func copyLog(ctx context.Context, from, to string) (identity, error) {
+	lock := lockOn(from)
+	if locked, err := lock.TryRLock(); !locked {
+		return identity{}, cmp.Or(err, errors.New("a running node is using it: ask that node, with --server"))
+	}
+	defer lock.Close()
+	id, err := readIdentity(from)
+	if errors.Is(err, fs.ErrNotExist) {
+		return id, fmt.Errorf("it has no %s, so it is not mcptt's: name the directory that was given to mcptt serve --data", identityFile)
+	}
+	if err != nil {
+		return id, err
+	}
+	if held, err := holdsLog(from, id); err != nil || !held {
+		return id, err
+	}
+	if err := os.CopyFS(filepath.Join(to, streamDir), source{ctx, os.DirFS(filepath.Join(from, streamDir))}); err != nil {
+		return id, fmt.Errorf("cannot copy its log to %s (TMPDIR chooses the place): %w", to, err)
+	}
+	return id, nil
+}
+
+// source lets a context end a copy. It also withholds ReadLink, so that a
+// symbolic link is an error and not a way for the server to write to the original.
+type source struct {
+	ctx   context.Context
+	files fs.FS
+}
+
+func (s source) Open(name string) (fs.File, error) {
+	if err := s.ctx.Err(); err != nil {
+		return nil, err
+	}
+	return s.files.Open(name)
+}

@@ -1,0 +1,144 @@
+package store
+
+import (
+	"cmp"
+	"encoding/json"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"regexp"
+	"strings"
+
+	"github.com/gofrs/flock"
+	"github.com/google/uuid"
+	"github.com/nats-io/nats-server/v2/server"
+
+	"github.com/mcptt/mcptt/adapters/internal/eventlog"
+)
+
+const (
+	format      = 1 // The version of the directory's layout.
+	standalone  = "standalone"
+	defaultNode = "node1"
+
+	identityFile = "identity.json"
+	scratchFile  = "mcptt.tmp" // A kill may leave it behind.
+	streamDir    = server.JetStreamStoreDir + "/" + server.DEFAULT_GLOBAL_ACCOUNT + "/streams/" + eventlog.Stream
+)
+
+// A node's name is one word of a NATS subject, and no longer than a DNS label.
+var nodeName = regexp.MustCompile(`^[A-Za-z0-9_-]{1,63}$`)
+
+// identity says whose a directory is. It is written before anything else there.
+type identity struct {
+	Format int       `json:"format"`
+	Mode   string    `json:"mode"`
+	Node   string    `json:"node"`
+	LogID  uuid.UUID `json:"log_id"`
+	HasLog bool      `json:"has_log"` // Set once the stream is safely on disk, and before its first record.
+}
+
+// lockOn returns the lock of a directory. It is on the directory itself, so
+// that taking it writes nothing and no file can be deleted to defeat it.
+func lockOn(dir string) *flock.Flock {
+	return flock.New(dir, flock.SetFlag(os.O_RDONLY))
+}
+
+// claim checks that a locked directory is the named node's, or makes it so if it is empty.
+func claim(dir, node string) (identity, error) {
+	id, err := readIdentity(dir)
+	if errors.Is(err, fs.ErrNotExist) {
+		return adopt(dir, cmp.Or(node, defaultNode))
+	}
+	if err != nil {
+		return id, err
+	}
+	if node != "" && node != id.Node {
+		return id, fmt.Errorf("it belongs to node %q, not %q: use that name, or give this node a directory of its own", id.Node, node)
+	}
+	held, err := holdsLog(dir, id)
+	if err != nil || held {
+		return id, err
+	}
+	// JetStream would take over the files of a half-made stream, and fail to recover it at the next start.
+	return id, os.RemoveAll(filepath.Join(dir, streamDir))
+}
+
+func adopt(dir, node string) (identity, error) {
+	entries, err := os.ReadDir(dir)
+	if err != nil {
+		return identity{}, err
+	}
+	for _, e := range entries {
+		if e.Name() != "lost+found" && e.Name() != scratchFile {
+			return identity{}, fmt.Errorf("it holds %q but no %s, so it is not mcptt's: choose an empty or new directory", e.Name(), identityFile)
+		}
+	}
+	// A volume's root may be writable without being ours to change. JetStream's own directory is private anyway.
+	if err := os.Chmod(dir, 0o700); err != nil && !errors.Is(err, fs.ErrPermission) { //nolint:gosec // A directory needs its x bit.
+		return identity{}, err
+	}
+	logID, err := uuid.NewV7()
+	if err != nil {
+		return identity{}, err
+	}
+	id := identity{Format: format, Mode: standalone, Node: node, LogID: logID}
+	return id, id.write(dir)
+}
+
+func readIdentity(dir string) (identity, error) {
+	var id identity
+	text, err := os.ReadFile(filepath.Join(dir, identityFile))
+	if err != nil {
+		return id, err
+	}
+	err = json.Unmarshal(text, &id)
+	switch {
+	case id.Format > format:
+		return id, fmt.Errorf("it has format %d, and this program reads up to %d: use a newer mcptt", id.Format, format)
+	case err != nil, id.Format < 1, !nodeName.MatchString(id.Node), id.LogID == uuid.Nil:
+		return id, fmt.Errorf("its %s is damaged or not mcptt's: restore it from a backup, or choose another directory", identityFile)
+	case id.Mode != standalone:
+		return id, fmt.Errorf("it was made in %q mode, and opening it as %s could destroy its log: start the node as before, or choose another directory", id.Mode, standalone)
+	}
+	return id, nil
+}
+
+// write replaces the identity file, wholly or not at all.
+func (id identity) write(dir string) error {
+	text, err := json.MarshalIndent(id, "", "  ")
+	if err != nil {
+		return err
+	}
+	scratch := filepath.Join(dir, scratchFile)
+	if err := writeSynced(scratch, append(text, '\n')); err != nil {
+		return err
+	}
+	if err := os.Rename(scratch, filepath.Join(dir, identityFile)); err != nil {
+		return err
+	}
+	return syncPath(dir)
+}
+
+// holdsLog reports whether the directory holds a stream to keep. It is an error
+// if the stream is gone, since JetStream would quietly begin an empty one.
+func holdsLog(dir string, id identity) (bool, error) {
+	files, err := os.ReadDir(filepath.Join(dir, streamDir, "msgs"))
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return false, err
+	}
+	for _, file := range files {
+		if !strings.HasSuffix(file.Name(), ".blk") {
+			continue
+		}
+		if info, err := file.Info(); err != nil || id.HasLog || info.Size() > 0 {
+			return true, err
+		}
+	}
+	if id.HasLog {
+		return false, fmt.Errorf("its log is gone from %s: restore the directory from a backup, or choose an empty one to begin a new log", streamDir)
+	}
+	return false, nil
+}

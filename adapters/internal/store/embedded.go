@@ -1,0 +1,172 @@
+package store
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"math"
+	"net"
+	"strings"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/nats-io/nats-server/v2/server"
+	"github.com/nats-io/nats.go"
+
+	"github.com/mcptt/mcptt/adapters/internal/eventlog"
+)
+
+const (
+	// syncInterval is the pause between two passes in which JetStream syncs each
+	// block that it has written to. A power cut loses this much and the time of
+	// two passes, which leaves a slow disk 375 ms a pass before one second is up.
+	syncInterval = 250 * time.Millisecond
+
+	// noLimit replaces JetStream's default of 75% of the disk, with room for it to add without overflow.
+	noLimit = math.MaxInt64 / 2
+
+	// maxPending is what the server may have queued for us before it drops the
+	// connection: the read-ahead of a dozen readers, were all records of the largest size.
+	maxPending = 256 << 20
+
+	reconnectWait = 20 * time.Millisecond
+)
+
+var errStopped = errors.New("the embedded NATS server is not running")
+
+// embedded is the NATS server of a directory. It can be stopped and started again under one connection.
+type embedded struct {
+	options Options
+
+	mu     sync.Mutex
+	server *server.Server // Nil while stopped.
+	pipe   net.Conn
+}
+
+// start returns once the server has recovered what the directory holds.
+func (e *embedded) start() error {
+	s, err := server.NewServer(&server.Options{
+		ServerName:        e.options.Node,
+		DontListen:        true,
+		NoSigs:            true,
+		MaxPayload:        eventlog.MaxPayload,
+		MaxPending:        maxPending,
+		JetStream:         true,
+		JetStreamMaxStore: noLimit,
+		StoreDir:          e.options.Dir,
+		SyncInterval:      syncInterval,
+		SyncAlways:        e.options.SyncAlways,
+	})
+	if err != nil {
+		return err
+	}
+	log := &serverLog{Logger: e.options.Logger.With("component", "nats")}
+	s.SetLogger(log, false, false)
+	s.Start() // With no listener to serve, it returns.
+	if err := log.fatal(); err != nil {
+		shutDown(s)
+		return err
+	}
+	if err := healthOf(s); err != nil { // The server carries on without a stream that it cannot recover.
+		shutDown(s)
+		return fmt.Errorf("its log cannot be opened (%w): check the files' permissions, or restore the directory from a backup", err)
+	}
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	e.server = s
+	return nil
+}
+
+func (e *embedded) stop() {
+	e.mu.Lock()
+	s, pipe := e.server, e.pipe
+	e.server, e.pipe = nil, nil
+	e.mu.Unlock()
+	if pipe != nil {
+		pipe.Close() // First, because a server that is stopping may answer that a record does not exist.
+	}
+	if s != nil {
+		shutDown(s)
+	}
+}
+
+func shutDown(s *server.Server) {
+	s.Shutdown()
+	s.WaitForShutdown()
+}
+
+// health fails when only a restart will help. After one failed write JetStream never writes to the stream again.
+func (e *embedded) health() error {
+	e.mu.Lock()
+	s := e.server
+	e.mu.Unlock()
+	if s == nil {
+		return errStopped
+	}
+	return healthOf(s)
+}
+
+func healthOf(s *server.Server) error {
+	if status := s.Healthz(nil); status.Error != "" {
+		return errors.New(status.Error)
+	}
+	return nil
+}
+
+func (e *embedded) connect() (*nats.Conn, error) {
+	return nats.Connect("",
+		nats.InProcessServer(e),
+		nats.MaxReconnects(-1),
+		nats.ReconnectWait(reconnectWait),
+		nats.ReconnectJitter(0, 0),
+		nats.ReconnectBufSize(-1), // What was meant for one server must not reach the next.
+		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) {
+			e.options.Logger.Warn("connection to the embedded NATS server", "error", err)
+		}))
+}
+
+// InProcessConn implements [nats.InProcessConnProvider].
+func (e *embedded) InProcessConn() (_ net.Conn, err error) {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	if e.server == nil {
+		return nil, errStopped
+	}
+	e.pipe, err = e.server.InProcessConn()
+	return e.pipe, err
+}
+
+// serverLog passes the server's warnings and errors on.
+type serverLog struct {
+	*slog.Logger
+	failure atomic.Pointer[error]
+}
+
+func (*serverLog) Tracef(string, ...any)  {}
+func (*serverLog) Debugf(string, ...any)  {}
+func (*serverLog) Noticef(string, ...any) {}
+
+func (l *serverLog) Warnf(format string, v ...any) {
+	if !strings.HasPrefix(format, "Maximum payloads over") { // Ours is over by the size of a header.
+		l.Warn(strings.TrimSpace(fmt.Sprintf(format, v...)))
+	}
+}
+
+func (l *serverLog) Errorf(format string, v ...any) {
+	l.Error(strings.TrimSpace(fmt.Sprintf(format, v...)))
+}
+
+// Fatalf is the only way in which the server says why it did not start.
+func (l *serverLog) Fatalf(format string, v ...any) {
+	err := fmt.Errorf(format, v...)
+	l.failure.Store(&err)
+	l.Error(err.Error())
+}
+
+func (l *serverLog) fatal() error {
+	if err := l.failure.Load(); err != nil {
+		return *err
+	}
+	return nil
+}

@@ -1,0 +1,129 @@
+// Package store keeps a node's event log in its data directory, through a NATS
+// server that runs in this process and listens on no port.
+package store
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+	"path/filepath"
+	"slices"
+	"sync"
+
+	"github.com/nats-io/nats-server/v2/server"
+
+	"github.com/mcptt/mcptt/adapters/internal/eventlog"
+)
+
+// Options say which directory to open, and how.
+type Options struct {
+	Dir        string
+	Node       string       // If empty, the name that the directory records, or "node1" in a new one.
+	SyncAlways bool         // Sync each record before acknowledging it, so that a power cut loses none.
+	Logger     *slog.Logger // If nil, nothing is logged.
+}
+
+// Store is an open data directory.
+type Store struct {
+	id     identity
+	server *embedded
+	log    *eventlog.JetStream
+
+	undo    []func() error // What Close does, last first.
+	closing sync.Once
+	closed  error
+}
+
+// Open opens a node's directory, creating it if need be, and holds it against
+// other processes until Close. The context bounds only the opening.
+func Open(ctx context.Context, o Options) (*Store, error) {
+	if o.Dir == "" {
+		return nil, errors.New("no data directory was named")
+	}
+	if o.Node != "" && !nodeName.MatchString(o.Node) {
+		return nil, fmt.Errorf("node name %q: use up to 63 letters, digits, - and _", o.Node)
+	}
+	s := &Store{}
+	if err := s.open(ctx, o); err != nil {
+		return nil, errors.Join(fmt.Errorf("data directory %s: %w", o.Dir, err), s.Close())
+	}
+	return s, nil
+}
+
+func (s *Store) open(ctx context.Context, o Options) (err error) {
+	if err := os.MkdirAll(o.Dir, 0o700); err != nil {
+		return err
+	}
+	lock := lockOn(o.Dir)
+	if locked, err := lock.TryLock(); !locked {
+		return cmp.Or(err, errors.New("another process is using it: stop that one, or give this node a directory of its own"))
+	}
+	s.onClose(lock.Unlock)
+	if s.id, err = claim(o.Dir, o.Node); err != nil {
+		return err
+	}
+	syncLog := func() error { return syncTree(filepath.Join(o.Dir, server.JetStreamStoreDir) + "/") } // The slash follows a link.
+	s.onClose(syncLog)
+	if err := s.start(ctx, o); err != nil {
+		return err
+	}
+	if err := syncLog(); err != nil {
+		return err
+	}
+	if !s.id.HasLog {
+		if err := syncPath(o.Dir); err != nil {
+			return err
+		}
+		s.id.HasLog = true
+		if err := s.id.write(o.Dir); err != nil {
+			return err
+		}
+	}
+	s.onClose(startKeeper(s.server, s.log, syncLog))
+	return nil
+}
+
+// start runs a server on the directory and opens the log through it.
+func (s *Store) start(ctx context.Context, o Options) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	o.Node, o.Logger = s.id.Node, cmp.Or(o.Logger, slog.New(slog.DiscardHandler))
+	s.server = &embedded{options: o}
+	if err := s.server.start(); err != nil {
+		return err
+	}
+	s.onClose(func() error { s.server.stop(); return nil })
+	conn, err := s.server.connect()
+	if err != nil {
+		return err
+	}
+	s.onClose(func() error { conn.Close(); return nil })
+	if s.log, err = eventlog.OpenJetStream(ctx, conn); err != nil {
+		return err
+	}
+	s.onClose(func() error { s.log.Close(); return nil })
+	return nil
+}
+
+// Log returns the event log.
+func (s *Store) Log() eventlog.Log { return s.log }
+
+// Node returns the name of the node whose directory this is.
+func (s *Store) Node() string { return s.id.Node }
+
+// Close stops the server, syncs the log and releases the directory. End the
+// contexts of appends first. Further calls return the result of the first.
+func (s *Store) Close() error {
+	s.closing.Do(func() {
+		for _, undo := range slices.Backward(s.undo) {
+			s.closed = errors.Join(s.closed, undo())
+		}
+	})
+	return s.closed
+}
+
+func (s *Store) onClose(undo func() error) { s.undo = append(s.undo, undo) }
