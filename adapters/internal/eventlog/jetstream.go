@@ -25,7 +25,7 @@ const (
 	allSubjects   = subjectPrefix + ">"
 
 	// requestTimeout bounds a question to the server, which may have to load a block from disk.
-	requestTimeout = 5 * time.Second
+	requestTimeout = 10 * time.Second
 
 	// retryPause keeps whatever waits for the server from spinning.
 	retryPause = 50 * time.Millisecond

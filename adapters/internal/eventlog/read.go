@@ -19,8 +19,10 @@ const (
 	pullEntries = 512
 	pullBytes   = MaxPayload + 4096
 
-	// A consumer that misses two heartbeats is replaced. This is the shortest that the library allows.
-	heartbeat = 500 * time.Millisecond
+	// A consumer that misses two heartbeats is replaced. The interval doubles with each
+	// that delivers nothing, so that a slow disk or a long search is given its time.
+	heartbeatMin = 500 * time.Millisecond // The shortest that the library allows.
+	heartbeatMax = 8 * time.Second
 
 	// After this long the server removes a consumer that its reader could not.
 	abandonedAfter = 30 * time.Second
@@ -64,13 +66,22 @@ type reader struct {
 	end     uint64
 	yield   func(Entry, error) bool
 	started bool
+
+	heartbeat time.Duration
 }
 
 func (r *reader) run(ctx context.Context) {
+	r.heartbeat = heartbeatMin
 	for {
+		before := r.query.After
 		err := r.consume(ctx)
-		if err == nil {
+		switch {
+		case err == nil:
 			return
+		case r.query.After > before:
+			r.heartbeat = heartbeatMin
+		case errors.Is(err, errInterrupted):
+			r.heartbeat = min(2*r.heartbeat, heartbeatMax)
 		}
 		if errors.Is(err, errInterrupted) || r.end == endless && !r.log.conn.IsClosed() {
 			err = pause(ctx, retryPause)
@@ -102,7 +113,7 @@ func (r *reader) consume(ctx context.Context) error {
 	if r.end != endless && consumer.CachedInfo().NumPending == 0 {
 		return nil
 	}
-	messages, err := consumer.Messages(jetstream.PullMaxMessagesWithBytesLimit(pullEntries, pullBytes), jetstream.PullHeartbeat(heartbeat))
+	messages, err := consumer.Messages(jetstream.PullMaxMessagesWithBytesLimit(pullEntries, pullBytes), jetstream.PullHeartbeat(r.heartbeat))
 	if err != nil {
 		return unavailable(err)
 	}
@@ -133,7 +144,7 @@ func (r *reader) consumerConfig() jetstream.ConsumerConfig {
 func (r *reader) deliver(ctx context.Context, messages jetstream.MessagesContext) error {
 	var options []jetstream.NextOpt
 	if r.end != endless { // What remains may be purged under us. The next consumer would show that.
-		options = append(options, jetstream.NextMaxWait(2*heartbeat))
+		options = append(options, jetstream.NextMaxWait(2*r.heartbeat))
 	}
 	for count := uint64(1); ; count++ {
 		m, err := messages.Next(options...)
