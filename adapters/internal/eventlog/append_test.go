@@ -23,12 +23,13 @@ type result struct {
 // appendInDoubt starts an append of "ours" to call.a, breaks the connection at mark, and waits until the append is in doubt.
 func appendInDoubt(ctx context.Context, t *testing.T, r *rig, mark string, last uint64) (*fault, <-chan result) {
 	t.Helper()
+	r.log.publisher.timeout = ackTimeout / 10
 	f, done := r.breakAt(mark), make(chan result, 1)
 	go func() {
 		sequence, err := r.log.Append(ctx, "call.a", last, []byte("ours"))
 		done <- result{sequence, err}
 	}()
-	eventually(t, "the append is in doubt", func() bool { return r.log.health.inDoubt.Load() == 1 })
+	eventually(t, "the append is in doubt", func() bool { return len(f.struck) == 1 && r.log.health.inDoubt.Load() == 1 })
 	return f, done
 }
 

@@ -82,6 +82,7 @@ func openStream(ctx context.Context, conn *nats.Conn) (jetstream.Stream, error) 
 			Storage:     jetstream.FileStorage,
 			Discard:     jetstream.DiscardNew, // Should anyone set a limit, refuse records rather than drop history.
 			DenyDelete:  true,
+			Duplicates:  100 * time.Millisecond, // The least allowed. We send no message ids, and each start reads this window for them.
 		})
 	}
 	if err != nil {

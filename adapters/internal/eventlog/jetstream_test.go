@@ -64,14 +64,10 @@ func TestReadersLeaveNoConsumer(t *testing.T) {
 	r := newRig(t)
 	first, second := add(t, r.log, "call.a", 0, "1"), add(t, r.log, "call.b", 0, "2")
 	wantEntries(t, r.log.Read(t.Context(), Query{}), first, second)
-	for range r.log.Read(t.Context(), Query{}) {
-		break
-	}
+	r.log.Read(t.Context(), Query{})(func(Entry, error) bool { return false })
 	ctx, cancel := context.WithCancel(t.Context())
 	defer cancel()
-	for range r.log.Follow(ctx, 0) {
-		cancel()
-	}
+	r.log.Follow(ctx, 0)(func(Entry, error) bool { cancel(); return true })
 	if state, err := r.log.state(t.Context()); state.Consumers != 0 || err != nil {
 		t.Errorf("%d consumers, %v", state.Consumers, err)
 	}

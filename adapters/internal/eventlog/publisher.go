@@ -24,6 +24,7 @@ type publisher struct {
 	inbox    string // The prefix of our reply subjects.
 	answers  *nats.Subscription
 	requests sync.Pool
+	timeout  time.Duration
 
 	sending sync.RWMutex // Held for reading while a message is handed to the connection.
 	life    uint64       // How often the server has been stopped.
@@ -48,7 +49,7 @@ func newRequest() any {
 }
 
 func newPublisher(conn *nats.Conn) (p *publisher, err error) {
-	p = &publisher{conn: conn, inbox: conn.NewInbox() + ".", waiting: map[string]*request{}}
+	p = &publisher{conn: conn, inbox: conn.NewInbox() + ".", timeout: ackTimeout, waiting: map[string]*request{}}
 	p.requests.New = newRequest
 	p.answers, err = conn.Subscribe(p.inbox+"*", p.deliver)
 	return p, err
@@ -76,7 +77,7 @@ func (p *publisher) publish(ctx context.Context, subject string, last uint64, da
 		return nil, life, err
 	}
 
-	r.timeout.Reset(ackTimeout)
+	r.timeout.Reset(p.timeout)
 	select {
 	case answer = <-r.answer:
 		return answer, life, nil

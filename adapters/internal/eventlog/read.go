@@ -21,8 +21,8 @@ const (
 
 	// A consumer that misses two heartbeats is replaced. The interval doubles with each
 	// that delivers nothing, so that a slow disk or a long search is given its time.
-	heartbeatMin = 500 * time.Millisecond // The shortest that the library allows.
-	heartbeatMax = 8 * time.Second
+	firstHeartbeat   = 500 * time.Millisecond // The shortest that the library allows.
+	slowestHeartbeat = 8 * time.Second
 
 	// After this long the server removes a consumer that its reader could not.
 	abandonedAfter = 30 * time.Second
@@ -71,7 +71,7 @@ type reader struct {
 }
 
 func (r *reader) run(ctx context.Context) {
-	r.heartbeat = heartbeatMin
+	r.heartbeat = firstHeartbeat
 	for {
 		before := r.query.After
 		err := r.consume(ctx)
@@ -79,9 +79,9 @@ func (r *reader) run(ctx context.Context) {
 		case err == nil:
 			return
 		case r.query.After > before:
-			r.heartbeat = heartbeatMin
+			r.heartbeat = firstHeartbeat
 		case errors.Is(err, errInterrupted):
-			r.heartbeat = min(2*r.heartbeat, heartbeatMax)
+			r.heartbeat = min(2*r.heartbeat, slowestHeartbeat)
 		}
 		if errors.Is(err, errInterrupted) || r.end == endless && !r.log.conn.IsClosed() {
 			err = pause(ctx, retryPause)

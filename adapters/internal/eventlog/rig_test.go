@@ -99,7 +99,7 @@ type faultyConn struct {
 func (c faultyConn) Read(data []byte) (int, error) {
 	n, err := c.Conn.Read(data)
 	if c.rig.strikes(data[:n]) {
-		c.Close()
+		_ = c.Close()
 		return 0, net.ErrClosed
 	}
 	return n, err
@@ -107,7 +107,7 @@ func (c faultyConn) Read(data []byte) (int, error) {
 
 func (c faultyConn) Write(data []byte) (int, error) {
 	if c.rig.strikes(data) {
-		c.Close()
+		_ = c.Close()
 		return len(data), nil
 	}
 	return c.Conn.Write(data)

@@ -84,7 +84,7 @@ func (e *embedded) stop() {
 	e.server, e.pipe = nil, nil
 	e.mu.Unlock()
 	if pipe != nil {
-		pipe.Close() // First, because a server that is stopping may answer that a record does not exist.
+		_ = pipe.Close() // First, because a server that is stopping may answer that a record does not exist.
 	}
 	if s != nil {
 		shutDown(s)
