@@ -89,6 +89,13 @@ func TestFollowOutlastsFailures(t *testing.T) {
 	wantNext(t, got, lost)
 	wantNext(t, got, next)
 
+	// No later entry shows this one's absence.
+	f = r.breakAt("lost at the end")
+	lost = add(t, other, "call.e", 0, "lost at the end")
+	<-f.struck
+	close(f.mended)
+	wantNext(t, got, lost)
+
 	stopServer(t, r)()
 	wantNext(t, got, add(t, openLog(t, r.direct()), "call.d", 0, "after a restart"))
 }
@@ -127,4 +134,21 @@ func TestReadEndsIfItsEntriesArePurged(t *testing.T) {
 	if read >= stored {
 		t.Errorf("read %d entries, so the purge came too late to matter", read)
 	}
+}
+
+func TestIdleFollowerKeepsItsConsumer(t *testing.T) {
+	t.Parallel()
+	r := newRig(t)
+	watcher := r.direct()
+	requests, err := watcher.SubscribeSync("$JS.API.CONSUMER.*.MCPTT.*")
+	if err = errors.Join(err, watcher.Flush()); err != nil {
+		t.Fatal(err)
+	}
+	got := follow(t, r.log, 0)
+	for _, want := range []string{".CREATE.", ".INFO.", ".INFO."} {
+		if m, err := requests.NextMsgWithContext(deadline(t)); err != nil || !strings.Contains(m.Subject, want) {
+			t.Fatalf("request %v, %v; want %s", m, err, want)
+		}
+	}
+	wantNext(t, got, add(t, r.log, "call.a", 0, "at last"))
 }

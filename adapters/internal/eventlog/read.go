@@ -10,6 +10,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 )
 
@@ -19,10 +20,10 @@ const (
 	pullEntries = 512
 	pullBytes   = MaxPayload + 4096
 
-	// A consumer that misses two heartbeats is replaced. The interval doubles with each
-	// that delivers nothing, so that a slow disk or a long search is given its time.
-	firstHeartbeat   = 500 * time.Millisecond // The shortest that the library allows.
-	slowestHeartbeat = 8 * time.Second
+	// A consumer that owes an entry for this long is replaced. Patience doubles with
+	// each that delivers nothing, so that a slow disk or a long search is given its time.
+	firstPatience = time.Second
+	mostPatience  = 16 * time.Second
 
 	// After this long the server removes a consumer that its reader could not.
 	abandonedAfter = 30 * time.Second
@@ -61,17 +62,16 @@ func (j *JetStream) Follow(ctx context.Context, after uint64) iter.Seq2[Entry, e
 // library's ordered consumer does much the same, but leaves its consumers on
 // the server, and never reports that the server is gone.
 type reader struct {
-	log     *JetStream
-	query   Query // Its After advances with each entry.
-	end     uint64
-	yield   func(Entry, error) bool
-	started bool
-
-	heartbeat time.Duration
+	log      *JetStream
+	query    Query // Its After advances with each entry.
+	end      uint64
+	yield    func(Entry, error) bool
+	started  bool
+	patience time.Duration
 }
 
 func (r *reader) run(ctx context.Context) {
-	r.heartbeat = firstHeartbeat
+	r.patience = firstPatience
 	for {
 		before := r.query.After
 		err := r.consume(ctx)
@@ -79,9 +79,9 @@ func (r *reader) run(ctx context.Context) {
 		case err == nil:
 			return
 		case r.query.After > before:
-			r.heartbeat = firstHeartbeat
+			r.patience = firstPatience
 		case errors.Is(err, errInterrupted):
-			r.heartbeat = min(2*r.heartbeat, slowestHeartbeat)
+			r.patience = min(2*r.patience, mostPatience)
 		}
 		if errors.Is(err, errInterrupted) || r.end == endless && !r.log.conn.IsClosed() {
 			err = pause(ctx, retryPause)
@@ -113,13 +113,13 @@ func (r *reader) consume(ctx context.Context) error {
 	if r.end != endless && consumer.CachedInfo().NumPending == 0 {
 		return nil
 	}
-	messages, err := consumer.Messages(jetstream.PullMaxMessagesWithBytesLimit(pullEntries, pullBytes), jetstream.PullHeartbeat(r.heartbeat))
+	messages, err := consumer.Messages(jetstream.PullMaxMessagesWithBytesLimit(pullEntries, pullBytes))
 	if err != nil {
 		return unavailable(err)
 	}
 	defer messages.Stop()
 	defer context.AfterFunc(ctx, messages.Stop)()
-	return r.deliver(ctx, messages)
+	return r.deliver(ctx, consumer, messages)
 }
 
 func (r *reader) consumerConfig() jetstream.ConsumerConfig {
@@ -141,13 +141,13 @@ func (r *reader) consumerConfig() jetstream.ConsumerConfig {
 	return config
 }
 
-func (r *reader) deliver(ctx context.Context, messages jetstream.MessagesContext) error {
-	var options []jetstream.NextOpt
-	if r.end != endless { // What remains may be purged under us. The next consumer would show that.
-		options = append(options, jetstream.NextMaxWait(2*r.heartbeat))
-	}
+func (r *reader) deliver(ctx context.Context, consumer jetstream.Consumer, messages jetstream.MessagesContext) error {
+	wait := []jetstream.NextOpt{jetstream.NextMaxWait(r.patience)}
 	for count := uint64(1); ; count++ {
-		m, err := messages.Next(options...)
+		m, err := messages.Next(wait...)
+		for errors.Is(err, nats.ErrTimeout) && r.end == endless && r.atRest(ctx, consumer, count-1) {
+			m, err = messages.Next(wait...)
+		}
 		if err != nil || ctx.Err() != nil {
 			return errInterrupted
 		}
@@ -161,4 +161,15 @@ func (r *reader) deliver(ctx context.Context, messages jetstream.MessagesContext
 		}
 		r.query.After, r.started = max(r.query.After, e.Sequence), true
 	}
+}
+
+// atRest reports whether a silent consumer owes nothing. If the last entry that
+// it sent was lost on the way, no gap would show until another was stored.
+func (r *reader) atRest(ctx context.Context, consumer jetstream.Consumer, received uint64) bool {
+	var info *jetstream.ConsumerInfo
+	err := r.log.ask(ctx, func(ctx context.Context) (err error) {
+		info, err = consumer.Info(ctx)
+		return err
+	})
+	return err == nil && info.Delivered.Consumer == received && info.NumPending == 0
 }
