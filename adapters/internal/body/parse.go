@@ -1,0 +1,152 @@
+// Package body reads and writes the bodies of MCPTT messages.
+package body
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"slices"
+	"strings"
+
+	"github.com/mcptt/mcptt/adapters/internal/sdp"
+	"github.com/mcptt/mcptt/adapters/internal/sipuri"
+	"github.com/mcptt/mcptt/adapters/internal/xmldoc"
+	"github.com/mcptt/mcptt/events"
+)
+
+const (
+	sdpType  = "application/sdp"
+	infoType = "application/vnd.3gpp.mcptt-info+xml"
+	listType = "application/resource-lists+xml"
+)
+
+// An MCPTT message has at most five parts, on one level or two.
+const (
+	partsMax   = 16
+	nestingMax = 4
+)
+
+// ErrUnsupported says that the body as a whole is of a type that the service does not know.
+var ErrUnsupported = errors.New("the type of the body is not supported")
+
+// passedOn are the types that we know and do not read.
+var passedOn = []string{
+	"message/sip", "message/sipfrag", "application/mikey", "application/3gpp-ims+xml",
+	"application/vnd.3gpp.mcptt-location-info+xml", "application/poc-settings+xml", "application/pidf+xml",
+}
+
+// Raw is a body, or a part of one, with the header fields that describe it.
+type Raw struct {
+	Type, Disposition, ID, Encoding string
+	Data                            []byte
+}
+
+// Parse reads a body on which [BlankTokens] has run. It blanks, in place, any part whose
+// transfer encoding hid a token. With an error, the body holds the parts that could be read.
+func Parse(raw Raw) (events.Body, error) {
+	var r reader
+	r.part(raw, 0)
+	return r.body, r.err
+}
+
+type reader struct {
+	body    events.Body
+	hasList bool
+	parts   int
+	err     error
+}
+
+func (r *reader) part(raw Raw, depth int) {
+	if len(bytes.TrimSpace(raw.Data)) == 0 {
+		return
+	}
+	kind, params := sipuri.CutParams(raw.Type)
+	kind = strings.ToLower(strings.ReplaceAll(kind, " ", ""))
+	var err error
+	switch r.parts++; {
+	case r.parts > partsMax:
+		err = fmt.Errorf("the body has more than %d parts", partsMax)
+	case strings.HasPrefix(kind, "multipart/") && depth >= nestingMax:
+		err = fmt.Errorf("the body's parts are nested more than %d deep", nestingMax)
+	case strings.HasPrefix(kind, "multipart/"):
+		boundary, _ := params.Get("boundary")
+		var parts []Raw
+		parts, err = split(raw.Data, sipuri.Unquote(boundary))
+		for _, part := range parts {
+			r.part(part, depth+1)
+		}
+	default:
+		declared, _ := params.Get("charset")
+		err = r.leaf(raw, kind, sipuri.Unquote(declared), depth)
+	}
+	r.err = cmp.Or(r.err, err)
+}
+
+func (r *reader) leaf(raw Raw, kind, declared string, depth int) error {
+	data, encoded, err := decode(raw)
+	if encoded && (err != nil || BlankTokens(data)) {
+		blank(raw.Data)
+		raw.Data, raw.Encoding = data, ""
+	}
+	if err != nil {
+		return err
+	}
+	known := func(name string) bool { return kind == name || kind+"+xml" == name } // TS 24.379 often leaves out +xml.
+	if kind == sdpType || kind == "" && bytes.HasPrefix(data, []byte("v=0")) {
+		return r.sdp(data)
+	}
+
+	// A document is what its root says, whatever its label: a client might read a second mcptt-info as ours.
+	root, err := xmldoc.Parse(data, declared)
+	switch {
+	case err != nil && (strings.HasSuffix(kind, "xml") || known(infoType) || known(listType) || names(data, "mcpttinfo") && !strings.HasPrefix(kind, "message/")):
+		return fmt.Errorf("XML body: %w", err)
+	case err == nil && root.Name.Local == "mcpttinfo":
+		return r.info(root)
+	case err == nil && root.Name.Local == "resource-lists":
+		return r.list(root)
+	case known(infoType) || known(listType):
+		return errors.New("XML body: the root element does not match the Content-Type")
+	}
+	_, disposition := sipuri.CutParams(raw.Disposition)
+	if handling, _ := disposition.Get("handling"); depth == 0 && !slices.ContainsFunc(passedOn, known) && !strings.EqualFold(handling, "optional") {
+		return ErrUnsupported
+	}
+	r.body.Parts = append(r.body.Parts, events.Part{
+		Type: cmp.Or(raw.Type, "text/plain"), Disposition: raw.Disposition, ID: raw.ID, Encoding: raw.Encoding, Data: events.Octets(raw.Data),
+	})
+	return nil
+}
+
+func (r *reader) sdp(data []byte) error {
+	if r.body.SDP != nil {
+		return errors.New("the body has two session descriptions")
+	}
+	s, err := sdp.Parse(string(data))
+	if err != nil {
+		return fmt.Errorf("SDP: %w", err)
+	}
+	r.body.SDP = &events.SDP{Text: events.Octets(s.String()), Speech: s.Speech(), Direction: s.Direction()}
+	r.body.SDP.Floor, r.body.SDP.ImplicitRequest = s.Floor()
+	return nil
+}
+
+func (r *reader) info(root *xmldoc.Element) (err error) {
+	if r.body.Info != nil {
+		return errors.New("the body has two mcptt-info parts")
+	}
+	if r.body.Info, err = readInfo(root); err != nil {
+		return fmt.Errorf("mcptt-info: %w", err)
+	}
+	return nil
+}
+
+func (r *reader) list(root *xmldoc.Element) (err error) {
+	if r.hasList {
+		return errors.New("the body has two resource lists")
+	}
+	r.hasList = true
+	r.body.Recipients, err = readList(root)
+	return err
+}

@@ -1,0 +1,64 @@
+package sipmsg
+
+import (
+	"bytes"
+
+	"github.com/mcptt/mcptt/adapters/internal/body"
+	"github.com/mcptt/mcptt/adapters/internal/header"
+)
+
+var credentialFields = []string{"Authorization", "Proxy-Authorization", "Authentication-Info", "Proxy-Authentication-Info"}
+
+// blankCredentials overwrites credentials in place. It goes by lines and not by structure,
+// so it also finds those of a message within the body (RFC 3261 §27.5).
+func blankCredentials(message []byte) {
+	secret := false
+	for line := range bytes.Lines(message) {
+		value := line
+		if folded := line[0] == ' ' || line[0] == '\t'; !folded {
+			var name []byte
+			name, value, _ = bytes.Cut(line, []byte(":"))
+			secret = isCredentialField(bytes.TrimSpace(name))
+		}
+		if secret {
+			blank(bytes.TrimSpace(value))
+		}
+	}
+	head, rest := header.Cut(message)
+	blankPasswords(head)
+	if len(rest) > 0 {
+		body.BlankTokens(rest)
+	}
+}
+
+func isCredentialField(name []byte) bool {
+	for _, field := range credentialFields {
+		if len(name) == len(field) && bytes.EqualFold(name, []byte(field)) {
+			return true
+		}
+	}
+	return false
+}
+
+// blankPasswords finds the password of "sip:user:password@host" (RFC 3261 §19.1.1).
+func blankPasswords(head []byte) {
+	for {
+		before, rest, found := bytes.Cut(head, []byte("@"))
+		if !found {
+			return
+		}
+		word := before[bytes.LastIndexAny(before, "<\" \t\n")+1:]
+		if pieces := bytes.SplitN(word, []byte(":"), 3); len(pieces) == 3 &&
+			(bytes.EqualFold(pieces[0], []byte("sip")) || bytes.EqualFold(pieces[0], []byte("sips"))) &&
+			!bytes.ContainsAny(pieces[2], ":;>[]") {
+			blank(pieces[2])
+		}
+		head = rest
+	}
+}
+
+func blank(data []byte) {
+	for i := range data {
+		data[i] = '*'
+	}
+}
