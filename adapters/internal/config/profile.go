@@ -1,0 +1,133 @@
+package config
+
+import (
+	"cmp"
+	"errors"
+	"fmt"
+	"os"
+	"regexp"
+	"strconv"
+	"strings"
+	"time"
+
+	"github.com/mcptt/mcptt/adapters/internal/xmldoc"
+)
+
+// profile reads a user profile (TS 24.484 §8.3). It goes by local names, because profiles in the
+// field differ in their namespaces and in where they put things, and checks only what it uses.
+type profile struct {
+	path string
+	root *xmldoc.Element
+	err  error
+}
+
+func readProfile(path string, u *User) error {
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return err
+	}
+	root, err := xmldoc.Parse(data, "")
+	if bad, ok := errors.AsType[*xmldoc.Error](err); ok {
+		return fmt.Errorf("%s:%d: %s", path, bad.Line, bad.Cause)
+	}
+	p := &profile{path: path, root: root}
+	if root.Name.Local != "mcptt-user-profile" {
+		p.fail(root, "the root element is %s, not mcptt-user-profile", root.Name.Local)
+		return p.err
+	}
+
+	if id := root.Find("MCPTTUserID"); id != nil {
+		u.ID = p.entry(id)
+	} else if u.ID, err = identity(root.Attribute("XUI-URI")); err != nil {
+		p.fail(root, "there is no MCPTTUserID, and XUI-URI cannot stand in for it")
+	}
+	u.Disabled = root.Child("Status") != nil && !p.flag(root.Child("Status"))
+	for _, actions := range root.FindAll("actions") {
+		p.rights(actions, u)
+	}
+	u.MayCall, u.MayBeCalledBy = p.list("PrivateCallList"), p.list("IncomingPrivateCallList")
+	if p.flag(root.Find("call-forwarding-on")) && u.Rights.Has("call-forwarding") {
+		u.Forward = p.forward()
+	}
+	return p.err
+}
+
+func (p *profile) fail(e *xmldoc.Element, format string, args ...any) {
+	p.err = cmp.Or(p.err, fmt.Errorf("%s:%d: %s", p.path, e.Line, fmt.Sprintf(format, args...)))
+}
+
+func (p *profile) flag(e *xmldoc.Element) bool {
+	value, ok := xmldoc.Bool(e.Value())
+	if e != nil && !ok {
+		p.fail(e, "%s is %q, not true or false", e.Name.Local, e.Value())
+	}
+	return value
+}
+
+// entry returns an entry's URI, which may be bare and may lack its scheme.
+func (p *profile) entry(e *xmldoc.Element) string {
+	e = cmp.Or(e.Child("uri-entry"), e)
+	uri := cmp.Or(e.Value(), e.Attribute("uri"))
+	if user, _, found := strings.Cut(uri, "@"); found && !strings.Contains(user, ":") {
+		uri = "sip:" + uri
+	}
+	id, err := identity(uri)
+	if err != nil {
+		p.fail(e, "%v", err)
+	}
+	return id
+}
+
+func (p *profile) list(name string) (ids List) {
+	for _, list := range p.root.FindAll(name) {
+		for _, e := range list.Children {
+			if e.Name.Local == "PrivateCallURI" || e.Name.Local == "entry" {
+				ids = append(ids, p.entry(e))
+			}
+		}
+	}
+	return ids
+}
+
+// rights takes each that any rule grants (RFC 4745 §10.2). One of a later release grants nothing here.
+func (p *profile) rights(within *xmldoc.Element, u *User) {
+	for _, e := range within.Children {
+		name, allows := strings.CutPrefix(e.Name.Local, "allow-")
+		if r, known := rightsByName[strings.ToLower(name)]; allows && known && p.flag(e) {
+			u.Rights = append(u.Rights, r)
+		}
+		p.rights(e, u)
+	}
+}
+
+func (p *profile) forward() Forward {
+	condition, target := p.root.Find("call-forwarding-condition"), p.root.Find("call-forwarding-target")
+	if condition == nil || target == nil {
+		p.fail(p.root.Find("call-forwarding-on"), "forwarding is on, and has no condition or no target")
+		return Forward{}
+	}
+	f := Forward{To: p.entry(target), After: defaultForwardAfter}
+	var err error
+	if f.When, err = oneOf("condition", "immediate", "no-answer")(condition.Value()); err != nil {
+		p.fail(condition, "%v", err)
+	}
+	if timeout := p.root.Find("call-forwarding-no-answer-timeout"); timeout != nil {
+		f.After = p.duration(timeout)
+	}
+	return f
+}
+
+var xsDuration = regexp.MustCompile(`^P(?:0+Y)?(?:0+M)?(?:(\d{1,4})D)?(?:T(?:(\d{1,5})H)?(?:(\d{1,7})M)?(?:(\d{1,9}(?:\.\d+)?)S)?)?$`)
+
+func (p *profile) duration(e *xmldoc.Element) (d time.Duration) {
+	if match := xsDuration.FindStringSubmatch(e.Value()); match != nil {
+		for i, unit := range []time.Duration{24 * time.Hour, time.Hour, time.Minute, time.Second} {
+			n, _ := strconv.ParseFloat(match[i+1], 64) // One left out is zero.
+			d += time.Duration(n * float64(unit))
+		}
+	}
+	if d <= 0 {
+		p.fail(e, "%s is %q, not a time such as PT20S", e.Name.Local, e.Value())
+	}
+	return d
+}

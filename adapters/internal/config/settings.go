@@ -1,0 +1,167 @@
+package config
+
+import (
+	"errors"
+	"fmt"
+	"net/netip"
+	"slices"
+	"strings"
+	"time"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/mcptt/mcptt/adapters/internal/sipuri"
+)
+
+const shortToken = 16 // Characters.
+
+var roles = []string{"dispatch", "investigate", "ambient", "admin"}
+
+// Parse reads a configuration. The paths of profiles are relative to the folder of file.
+func Parse(file string, data []byte) (*Config, error) {
+	root, err := document(file, data)
+	if err != nil {
+		return nil, err
+	}
+	r := &reader{file: file}
+	c := &Config{
+		Timers: Timers{Ring: time.Minute, PrivateCall: time.Hour, FloorIdle: 30 * time.Second, Session: 30 * time.Minute},
+		Limits: Limits{Calls: 50_000, UnauthenticatedRate: 20},
+		byID:   map[string]*User{}, byIdentity: map[string]*User{},
+	}
+	r.settings(root, c)
+	if len(r.errors.lines) > 0 {
+		return nil, errors.New(strings.Join(r.errors.all(), "\n"))
+	}
+	c.Warnings = r.warnings.all()
+	c.Revision, err = c.revision()
+	return c, err
+}
+
+func (r *reader) settings(root *yaml.Node, c *Config) {
+	section := func(known keys) func(*yaml.Node) { return func(n *yaml.Node) { r.mapping(n, known) } }
+	var asserted string
+	var userNodes []*yaml.Node
+	given := r.mapping(root, keys{
+		"psi":               func(n *yaml.Node) { r.psi(n, &c.PSI) },
+		"trusted-peers":     list(r, &c.TrustedPeers, network),
+		"asserted-identity": scalar(r, &asserted, oneOf("value", "relay", "service")),
+		"cluster-secret":    scalar(r, &c.ClusterSecret, anyText),
+		"tokens":            section(keys{"issuer": scalar(r, &c.Tokens.Issuer, anyText), "keys": scalar(r, &c.Tokens.Keys, anyText)}),
+		"timers": section(keys{
+			"ring":         scalar(r, &c.Timers.Ring, duration(time.Millisecond)),
+			"private-call": scalar(r, &c.Timers.PrivateCall, duration(0)),
+			"floor-idle":   scalar(r, &c.Timers.FloorIdle, duration(0)),
+			"session":      scalar(r, &c.Timers.Session, duration(90*time.Second)),
+		}),
+		"limits": section(keys{
+			"calls":                scalar(r, &c.Limits.Calls, count(0)),
+			"calls-per-user":       scalar(r, &c.Limits.CallsPerUser, count(0)),
+			"unauthenticated-rate": scalar(r, &c.Limits.UnauthenticatedRate, count(1)),
+		}),
+		"operators": func(n *yaml.Node) { r.each(n, func(n *yaml.Node) { r.operator(n, c) }) },
+		"aliases":   func(n *yaml.Node) { r.each(n, func(n *yaml.Node) { r.alias(n, c) }) },
+		"users": func(n *yaml.Node) {
+			r.each(n, func(n *yaml.Node) {
+				r.user(n, c)
+				userNodes = append(userNodes, n)
+			})
+		},
+	})
+	c.AssertOwn = asserted == "service"
+
+	if given["psi"] == nil && root.Kind == yaml.MappingNode {
+		r.fail(root, "psi.participating is required")
+	}
+	if len(c.TrustedPeers) == 0 {
+		r.warn(root, "there are no trusted-peers, so no caller is known: every call gets 404 with warning 141")
+	}
+	for _, key := range []string{"cluster-secret", "tokens", "aliases"} {
+		if n := given[key]; n != nil {
+			r.warn(n, "%s has no effect in this version", key)
+		}
+	}
+	for i, u := range c.Users {
+		r.review(userNodes[i], u, c)
+	}
+}
+
+// psi reads the service's identities. Those left out are named after the participating function's.
+func (r *reader) psi(n *yaml.Node, psi *PSI) {
+	given := r.mapping(n, keys{
+		"participating":     scalar(r, &psi.Participating, serviceIdentity),
+		"pre-established":   scalar(r, &psi.PreEstablished, serviceIdentityOrOff),
+		"private":           scalar(r, &psi.Private, serviceIdentityOrOff),
+		"first-to-answer":   scalar(r, &psi.FirstToAnswer, serviceIdentityOrOff),
+		"ambient-listening": scalar(r, &psi.AmbientListening, serviceIdentityOrOff),
+	})
+	if given["participating"] == nil {
+		r.fail(n, "psi.participating is required")
+	}
+	scheme, rest, _ := strings.Cut(psi.Participating, ":")
+	user, host, hasUser := strings.Cut(rest, "@")
+	if !hasUser {
+		user, host = "mcptt", rest
+	}
+	derive := func(key, suffix string, id *string) {
+		if given[key] == nil {
+			*id = scheme + ":" + user + "-" + suffix + "@" + host
+		}
+	}
+	derive("pre-established", "session", &psi.PreEstablished)
+	derive("private", "private", &psi.Private)
+	derive("first-to-answer", "first", &psi.FirstToAnswer)
+	derive("ambient-listening", "ambient", &psi.AmbientListening)
+}
+
+func serviceIdentity(s string) (string, error) {
+	id, err := identity(s)
+	if uri, _ := sipuri.Parse(id); err == nil && uri.Host == "" {
+		err = fmt.Errorf("%q is not a SIP URI", s)
+	}
+	return id, err
+}
+
+func serviceIdentityOrOff(s string) (string, error) {
+	if strings.EqualFold(s, "off") || strings.EqualFold(s, "false") {
+		return "", nil
+	}
+	return serviceIdentity(s)
+}
+
+func network(s string) (netip.Prefix, error) {
+	if ip, err := netip.ParseAddr(s); err == nil {
+		return ip.Unmap().Prefix(ip.Unmap().BitLen())
+	}
+	prefix, err := netip.ParsePrefix(s)
+	if err != nil {
+		return prefix, fmt.Errorf("%q is not an address or a network, such as 192.0.2.0/24", s)
+	}
+	return prefix.Masked(), nil
+}
+
+func (r *reader) operator(n *yaml.Node, c *Config) {
+	var o Operator
+	r.mapping(n, keys{
+		"name": scalar(r, &o.Name, anyText), "token": scalar(r, &o.Token, anyText), "roles": list(r, &o.Roles, oneOf("role", roles...)),
+	})
+	switch {
+	case o.Name == "" || o.Token == "":
+		r.fail(n, "an operator needs a name and a token")
+	case slices.ContainsFunc(c.Operators, func(other Operator) bool { return other.Name == o.Name || other.Token == o.Token }):
+		r.fail(n, "operator %q has the name or the token of another", o.Name)
+	case len(o.Token) < shortToken:
+		r.warn(n, "the token of %q has fewer than %d characters, and could be guessed", o.Name, shortToken)
+	}
+	c.Operators = append(c.Operators, o)
+}
+
+func (r *reader) alias(n *yaml.Node, c *Config) {
+	a := Alias{Seats: 1}
+	given := r.mapping(n, keys{"id": scalar(r, &a.ID, identity), "seats": scalar(r, &a.Seats, count(1)), "users": list(r, &a.Users, identity)})
+	if given["id"] == nil {
+		r.fail(n, "an alias needs an id")
+	}
+	a.Users = listOf(a.Users)
+	c.Aliases = append(c.Aliases, a)
+}

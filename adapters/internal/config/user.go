@@ -1,0 +1,127 @@
+package config
+
+import (
+	"fmt"
+	"path/filepath"
+	"slices"
+	"strings"
+	"time"
+
+	"go.yaml.in/yaml/v3"
+
+	"github.com/mcptt/mcptt/adapters/internal/sipuri"
+	"github.com/mcptt/mcptt/events"
+)
+
+const defaultForwardAfter = 20 * time.Second
+
+// inProfile are the keys whose values a profile supplies.
+var inProfile = []string{"allow", "may-call", "may-be-called-by", "forward"}
+
+func (r *reader) user(n *yaml.Node, c *Config) {
+	u := new(User)
+	var profile string
+	given := r.mapping(n, keys{
+		"id":               scalar(r, &u.ID, identity),
+		"profile":          scalar(r, &profile, anyText),
+		"identity":         scalar(r, &u.Identity, identity),
+		"contact":          scalar(r, &u.Contact, contact),
+		"answer-mode":      scalar(r, &u.AnswerMode, answerMode),
+		"max-duration":     scalar(r, &u.MaxDuration, duration(time.Millisecond)),
+		"allow":            list(r, &u.Rights, right),
+		"may-call":         list(r, &u.MayCall, identity),
+		"may-be-called-by": list(r, &u.MayBeCalledBy, identity),
+		"forward":          func(n *yaml.Node) { r.forward(n, &u.Forward) },
+	})
+	if given["profile"] != nil {
+		r.profile(given, profile, u)
+	} else if given["id"] == nil && n.Kind == yaml.MappingNode {
+		r.fail(n, "a user needs an id or a profile")
+	}
+	slices.Sort(u.Rights)
+	u.Rights, u.MayCall, u.MayBeCalledBy = slices.Compact(u.Rights), listOf(u.MayCall), listOf(u.MayBeCalledBy)
+
+	c.Users = append(c.Users, u)
+	index := func(by map[string]*User, key, what string) {
+		if by[key] != nil {
+			r.fail(n, "another user has the %s %s", what, key)
+		} else if key != "" {
+			by[key] = u
+		}
+	}
+	index(c.byID, u.ID, "id")
+	index(c.byIdentity, u.Identity, "identity")
+}
+
+func (r *reader) profile(given map[string]*yaml.Node, path string, u *User) {
+	for _, key := range inProfile {
+		if n := given[key]; n != nil {
+			r.fail(n, "%s comes from the profile: set it there, or do without the profile", key)
+		}
+	}
+	if !filepath.IsAbs(path) {
+		path = filepath.Join(filepath.Dir(r.file), strings.ReplaceAll(path, `\`, "/"))
+	}
+	stated := u.ID
+	if err := readProfile(path, u); err != nil {
+		r.fail(given["profile"], "%v", err)
+	} else if stated != "" && stated != u.ID {
+		r.fail(given["id"], "the profile is that of %s", u.ID)
+	}
+}
+
+func (r *reader) forward(n *yaml.Node, f *Forward) {
+	f.After = defaultForwardAfter
+	given := r.mapping(n, keys{
+		"when":  scalar(r, &f.When, oneOf("condition", "immediate", "no-answer")),
+		"after": scalar(r, &f.After, duration(time.Millisecond)),
+		"to":    scalar(r, &f.To, identity),
+	})
+	if given["when"] == nil || given["to"] == nil {
+		r.fail(n, `forward needs "when" and "to"`)
+	}
+}
+
+// review warns of what would otherwise show only as refused calls.
+func (r *reader) review(n *yaml.Node, u *User, c *Config) {
+	switch {
+	case u.Disabled:
+		r.warn(n, "%s is disabled by the profile's Status", u.ID)
+	case len(u.Rights) == 0:
+		r.warn(n, "%s has no rights (in a profile: no ruleset), so calls get 403 with warning 107 or 127", u.ID)
+	case u.Identity == "":
+		r.warn(n, "%s has no identity, and so can neither call nor be called", u.ID)
+	case !u.Rights.Has(events.RightParticipation):
+	case u.AnswerMode == "":
+		r.warn(n, "%s has no answer-mode, so private calls to them get 480 with warning 146", u.ID)
+	case u.Contact == "":
+		r.warn(n, "%s has no contact, so calls to them get 480", u.ID)
+	}
+	for _, id := range slices.Concat(u.MayCall, u.MayBeCalledBy) {
+		if c.User(id) == nil {
+			r.warn(n, "a list of %s names %s, who is not a user", u.ID, id)
+		}
+	}
+	if u.Forward.When != "" {
+		r.warn(n, "forwarding has no effect in this version")
+	}
+}
+
+func contact(s string) (string, error) {
+	uri, err := sipuri.Parse(s)
+	if err != nil {
+		return "", fmt.Errorf("%q is no URI: %w", s, err)
+	}
+	if transport, named := uri.Param("transport"); uri.Scheme != "sip" || named && transport != events.UDP && transport != events.TCP {
+		return "", fmt.Errorf("%q is not a sip: URI over udp or tcp", s)
+	}
+	return s, nil
+}
+
+func answerMode(s string) (events.AnswerMode, error) {
+	mode, err := oneOf("answer mode", "manual", "automatic")(s)
+	if mode == "automatic" {
+		return events.Auto, err
+	}
+	return events.Manual, err
+}

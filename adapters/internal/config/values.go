@@ -1,0 +1,57 @@
+package config
+
+import (
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"time"
+	"unicode"
+
+	"github.com/mcptt/mcptt/adapters/internal/sipuri"
+)
+
+// The kinds of value that a setting can have.
+
+func anyText(s string) (string, error) { return s, nil }
+
+func oneOf(what string, valid ...string) func(string) (string, error) {
+	return func(s string) (string, error) {
+		if i := slices.IndexFunc(valid, func(v string) bool { return strings.EqualFold(v, s) }); i >= 0 {
+			return valid[i], nil
+		}
+		return "", fmt.Errorf("unknown %s %q%s", what, s, nearest(s, valid))
+	}
+}
+
+func count(least int) func(string) (int, error) {
+	return func(s string) (int, error) {
+		n, err := strconv.ParseInt(strings.ReplaceAll(s, "_", ""), 10, 32)
+		if err != nil || int(n) < least {
+			return 0, fmt.Errorf("%q is not a whole number of at least %d", s, least)
+		}
+		return int(n), nil
+	}
+}
+
+func duration(least time.Duration) func(string) (time.Duration, error) {
+	return func(s string) (time.Duration, error) {
+		d, err := time.ParseDuration(strings.ReplaceAll(s, " ", ""))
+		switch {
+		case err != nil:
+			return 0, fmt.Errorf("%q is not a time with a unit, such as 30s, 5m or 1h", s)
+		case d < least:
+			return 0, fmt.Errorf("%s is too short: the least is %s", s, least)
+		}
+		return d, nil
+	}
+}
+
+// identity reads the URI of a user or a service.
+func identity(s string) (string, error) {
+	id, err := sipuri.Identity(s)
+	if err == nil && strings.ContainsFunc(s, func(c rune) bool { return c > '~' && !unicode.IsLetter(c) }) {
+		err = fmt.Errorf("%+q has a character that is not part of a URI", s)
+	}
+	return id, err
+}
