@@ -115,7 +115,7 @@ func (l *Leg) pendingOf(in *events.RequestReceived, interval time.Duration) even
 	if m.To.Tag == "" {
 		p.RecordRoute, p.Reliable = m.RecordRoute, slices.Contains(m.Require, "100rel")
 	} else {
-		p.Target, p.Reach = m.Contact, in.Reach
+		p.Target, p.Reach = m.Contact, reachOfContact(m, in.Reach)
 	}
 	return p
 }

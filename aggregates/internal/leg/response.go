@@ -42,7 +42,7 @@ func (l *Leg) TakeResponse(s *step.Step, in *events.ResponseReceived) *Outcome {
 	owed := o.Method == events.MethodInvite && successful(m.Status) && !o.done && o.Offer.Content.SDP == nil && l.InCall()
 	s.Record(events.RequestCompleted{Transaction: o.Transaction, Status: m.Status, AckOwed: owed})
 	if successful(m.Status) && o.Offer != nil && l.Connected() {
-		l.retarget(s, m.Contact, in.Reach)
+		l.retarget(s, m.Contact, reachOfContact(m, in.Reach))
 		l.sessionAccepted(s, o.Offer.Timer, m.Timer)
 	}
 	switch {
@@ -179,6 +179,14 @@ func (l *Leg) retarget(s *step.Step, target string, reach events.Hop) {
 	if target != "" && (target != l.peer.Target || reach != l.peer.Hop) {
 		s.Record(events.TargetChanged{Leg: l.ID, Target: target, Hop: reach})
 	}
+}
+
+// reachOfContact drops a hop that comes from Record-Route, which means nothing within a dialog (RFC 3261 §12.2).
+func reachOfContact(m *events.Message, reach events.Hop) events.Hop {
+	if len(m.RecordRoute) > 0 {
+		return events.Hop{}
+	}
+	return reach
 }
 
 // retryLonger repeats a request that got 422, with the interval asked for (RFC 4028 §7.3).

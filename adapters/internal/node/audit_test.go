@@ -1,0 +1,138 @@
+package node
+
+import (
+	"bytes"
+	"fmt"
+	"reflect"
+	"testing"
+
+	"github.com/mcptt/mcptt/adapters/internal/sipmsg"
+	"github.com/mcptt/mcptt/aggregates"
+	"github.com/mcptt/mcptt/events"
+)
+
+// audit watches the log and the network for what must never happen. It knows the
+// calls only from their stored bytes.
+type audit struct {
+	t        testing.TB
+	replayed map[string]*replay
+	changed  []string        // The calls with records since the last comparison.
+	messages map[string]bool // All that records say was sent.
+	finals   map[string]int  // For each INVITE that a call took, the number of its final responses.
+}
+
+type replay struct {
+	call    aggregates.Call
+	last    []byte
+	number  int
+	winners int
+}
+
+func newAudit(t testing.TB) *audit {
+	return &audit{t: t, replayed: map[string]*replay{}, messages: map[string]bool{}, finals: map[string]int{}}
+}
+
+func (a *audit) stored(data []byte) *events.Record {
+	r, err := events.Decode(data)
+	if err != nil {
+		a.t.Fatal(err)
+	}
+	p := a.replayed[r.Aggregate]
+	previous := ""
+	if p == nil {
+		p = new(replay)
+		a.replayed[r.Aggregate] = p
+	} else {
+		previous = events.Hash(p.last)
+	}
+	if r.Previous != previous || r.Number != p.number+1 {
+		a.t.Errorf("record %d of %s does not follow record %d", r.Number, r.Aggregate, p.number)
+	}
+	p.last, p.number = data, r.Number
+	for _, m := range r.Sent {
+		a.messages[string(m)] = true
+	}
+	a.decidesAlike(p, *r, data)
+	if aggregates.IsCall(r.Aggregate) {
+		p.call.Apply(r)
+		a.changed = append(a.changed, r.Aggregate)
+		a.count(p, r)
+	}
+	return r
+}
+
+// decidesAlike runs the stored input and facts through the replayed state, which must give the stored bytes.
+func (a *audit) decidesAlike(p *replay, r events.Record, stored []byte) {
+	var decision aggregates.Decision
+	if aggregates.IsCall(r.Aggregate) {
+		decision, _ = p.call.Decide(r.Input, r.Facts, r.Time)
+	} else {
+		decision = aggregates.DecideStray(r.Input, r.Facts, r.Time)
+	}
+	r.Events, r.Commands, r.Sent = decision.Events, decision.Commands, nil
+	for _, c := range r.Commands {
+		data, err := sipmsg.Write(c.(events.Send).Message)
+		if err != nil {
+			a.t.Fatal(err)
+		}
+		r.Sent = append(r.Sent, data)
+	}
+	if again, err := r.Encode(); err != nil || !bytes.Equal(again, stored) {
+		a.t.Errorf("deciding again gives another record (%v):\n%s\nstored:\n%s", err, again, stored)
+	}
+}
+
+func (a *audit) count(p *replay, r *events.Record) {
+	invite := func(callID, branch string, cseq uint32) string { return fmt.Sprint(callID, " ", branch, " ", cseq) }
+	if in, ok := r.Input.(events.RequestReceived); ok && in.Request.Method == events.MethodInvite {
+		a.finals[invite(in.Request.CallID, in.Request.Branch, in.Request.CSeq)] += 0
+	}
+	for _, c := range r.Commands {
+		if send := c.(events.Send); send.Method == events.MethodInvite && send.Status >= 200 {
+			a.finals[invite(send.CallID, send.Branch, send.CSeq)]++
+		}
+	}
+	for _, e := range r.Events {
+		if _, answered := e.(events.CallAnswered); answered {
+			if p.winners++; p.winners > 1 {
+				a.t.Errorf("%s has two winners", r.Aggregate)
+			}
+		}
+	}
+}
+
+// sent checks that a message has its record, unless it is a refusal for overload or a lost log.
+func (a *audit) sent(data []byte) {
+	excused := (bytes.HasPrefix(data, []byte("SIP/2.0 500 ")) || bytes.HasPrefix(data, []byte("SIP/2.0 503 "))) &&
+		bytes.Contains(data, fmt.Appendf(nil, "\r\nRetry-After: %d\r\n", unstoredRetryAfter))
+	if !a.messages[string(data)] && !excused {
+		a.t.Errorf("sent without a record:\n%s", data)
+	}
+}
+
+func (a *audit) replayEqualsLive(n *Node) {
+	for _, name := range a.changed {
+		if live := n.calls[name]; live != nil && !reflect.DeepEqual(live.call, &a.replayed[name].call) {
+			a.t.Errorf("%s differs from its replay:\nlive   %+v\nreplay %+v", name, *live.call, a.replayed[name].call)
+		}
+	}
+	a.changed = nil
+}
+
+func (a *audit) finished() {
+	for invite, finals := range a.finals {
+		if finals != 1 {
+			a.t.Errorf("INVITE %s got %d final responses", invite, finals)
+		}
+	}
+	for name, p := range a.replayed {
+		if live, _ := p.call.Load(); live || len(p.call.Deadlines()) > 0 {
+			a.t.Errorf("%s never finished: %+v", name, p.call.Deadlines())
+		}
+		for _, leg := range p.call.Legs() {
+			if leg.State != aggregates.LegClosed {
+				a.t.Errorf("%s: leg %d is left %s", name, leg.Leg, leg.State)
+			}
+		}
+	}
+}

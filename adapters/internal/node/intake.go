@@ -1,0 +1,146 @@
+package node
+
+import (
+	"time"
+
+	"golang.org/x/time/rate"
+
+	"github.com/mcptt/mcptt/adapters/internal/sipmsg"
+	"github.com/mcptt/mcptt/aggregates"
+	"github.com/mcptt/mcptt/events"
+)
+
+const (
+	// A message weighs one for each 2 KiB begun, so that limits bound bytes as well as messages.
+	weightUnit = 2048
+
+	// Past newWorkBacklogMax new calls and strays are refused, which leaves the rest
+	// of backlogMax to calls in progress. Past that, their senders must retransmit.
+	newWorkBacklogMax = 2048
+	backlogMax        = 16384
+
+	// mailboxMax keeps one call from taking the whole backlog. It fits a few responses from each of its legs.
+	mailboxMax = 2048
+
+	// allowanceBurst is how many seconds of the unauthenticated rate may come at once.
+	allowanceBurst = 100
+
+	unstoredRetryAfter = 5 // Seconds.
+)
+
+// delivery is an input on its way to an aggregate.
+type delivery struct {
+	input   events.Input
+	bytes   []byte
+	weight  int
+	trusted bool
+}
+
+func weightOf(length int) int { return 1 + (length-1)/weightUnit }
+
+func (d *delivery) trust() {
+	d.trusted = true
+	switch in := d.input.(type) {
+	case events.RequestReceived:
+		in.Trusted = true
+		d.input = in
+	case events.ResponseReceived:
+		in.Trusted = true
+		d.input = in
+	}
+}
+
+// allowance is how much is recorded from sources that nothing vouches for, so that they cannot fill the disk.
+type allowance struct{ limiter *rate.Limiter }
+
+func newAllowance(perSecond int) allowance {
+	return allowance{rate.NewLimiter(rate.Limit(perSecond), perSecond*allowanceBurst)}
+}
+
+func (a allowance) covers(d delivery, now time.Time) bool {
+	return d.trusted || a.limiter.AllowN(now, d.weight)
+}
+
+// post gives an input to a live call, and reports whether there is one of that name.
+func (n *Node) post(name string, d delivery) bool {
+	n.mu.Lock()
+	a := n.calls[name]
+	if a == nil {
+		n.mu.Unlock()
+		return false
+	}
+	_, failure := d.input.(events.SendFailed) // Nobody would repeat that.
+	full := !failure && (n.backlog >= backlogMax || len(a.mailbox) >= mailboxMax)
+	if full {
+		n.mu.Unlock()
+		n.Metrics.unrecorded(overloaded).Inc()
+		return true
+	}
+	a.deliverAndUnlock(d)
+	return true
+}
+
+// admit takes on new work: the INVITE that opens the named call or, with no name, a stray.
+func (n *Node) admit(name string, d delivery) {
+	switch {
+	case n.Log.Healthy() != nil:
+		n.turnAway(d, logUnavailable)
+		return
+	case !n.allowance.covers(d, n.World.Now()):
+		n.turnAway(d, overAllowance)
+		return
+	}
+	n.mu.Lock()
+	if n.backlog >= newWorkBacklogMax {
+		n.mu.Unlock()
+		n.turnAway(d, overloaded)
+		return
+	}
+	a := n.strays
+	if name != "" {
+		a = n.call(name)
+	}
+	a.deliverAndUnlock(d)
+}
+
+// call returns the actor of a call, new if need be. The caller holds the lock.
+func (n *Node) call(name string) *actor {
+	a := n.calls[name]
+	if a == nil {
+		a = &actor{node: n, name: name, call: new(aggregates.Call)}
+		n.calls[name] = a
+	}
+	return a
+}
+
+// excuse is why an input was neither decided nor recorded.
+type excuse struct {
+	label  string
+	status int
+	text   string
+}
+
+var (
+	overloaded     = excuse{"overload", 500, "the service is overloaded"}
+	overAllowance  = excuse{"unauthenticated-rate", 500, "too many requests from untrusted sources"}
+	logUnavailable = excuse{"log-unavailable", 503, "the event log is unavailable"}
+	faulted        = excuse{"fault", 500, "the request could not be handled"}
+)
+
+// turnAway counts an input that will not be recorded, and refuses it if it is a
+// request. This is the only message that leaves without a record.
+func (n *Node) turnAway(d delivery, why excuse) {
+	n.Metrics.unrecorded(why).Inc()
+	in, ok := d.input.(events.RequestReceived)
+	if !ok || in.Request.Method == events.MethodAck {
+		return
+	}
+	m := &events.Message{Status: why.status}
+	m.RetryAfter = unstoredRetryAfter
+	m.Warnings = []events.Warning{{Code: 399, Agent: n.directory.host, Text: why.text}}
+	in.Request.Address(m, "unstored") // A constant, so that a retransmission gets the same bytes (RFC 3261 §8.2.7).
+	if data, err := sipmsg.Write(m); err == nil {
+		n.Metrics.sent.Inc()
+		n.Network.Send(in.Reply, data, nil)
+	}
+}

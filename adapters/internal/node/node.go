@@ -1,0 +1,154 @@
+// Package node runs the aggregates. It is the one place that knows the order of
+// a step: gather the facts, decide, store, and only then send.
+package node
+
+import (
+	"context"
+	"crypto/rand"
+	"io"
+	"log/slog"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/mcptt/mcptt/adapters/internal/config"
+	"github.com/mcptt/mcptt/adapters/internal/eventlog"
+	"github.com/mcptt/mcptt/adapters/internal/sipmsg"
+	"github.com/mcptt/mcptt/aggregates"
+	"github.com/mcptt/mcptt/events"
+)
+
+// closeGrace is how long steps under way may take to finish when the node stops.
+const closeGrace = 2 * time.Second
+
+// Network carries SIP messages.
+type Network interface {
+	// Send never blocks. It calls failed, if not nil, later and at most once.
+	Send(to events.Hop, data []byte, failed func(error))
+	HopTo(contact string) (events.Hop, error)
+}
+
+// World is where a node gets its time, its goroutines and its randomness.
+// A simulation replaces it, to run the same node from a seed.
+type World interface {
+	Now() time.Time
+	After(d time.Duration, f func()) (stop func() bool)
+	Go(f func())
+	io.Reader
+}
+
+type realWorld struct{}
+
+func (realWorld) Now() time.Time                              { return time.Now() }
+func (realWorld) After(d time.Duration, f func()) func() bool { return time.AfterFunc(d, f).Stop }
+func (realWorld) Go(f func())                                 { go f() }
+func (realWorld) Read(b []byte) (int, error)                  { return rand.Read(b) }
+
+// Options are what a node is made of. World may be nil.
+type Options struct {
+	Name    string
+	Config  *config.Config
+	Log     eventlog.Log
+	Network Network
+	World   World
+	Logger  *slog.Logger
+	Metrics *Metrics
+}
+
+// Node runs the aggregates of one process.
+type Node struct {
+	Options
+	directory directory
+	load      load
+	allowance allowance
+
+	ctx     context.Context // Ends when steps under way must give up.
+	cancel  context.CancelFunc
+	running sync.WaitGroup
+
+	mu      sync.Mutex // Guards what follows, and every actor's mailbox.
+	calls   map[string]*actor
+	strays  *actor
+	backlog int // The weight of all mailboxes.
+	closed  bool
+}
+
+// Start folds the log, and carries on with every call that it finds unfinished.
+func Start(ctx context.Context, o Options) (*Node, error) {
+	if o.World == nil {
+		o.World = realWorld{}
+	}
+	if o.Metrics == nil {
+		o.Metrics = NewMetrics(prometheus.NewRegistry())
+	}
+	n := &Node{Options: o, calls: map[string]*actor{}}
+	n.directory = newDirectory(o.Config, o.Network)
+	n.load.gauge = o.Metrics.calls
+	n.allowance = newAllowance(o.Config.Limits.UnauthenticatedRate)
+	n.strays = &actor{node: n, name: "node." + o.Name}
+	n.ctx, n.cancel = context.WithCancel(context.WithoutCancel(ctx))
+	if err := n.recover(ctx); err != nil {
+		n.cancel()
+		return nil, err
+	}
+	return n, nil
+}
+
+// Close stops the node. Its calls stay in the log, for the next start to carry on with.
+func (n *Node) Close() {
+	n.mu.Lock()
+	n.closed = true
+	n.mu.Unlock()
+	defer time.AfterFunc(closeGrace, n.cancel).Stop()
+	n.running.Wait()
+	n.cancel()
+
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	for _, a := range n.calls {
+		a.disarm()
+	}
+	n.strays.disarm()
+}
+
+// Receive takes one message from the network. It never waits for the log.
+func (n *Node) Receive(data []byte, source events.Hop) {
+	defer n.survive("reading a message from " + source.Remote)
+	input, kept := sipmsg.Read(data, source)
+	if input == nil {
+		n.Metrics.keepAlives.Inc()
+		return
+	}
+	n.Metrics.received.Inc()
+	d := delivery{input: input, bytes: kept, weight: weightOf(len(data))}
+	if from, err := netip.ParseAddrPort(source.Remote); err == nil && n.Config.Trusts(from.Addr()) {
+		d.trust()
+	}
+
+	name, opens := aggregates.Route(d.input)
+	if name != "" && n.post(name, d) {
+		return
+	}
+	if !opens {
+		name = ""
+	}
+	n.admit(name, d)
+}
+
+// now is the time as a record keeps it.
+func (n *Node) now() time.Time { return n.World.Now().UTC().Truncate(time.Microsecond) }
+
+// survive is deferred wherever input from the network is at work: a fault in
+// handling one message must not end every call.
+func (n *Node) survive(doing string) {
+	if fault := recover(); fault != nil {
+		n.fault(doing, panicked(fault))
+	}
+}
+
+func (n *Node) fault(doing string, err error) {
+	n.Metrics.faults.Inc()
+	n.Logger.Error("internal fault", "doing", doing, "error", err)
+}

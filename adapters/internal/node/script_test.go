@@ -1,0 +1,260 @@
+package node
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"strconv"
+	"strings"
+	"testing"
+	"time"
+
+	"github.com/mcptt/mcptt/events"
+)
+
+// flow carries out the commands of one case.
+type flow struct {
+	*world
+	story
+	radios map[string]*scripted
+	calls  int
+}
+
+// scripted is a radio that does only as it is told, except that it acknowledges refusals.
+type scripted struct {
+	dialog
+	heard, said []*text
+	mute        bool // It does not even do that.
+}
+
+func newFlow(t *testing.T) *flow {
+	f := &flow{world: newWorld(t, configWith(t, ""), 1), radios: map[string]*scripted{}}
+	f.story = newStory(func() time.Duration { return f.now.Sub(dawn) })
+	f.onRecord, f.onSend = f.recorded, f.deliver
+	f.start()
+	return f
+}
+
+func (f *flow) run(words, indented []string) {
+	switch words[0] {
+	case "config":
+		f.config = configWith(f.t, strings.Join(indented, "\n"))
+		f.start()
+	case "wait":
+		f.wait(f.duration(words[1]))
+	case "crash":
+		f.crash()
+	case "crash-when":
+		f.onPoint = func(point string) {
+			if point == words[1] {
+				f.onPoint = func(string) {}
+				f.crash()
+			}
+		}
+	case "restart":
+		f.start()
+	case "log":
+		f.logDown = words[1] == "down"
+	case "tcp-first":
+		f.tcpFirst = true
+	case "unreachable":
+		f.unreachable = func(to events.Hop) bool {
+			return to.Remote == addresses[words[1]] && slices.Contains(words, to.Transport)
+		}
+	case "quietly":
+		before := f.lines
+		f.run(words[1:], indented)
+		f.lines = before
+	case "connect":
+		for _, command := range []string{"alice INVITE", "bob 200", "alice ACK"} {
+			f.run(append([]string{"quietly"}, strings.Fields(command)...), nil)
+		}
+	case "state":
+		f.tellState(&f.audit.replayed[f.lastCall].call)
+	case "show":
+		f.show(f.last(f.radio(words[1]).heard, func(*text) bool { return true }), words[2:])
+	default:
+		f.act(f.radio(words[0]), words[1], optionsOf(words[2:]), indented)
+	}
+	f.wait(0)
+}
+
+func (f *flow) duration(s string) time.Duration {
+	d, err := time.ParseDuration(s)
+	if err != nil {
+		f.t.Fatal(err)
+	}
+	return d
+}
+
+// radio returns a radio's side of a call: "alice", or "alice/2" for another call at the same time.
+func (f *flow) radio(name string) *scripted {
+	if f.radios[name] == nil {
+		user, _, _ := strings.Cut(name, "/")
+		if addresses[user] == "" {
+			f.t.Fatalf("%q is neither a command nor a radio", name)
+		}
+		f.radios[name] = &scripted{dialog: dialog{radio: user}}
+	}
+	return f.radios[name]
+}
+
+func (f *flow) last(messages []*text, match func(*text) bool) *text {
+	for _, m := range slices.Backward(messages) {
+		if match(m) {
+			return m
+		}
+	}
+	f.t.Fatalf("the script refers to a message that there has not been, after:\n%s", strings.Join(f.lines, "\n"))
+	return nil
+}
+
+func isRequest(method string) func(*text) bool {
+	return func(m *text) bool { return m.status() == 0 && m.method() == method }
+}
+
+type options map[string]string
+
+// optionsOf reads key=value words. A word without = is the method that a response answers.
+func optionsOf(words []string) options {
+	o := options{}
+	for _, word := range words {
+		key, value, found := strings.Cut(word, "=")
+		if !found {
+			key, value = "method", word
+		}
+		o[key] = value
+	}
+	return o
+}
+
+func (f *flow) act(r *scripted, verb string, o options, indented []string) {
+	var headers []string
+	var info, location string
+	for _, line := range indented {
+		switch {
+		case strings.HasPrefix(line, "<location-info"):
+			location = line
+		case strings.HasPrefix(line, "<"):
+			info += line
+		default:
+			headers = append(headers, line)
+		}
+	}
+
+	var m *text
+	sdp, list := o["sdp"], part{}
+	switch status, _ := strconv.Atoi(verb); {
+	case verb == "mute":
+		r.mute = true
+		return
+	case verb == "again":
+		f.receive(r.said[len(r.said)-1].bytes(), r.hop())
+		return
+	case status != 0:
+		m, sdp = f.response(r, status, o)
+	case verb == "INVITE":
+		m, list = f.invite(r, o)
+		if o["type"] != "none" {
+			info = "<session-type>" + cmp.Or(o["type"], "private") + "</session-type>" + info
+		}
+	case verb == "re-INVITE":
+		m = r.request("INVITE")
+	default:
+		m, sdp = f.request(r, verb), cmp.Or(sdp, "none")
+	}
+	if o["uri"] != "" {
+		m.start = m.method() + " " + o["uri"] + " SIP/2.0"
+	}
+	m.carry(r.sdpPart(sdp), infoPart(info), list, part{"application/vnd.3gpp.mcptt-location-info+xml", location}).set(headers...)
+	if o["doctype"] != "" {
+		m.body = strings.Replace(m.body, "<mcpttinfo", "<!DOCTYPE "+o["doctype"]+"><mcpttinfo", 1)
+	}
+	r.said = append(r.said, m)
+	f.receive(m.bytes(), r.hop())
+}
+
+func (f *flow) invite(r *scripted, o options) (*text, part) {
+	f.calls++
+	r.transport = o["transport"]
+	r.dial(cmp.Or(o["call-id"], fmt.Sprint("call-", f.calls)))
+	switch to := cmp.Or(o["to"], "bob"); to {
+	case "no-list":
+		return r.request("INVITE"), part{}
+	case "nobody":
+		return r.request("INVITE"), listPart()
+	default:
+		return r.request("INVITE"), listPart(strings.Split(to, ",")...)
+	}
+}
+
+func (f *flow) request(r *scripted, method string) *text {
+	switch method {
+	case "CANCEL":
+		return sibling(f.last(r.said, isRequest("INVITE")), "CANCEL")
+	case "ACK":
+		final := f.last(r.heard, func(m *text) bool { return m.status() >= 200 && m.method() == "INVITE" })
+		return r.ack(f.last(r.said, isRequest("INVITE")), final)
+	case "PRACK":
+		return r.prack(f.last(r.heard, func(m *text) bool { return m.get("RSeq") != "" }))
+	}
+	if r.callID == "" {
+		r.dial("stray-" + r.radio)
+	}
+	return r.request(method)
+}
+
+func (f *flow) response(r *scripted, status int, o options) (m *text, sdp string) {
+	request := f.last(r.heard, isRequest(cmp.Or(o["method"], "INVITE")))
+	m, sdp = r.response(request, status), o["sdp"]
+	if sdp == "" && (status/100 != 2 || request.method() != "INVITE" && !strings.Contains(request.body, "v=0")) {
+		sdp = "none"
+	}
+	if o["tag"] != "" {
+		m.set("To: " + request.get("To") + ";tag=" + o["tag"])
+	}
+	return m, sdp
+}
+
+// deliver gives a message from the service to the radio whose dialog it is in.
+func (f *flow) deliver(to events.Hop, data []byte) {
+	m := readText(data)
+	name := ""
+	for other, r := range f.radios {
+		if r.callID == m.get("Call-ID") {
+			name = other
+		}
+	}
+	if name == "" {
+		name = f.answering(to, m)
+	}
+	r := f.radio(name)
+	f.tellSent(name, to, addresses[r.radio], m, data)
+	r.heard = append(r.heard, m)
+	if m.status() == 0 || m.status() > 100 && m.status() < 300 && m.method() == "INVITE" {
+		r.follow(m)
+	}
+	if m.status() >= 300 && m.method() == "INVITE" && !r.mute {
+		invite := f.last(r.said, func(said *text) bool { return said.status() == 0 && said.get("CSeq") == m.get("CSeq") })
+		f.after(0, func() { f.receive(r.ack(invite, m).bytes(), r.hop()) })
+	}
+}
+
+// answering names the side of a radio that takes a new call: its first that is free.
+func (f *flow) answering(to events.Hop, m *text) string {
+	for user, address := range addresses {
+		if address != to.Remote {
+			continue
+		}
+		name := user
+		for n := 2; m.status() == 0 && f.radio(name).callID != ""; n++ {
+			name = fmt.Sprint(user, "/", n)
+		}
+		if m.status() == 0 {
+			f.radio(name).invited(m, to.Transport)
+		}
+		return name
+	}
+	f.t.Fatalf("nobody is at %s:\n%s", to.Remote, m.bytes())
+	return ""
+}

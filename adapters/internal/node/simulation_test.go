@@ -1,0 +1,191 @@
+package node
+
+import (
+	"fmt"
+	"math/rand/v2"
+	"os"
+	"strconv"
+	"testing"
+	"time"
+
+	"github.com/mcptt/mcptt/adapters/internal/config"
+	"github.com/mcptt/mcptt/events"
+)
+
+const simulatedConfig = `
+timers: {ring: 20s, private-call: 4m}
+limits: {calls: 3}
+dave: {allow: [private-call]}
+`
+
+// seeds is how many simulations to run. MCPTT_SEEDS sets it.
+func seeds(t *testing.T) uint64 {
+	if setting := os.Getenv("MCPTT_SEEDS"); setting != "" {
+		n, err := strconv.ParseUint(setting, 10, 64)
+		if err != nil {
+			t.Fatalf("MCPTT_SEEDS: %v", err)
+		}
+		return n
+	}
+	return 300
+}
+
+// TestSimulation lets wilful radios call each other over a network that drops, repeats
+// and reorders, while the node crashes and its log comes and goes. A failure names
+// its seed, and -run 'TestSimulation/SEED$' -v tells that run's story.
+func TestSimulation(t *testing.T) {
+	c := configWith(t, simulatedConfig)
+	for seed := range seeds(t) {
+		t.Run(fmt.Sprint(seed), func(t *testing.T) {
+			t.Parallel()
+			s := newSimulation(t, c, seed)
+			crashes := 0
+			s.run(func() bool {
+				crash := crashes < 3 && s.chance(2)
+				if crash {
+					crashes++
+				}
+				return crash
+			})
+		})
+	}
+}
+
+// TestCrashAtEveryStep runs each seed once for every point at which the node can
+// die: before each append, after it, and after each message that it sends.
+func TestCrashAtEveryStep(t *testing.T) {
+	c := configWith(t, simulatedConfig)
+	for seed := range max(seeds(t)/100, 1) {
+		t.Run(fmt.Sprint(seed), func(t *testing.T) {
+			t.Parallel()
+			for fatal, points := 1, 1; fatal <= points && !t.Failed(); fatal++ {
+				points = 0
+				newSimulation(t, c, seed).run(func() bool { points++; return points == fatal })
+				if t.Failed() {
+					t.Logf("with a crash at point %d", fatal)
+				}
+			}
+		})
+	}
+}
+
+// TestSimulationReachesFar guards the simulation against going easy.
+func TestSimulationReachesFar(t *testing.T) {
+	c, seen := configWith(t, simulatedConfig), map[string]bool{}
+	missing := func() (all []string) {
+		for _, want := range []string{
+			"CallRefused", "CallHeld", "CallResumed", "DialogDiscarded", "CancelDeferred", "ProgressDeferred", "OwedAckSent", "glare",
+			"hung-up", "cancelled", "declined", "no-answer", "session-expired", "max-duration", "session-refresh", "SendFailed",
+		} {
+			if !seen[want] {
+				all = append(all, want)
+			}
+		}
+		return all
+	}
+	for seed := uint64(0); seed < 500 && len(missing()) > 0; seed++ {
+		s := newSimulation(t, c, seed)
+		s.onRecord = func(r *events.Record) { noteWhatHappened(seen, r) }
+		s.run(func() bool { return false })
+	}
+	if len(missing()) > 0 {
+		t.Errorf("no simulation saw %v", missing())
+	}
+}
+
+func noteWhatHappened(seen map[string]bool, r *events.Record) {
+	seen[events.TypeOf(r.Input)] = true
+	if in, ok := r.Input.(events.TimerFired); ok {
+		seen[string(in.Timer.Name)] = true
+	}
+	for _, e := range r.Events {
+		seen[events.TypeOf(e)] = true
+		switch e := e.(type) {
+		case events.CallEnded:
+			seen[string(e.Cause)] = true
+		case events.RequestRefused:
+			seen[e.Rule] = true
+		}
+	}
+}
+
+type simulation struct {
+	*world
+	dice   *rand.Rand
+	phones map[string]*phone // By Call-ID.
+	order  []*phone
+
+	loss    int            // Per cent.
+	dropped map[string]int // How often each message has been lost.
+	trace   []string
+}
+
+// dropsMax keeps the network bad but not hopeless, so that whatever is retransmitted must arrive.
+const dropsMax = 2
+
+func newSimulation(t *testing.T, c *config.Config, seed uint64) *simulation {
+	s := &simulation{
+		world: newWorld(t, c, seed), dice: rand.New(rand.NewPCG(seed, 0)),
+		phones: map[string]*phone{}, dropped: map[string]int{},
+	}
+	s.loss = pick(s, 0, 10, 25)
+	s.tcpFirst = s.chance(20)
+	s.unreachable = func(to events.Hop) bool { return to.Transport == events.TCP }
+	s.onSend = func(to events.Hop, data []byte) {
+		s.note("out", data)
+		s.carry(data, func() { s.arrive(to, readText(data)) })
+	}
+	return s
+}
+
+func (s *simulation) run(crashesHere func() bool) {
+	s.onPoint = func(point string) {
+		if crashesHere() {
+			s.note("crash", []byte(point))
+			s.crash()
+			s.after(s.within(2*time.Second), s.start)
+		}
+	}
+	s.start()
+	for i := range 1 + s.dice.IntN(3) {
+		s.after(s.within(5*time.Second), func() { s.dial(fmt.Sprint("call-", i)) })
+	}
+	if s.chance(10) {
+		down := s.within(10 * time.Second)
+		s.after(down, func() { s.logDown = true })
+		s.after(down+s.within(2*time.Second), func() { s.logDown = false })
+	}
+	s.finish()
+	for _, p := range s.order {
+		p.checkFinished()
+	}
+	if s.t.Failed() {
+		for _, line := range s.trace {
+			s.t.Log(line)
+		}
+	}
+}
+
+func (s *simulation) note(what string, data []byte) {
+	m := readText(data)
+	s.trace = append(s.trace, fmt.Sprintf("%12v %-5s %.40s [%s] %s", s.now.Sub(dawn), what, m.start, m.get("CSeq"), m.get("Call-ID")))
+}
+
+// carry takes a message across the network: never, once or twice, and in its own time.
+func (s *simulation) carry(data []byte, arrive func()) {
+	if s.chance(s.loss) && s.dropped[string(data)] < dropsMax {
+		s.dropped[string(data)]++
+		return
+	}
+	for range pick(s, 1, 1, 1, 1, 1, 1, 1, 2) {
+		s.after(s.within(pick(s, time.Millisecond, 20*time.Millisecond, 700*time.Millisecond)), arrive)
+	}
+}
+
+func (s *simulation) chance(percent int) bool { return s.dice.IntN(100) < percent }
+
+func (s *simulation) within(d time.Duration) time.Duration {
+	return time.Duration(s.dice.Int64N(int64(d/time.Microsecond))) * time.Microsecond
+}
+
+func pick[T any](s *simulation, choices ...T) T { return choices[s.dice.IntN(len(choices))] }
