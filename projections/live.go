@@ -1,0 +1,64 @@
+package projections
+
+import (
+	"cmp"
+	"maps"
+	"slices"
+
+	"github.com/mcptt/mcptt/events"
+)
+
+// LiveCalls holds the calls that are ringing or active, and forgets each as it
+// ends. Its zero value holds none.
+type LiveCalls struct {
+	byAggregate map[string]*liveCall
+	requests    uint64
+}
+
+type liveCall struct {
+	Call
+	place uint64 // In the order of request, which times do not give: clocks differ and can be stepped.
+}
+
+// Apply folds the log's next record, whatever its aggregate.
+func (l *LiveCalls) Apply(r *events.Record) {
+	if c, known := l.byAggregate[r.Aggregate]; known {
+		if c.Apply(r); !c.Live() {
+			delete(l.byAggregate, r.Aggregate)
+		}
+		return
+	}
+	var c Call
+	if c.Apply(r); !c.Live() {
+		return
+	}
+	if l.byAggregate == nil {
+		l.byAggregate = map[string]*liveCall{}
+	}
+	l.requests++
+	l.byAggregate[r.Aggregate] = &liveCall{Call: c, place: l.requests}
+}
+
+// List returns the calls in order of request.
+func (l *LiveCalls) List() []Call {
+	ordered := slices.SortedFunc(maps.Values(l.byAggregate), func(a, b *liveCall) int { return cmp.Compare(a.place, b.place) })
+	calls := make([]Call, len(ordered))
+	for i, c := range ordered {
+		calls[i] = c.Call
+	}
+	return calls
+}
+
+// Get returns the call with this UUID or, failing that, the newest with this SIP Call-ID.
+func (l *LiveCalls) Get(id string) (Call, bool) {
+	newest := new(liveCall)
+	for _, c := range l.byAggregate {
+		if c.ID == id {
+			return c.Call, true
+		}
+		if c.SIPCallID == id && c.place > newest.place {
+			newest = c
+		}
+	}
+	return newest.Call, newest.place > 0
+}
