@@ -1,0 +1,67 @@
+// Package host puts a scene where a reader finds it: in a real data directory, or
+// behind the real HTTP API. It is for tests, and no part of the API.
+package host
+
+import (
+	"context"
+	"net/http/httptest"
+	"testing"
+
+	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/mcptt/mcptt/adapters/history/testdata/scene"
+	"github.com/mcptt/mcptt/adapters/internal/config"
+	"github.com/mcptt/mcptt/adapters/internal/store"
+	"github.com/mcptt/mcptt/adapters/internal/web"
+	"github.com/mcptt/mcptt/events"
+)
+
+// The operators' tokens, which are also their names.
+const (
+	Dispatcher   = "dispatcher"
+	Investigator = "investigator"
+	Cleared      = "cleared" // An investigator with the role ambient.
+	Admin        = "admin"   // Has admin and ambient, and so may read nothing.
+)
+
+// Directory returns the directory of a stopped node whose log is the scene.
+func Directory(t testing.TB, s *scene.Scene) string {
+	t.Helper()
+	dir := t.TempDir()
+	data, err := store.Open(t.Context(), store.Options{Dir: dir})
+	if err != nil {
+		t.Fatal(err)
+	}
+	s.Fill(data.Log())
+	if err := data.Close(); err != nil {
+		t.Fatal(err)
+	}
+	return dir
+}
+
+// Options returns those of a healthy node whose log is the scene.
+func Options(s *scene.Scene) web.Options {
+	views := web.NewViews()
+	for i, e := range s.Entries {
+		if r, err := events.Decode(e.Data); err == nil {
+			views.Project(uint64(i+1), r)
+		}
+	}
+	return web.Options{
+		Log: s.Log(), Views: views, Metrics: prometheus.NewRegistry(),
+		CatchUp: func(context.Context) error { return nil }, Ready: func() error { return nil },
+		Operators: []config.Operator{
+			{Name: Dispatcher, Token: Dispatcher, Roles: []string{"dispatch"}},
+			{Name: Investigator, Token: Investigator, Roles: []string{"investigate"}},
+			{Name: Cleared, Token: Cleared, Roles: []string{"investigate", "ambient"}},
+			{Name: Admin, Token: Admin, Roles: []string{"admin", "ambient"}},
+		},
+	}
+}
+
+// Server returns the URL of a node whose log is the scene.
+func Server(t testing.TB, s *scene.Scene) string {
+	server := httptest.NewServer(web.Handler(Options(s)))
+	t.Cleanup(server.Close)
+	return server.URL
+}

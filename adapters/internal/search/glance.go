@@ -1,0 +1,80 @@
+// Package search finds calls by reading the log. A data directory and the HTTP
+// API both answer through it, so they cannot disagree.
+package search
+
+import (
+	"bytes"
+	"fmt"
+	"strings"
+	"time"
+
+	"github.com/mcptt/mcptt/adapters/internal/eventlog"
+	"github.com/mcptt/mcptt/events"
+)
+
+// How format version 1 spells what a glance looks for. JSON escapes the quotes in
+// a caller's text, but a body part is also {"type": ..., "data": ...}. So the marks
+// on which a call is passed over run on into a field that no part has.
+const (
+	firstBytes  = `{"version":1,"time":"`
+	requestMark = `{"type":"CallRequested",`
+	refusalMark = `{"type":"CallRefused","data":{"rule":`
+	endMark     = `{"type":"CallEnded","data":{"cause":`
+)
+
+// glance is what can be told of a record without decoding it, which costs many
+// times more. Its zero value, for a record of unfamiliar form, rules nothing out.
+type glance struct {
+	line []byte
+	time time.Time
+}
+
+func glanceAt(e eventlog.Entry) glance {
+	line, _, _ := bytes.Cut(e.Data, []byte{'\n'})
+	rest, familiar := bytes.CutPrefix(line, []byte(firstBytes))
+	stamp, _, _ := bytes.Cut(rest, []byte{'"'})
+	g := glance{line: line}
+	if !familiar || g.time.UnmarshalText(stamp) != nil {
+		return glance{}
+	}
+	return g
+}
+
+func (g glance) has(mark string) bool { return bytes.Contains(g.line, []byte(mark)) }
+
+func (g glance) ends() bool { return g.has(endMark) || g.has(refusalMark) }
+
+// mayOpen reports false only if the record opens no call whose request has the clue in it.
+func (g glance) mayOpen(c clue) bool {
+	return g.line == nil || g.has(requestMark) && (len(c) == 0 || bytes.Contains(bytes.ToLower(g.line), c))
+}
+
+// clue is a piece of text, in lower case, that JSON stores as it is.
+type clue []byte
+
+func clueTo(text string) clue {
+	var longest string
+	for run := range strings.FieldsFuncSeq(text, func(r rune) bool { return r < ' ' || r > '~' || strings.ContainsRune(`"\<>&`, r) }) {
+		if len(run) > len(longest) {
+			longest = run
+		}
+	}
+	return clue(strings.ToLower(longest))
+}
+
+// Visible reports whether a call of this type exists for a reader, who may or may
+// not know of ambient listening.
+func Visible(t events.CallType, ambient bool) bool { return ambient || t != events.AmbientListening }
+
+// damage is the first record that a search needed and could not read. The search goes on without it.
+type damage struct{ err error }
+
+// decode returns nil for a record that cannot be read.
+func (d *damage) decode(e eventlog.Entry, ambient bool) *events.Record {
+	r, err := events.Decode(e.Data)
+	secret := err != nil && !ambient && bytes.Contains(e.Data, []byte(events.AmbientListening))
+	if err != nil && !secret && d.err == nil {
+		d.err = fmt.Errorf("the log cannot be read at sequence %d: %w", e.Sequence, err)
+	}
+	return r
+}

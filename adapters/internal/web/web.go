@@ -1,0 +1,97 @@
+// Package web is the HTTP API of docs/api.md: its handler, and a client of its history routes.
+package web
+
+import (
+	"cmp"
+	"context"
+	"encoding/json"
+	"log/slog"
+	"net/http"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promhttp"
+
+	"github.com/mcptt/mcptt/adapters/internal/config"
+	"github.com/mcptt/mcptt/adapters/internal/eventlog"
+)
+
+// scrapesMax bounds what clients without a token can make the node do at once. Further scrapes get 503.
+const scrapesMax = 8
+
+// Options are what the API serves from. Only Operators and Logger may be left out.
+type Options struct {
+	Operators []config.Operator
+	Log       eventlog.Log
+	Views     *Views
+	CatchUp   func(context.Context) error // Waits until Views has all that is stored.
+	Ready     func() error                // Nil while the node can take calls.
+	Metrics   prometheus.Gatherer
+	Logger    *slog.Logger
+}
+
+type api struct {
+	Options
+	scans chan struct{} // Holds a token for each search of the log that is under way.
+}
+
+// Handler returns the handler of every route.
+func Handler(o Options) http.Handler {
+	o.Logger = cmp.Or(o.Logger, slog.New(slog.DiscardHandler))
+	a := &api{Options: o, scans: make(chan struct{}, scansMax)}
+
+	guarded := http.NewServeMux()
+	get(guarded, "/api/v1/calls", needs(a.liveCalls, roleDispatch, roleInvestigate))
+	get(guarded, "/api/v1/calls/{id...}", needs(a.oneCall, roleDispatch, roleInvestigate))
+	get(guarded, callsPath, needs(a.pastCalls, roleInvestigate))
+	get(guarded, recordsPath, needs(a.records, roleInvestigate))
+	guarded.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
+		refuse(w, http.StatusNotFound, "unknown-route", "no such route")
+	})
+
+	open := http.NewServeMux()
+	get(open, "/healthz", health(func() error { return nil }))
+	get(open, "/readyz", health(o.Ready))
+	get(open, "/metrics", promhttp.HandlerFor(o.Metrics, promhttp.HandlerOpts{MaxRequestsInFlight: scrapesMax}))
+	open.Handle("/", authenticate(o.Operators, guarded))
+
+	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Cache-Control", "no-store")
+		w.Header().Set("X-Content-Type-Options", "nosniff")
+		open.ServeHTTP(w, r)
+	})
+}
+
+// get adds a route that takes only GET and HEAD.
+func get(mux *http.ServeMux, path string, handler http.Handler) {
+	mux.Handle("GET "+path, handler)
+	mux.HandleFunc(path, func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Allow", "GET, HEAD")
+		refuse(w, http.StatusMethodNotAllowed, "wrong-method", "this route takes only GET")
+	})
+}
+
+func health(check func() error) http.HandlerFunc {
+	return func(w http.ResponseWriter, _ *http.Request) {
+		if err := check(); err != nil {
+			refuse(w, http.StatusServiceUnavailable, "not-ready", err.Error())
+			return
+		}
+		reply(w, http.StatusOK, map[string]string{"status": "ok"})
+	}
+}
+
+// problem is the body of every error: a sentence for people and a code for programs.
+type problem struct {
+	Error string `json:"error,omitempty"`
+	Code  string `json:"code,omitempty"`
+}
+
+func refuse(w http.ResponseWriter, status int, code, text string) {
+	reply(w, status, problem{Error: text, Code: code})
+}
+
+func reply(w http.ResponseWriter, status int, body any) {
+	w.Header().Set("Content-Type", "application/json")
+	w.WriteHeader(status)
+	_ = json.NewEncoder(w).Encode(body) // It fails only when the client has gone.
+}
