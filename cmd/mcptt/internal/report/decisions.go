@@ -1,0 +1,168 @@
+package report
+
+import (
+	"fmt"
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/mcptt/mcptt/events"
+)
+
+// event says in plain words what was decided. It says nothing of an event that
+// only keeps SIP's books, and names one that it does not know.
+func (t *timeline) event(event events.Event, r *events.Record) []string {
+	switch e := event.(type) {
+	case events.CallRequested:
+		return say("%s asks for %s", t.user(e.Caller), t.request(e))
+	case events.CallRefused:
+		return append(refusal("refused", e.Refusal), t.grounds(r)...)
+	case events.CallAdmitted:
+		if e.EndBy.IsZero() {
+			return say("admitted, with no maximum duration")
+		}
+		return say("admitted; may last until %s", t.deadline(e.EndBy, r))
+	case events.LegInvited:
+		return say("%s is invited, with %s commencement; has until %s", t.leg(e.Leg), e.Commencement, t.deadline(e.AnswerBy, r))
+	case events.LegRinging:
+		return say("%s is ringing", t.leg(e.Leg))
+	case events.LegFailed:
+		if endsWith(r, e.Cause) {
+			return nil
+		}
+		return say("the invitation fails with %d: %s", e.Status, cause(e.Cause, t.leg(e.Leg)))
+	case events.CallAnswered:
+		return say("%s answers, and the call is active", t.leg(e.Leg))
+	case events.CallHeld:
+		return say("%s puts the call on hold", t.leg(e.Leg))
+	case events.CallResumed:
+		return say("%s takes the call off hold", t.leg(e.Leg))
+	case events.CallEnded:
+		return say("the call ends: %s", cause(e.Cause, t.user(e.By)))
+	case events.RequestRefused:
+		return refusal(e.Method+" is refused", e.Refusal)
+	case events.InputIgnored:
+		return say("ignored: %s", e.Why)
+	}
+	return t.legEvent(event, r)
+}
+
+// legEvent is event for dialogs and transactions, which seldom tell anything that the messages do not.
+func (t *timeline) legEvent(event events.Event, r *events.Record) []string {
+	switch e := event.(type) {
+	case events.SessionTimerSet:
+		return t.session(e, r)
+	case events.LegReleased:
+		if !endsWith(r, e.Cause) && !failsIn(r, e.Leg) {
+			return say("%s is released: %s", t.leg(e.Leg), cause(e.Cause, t.leg(e.Leg)))
+		}
+	case events.DialogDiscarded:
+		return say("this answer from %s is late or a second one, so its dialog is released", t.leg(e.Leg))
+	case events.TargetChanged:
+		return say("%s is now reached at %s (%s)", t.leg(e.Leg), e.Target, address(e.Hop))
+	case events.CancelDeferred:
+		return say("CANCEL must wait for a provisional response from %s", t.leg(e.Leg))
+	case events.ProgressDeferred:
+		return say("%d must wait for a PRACK from %s", e.Status, t.leg(e.Leg))
+	case events.RequestCompleted:
+		if e.Status == 0 {
+			return say("%s to %s is given up, with no final response", e.Method, t.leg(e.Leg))
+		}
+	case events.RequestSent:
+		if e.Offer != nil && e.Offer.Retries > 0 {
+			return say("%s is tried again, with a session interval of %s", e.Method, seconds(e.Offer.Timer.Expires))
+		}
+	case events.LegOpened, events.EarlyDialogUpdated, events.DialogConfirmed, events.MediaDescribed, events.LegClosed,
+		events.RequestPending, events.ResponseSent, events.AckWaitEnded, events.RequestProceeding, events.OwedAckSent:
+	default:
+		return say("%s", events.TypeOf(e))
+	}
+	return nil
+}
+
+func say(format string, args ...any) []string { return []string{fmt.Sprintf(format, args...)} }
+
+func (t *timeline) request(e events.CallRequested) string {
+	text := "a call of type " + string(e.Type)
+	switch e.Type {
+	case events.PrivateCall, events.FirstToAnswer:
+		text = fmt.Sprintf("a %s call", e.Type)
+	case events.OtherCall:
+		text = "a type of call that the service does not host"
+	}
+	callees := make([]string, len(e.Callees))
+	for i, id := range e.Callees {
+		callees[i] = t.user(id)
+	}
+	return strings.TrimSuffix(text+" to "+strings.Join(callees, ", "), " to ")
+}
+
+// One cause can fail a leg, release it and end the call. With endsWith and failsIn it is told once.
+func endsWith(r *events.Record, c events.Cause) bool {
+	return slices.ContainsFunc(r.Events, func(e events.Event) bool {
+		ended, is := e.(events.CallEnded)
+		return is && ended.Cause == c
+	})
+}
+
+func failsIn(r *events.Record, leg events.LegID) bool {
+	return slices.ContainsFunc(r.Events, func(e events.Event) bool {
+		failed, is := e.(events.LegFailed)
+		return is && failed.Leg == leg
+	})
+}
+
+func (t *timeline) session(e events.SessionTimerSet, r *events.Record) []string {
+	who, interval := t.leg(e.Leg), seconds(e.Interval)
+	switch {
+	case !e.WeRefresh:
+		return say("session of %s with %s, who must refresh it by %s", interval, who, t.clock(e.ExpireAt))
+	case e.RefreshAt.IsZero():
+		return say("we refresh the session with %s, which would expire at %s", who, t.deadline(e.ExpireAt, r))
+	}
+	return say("session of %s with %s; we refresh it at %s", interval, who, t.clock(e.RefreshAt))
+}
+
+func (t *timeline) deadline(at time.Time, r *events.Record) string {
+	return fmt.Sprintf("%s (%s)", t.clock(at), span(at.Sub(r.Time)))
+}
+
+// cause says why a call or a leg ended, given the party whose act or silence it was.
+func cause(c events.Cause, who string) string {
+	switch c {
+	case events.CauseHungUp:
+		return who + " hung up"
+	case events.CauseCancelled:
+		return who + " cancelled"
+	case events.CauseDeclined:
+		return who + " declined"
+	case events.CauseNoAnswer:
+		return who + " did not answer in time"
+	case events.CauseUnreachable:
+		return who + " could not be reached"
+	case events.CauseNoMedia:
+		return who + " gave no usable SDP answer"
+	case events.CauseUnacknowledged:
+		return who + " did not acknowledge our response"
+	case events.CauseDialogLost:
+		return who + " has lost the dialog, or is gone"
+	case events.CauseSessionExpired:
+		return "the session with " + who + " expired"
+	case events.CauseMaxDuration:
+		return "it reached its maximum duration"
+	case events.CauseNotSelected:
+		return "another leg answered first"
+	}
+	return string(c)
+}
+
+func seconds(n uint32) string { return span(time.Duration(n) * time.Second) }
+
+// span prints a length of time as precisely as a person wants it: 2.1ms, 12.503s, 1h.
+func span(d time.Duration) string {
+	if d.Abs() >= time.Second {
+		d = d.Round(time.Millisecond)
+	}
+	text := d.Round(100 * time.Microsecond).String()
+	return strings.Replace(strings.Replace(text, "m0s", "m", 1), "h0m", "h", 1)
+}

@@ -1,0 +1,130 @@
+package report
+
+import (
+	"fmt"
+	"io"
+	"time"
+
+	"github.com/mcptt/mcptt/aggregates"
+	"github.com/mcptt/mcptt/cmd/mcptt/internal/moment"
+	"github.com/mcptt/mcptt/events"
+	"github.com/mcptt/mcptt/projections"
+)
+
+// Replay is one call, to be told from its records.
+type Replay struct {
+	Records []*events.Record // At least one.
+	At      time.Time        // Unless zero, stop after the records of this moment and show the state.
+	SIP     bool             // Show the messages too.
+	Zone    *time.Location
+}
+
+// folded is a call after some of its records, by the same folds as live traffic.
+type folded struct {
+	records   []*events.Record
+	summary   projections.Call
+	aggregate aggregates.Call
+}
+
+func (r Replay) fold() (*folded, error) {
+	f := &folded{records: r.Records}
+	for !r.At.IsZero() && f.last().Time.Truncate(moment.Precision).After(r.At) {
+		if len(f.records) == 1 {
+			return nil, fmt.Errorf("at %s the call had not begun: it was requested at %s",
+				moment.Format(r.At.In(r.Zone)), moment.Format(f.last().Time.In(r.Zone)))
+		}
+		f.records = f.records[:len(f.records)-1]
+	}
+	for _, record := range f.records {
+		f.summary.Apply(record)
+		f.aggregate.Apply(record)
+	}
+	return f, nil
+}
+
+func (f *folded) last() *events.Record { return f.records[len(f.records)-1] }
+
+// place says where in the log a line of JSON belongs.
+type place struct {
+	Time   time.Time `json:"time"`
+	Record int       `json:"record"`
+	Kind   string    `json:"kind"`
+}
+
+type eventLine struct {
+	place
+	Type  string        `json:"type"`
+	Call  string        `json:"call"`
+	Node  string        `json:"node"`
+	Data  any           `json:"data"`
+	Facts *events.Facts `json:"facts,omitempty"`
+	SIP   events.Octets `json:"sip,omitempty"`
+}
+
+type stateLine struct {
+	place
+	Type     string          `json:"type"`
+	CallType events.CallType `json:"call_type"` // The call's own "type" is hidden by the line's.
+	projections.Call
+	Legs   []aggregates.Leg      `json:"legs"`
+	Timers []aggregates.Deadline `json:"timers"`
+}
+
+// JSON writes one line for each input, event and command and, with At, one for the state.
+func (r Replay) JSON(w io.Writer) error {
+	f, err := r.fold()
+	if err != nil {
+		return err
+	}
+	for _, record := range f.records {
+		for _, line := range r.lines(f.summary.ID, record) {
+			if err := writeJSON(w, line); err != nil {
+				return err
+			}
+		}
+	}
+	if r.At.IsZero() {
+		return nil
+	}
+	return writeJSON(w, stateLine{
+		place: place{Time: r.At.UTC(), Record: f.last().Number, Kind: "state"}, Type: "State",
+		CallType: f.summary.Type, Call: f.summary,
+		Legs: f.aggregate.Legs(), Timers: append([]aggregates.Deadline{}, f.aggregate.Deadlines()...),
+	})
+}
+
+func (r Replay) lines(call string, record *events.Record) (lines []eventLine) {
+	add := func(kind string, data any, message []byte) {
+		line := eventLine{
+			place: place{Time: record.Time, Record: record.Number, Kind: kind},
+			Type:  events.TypeOf(data), Call: call, Node: record.Node, Data: data,
+		}
+		if r.SIP {
+			line.SIP = events.Octets(message)
+		}
+		lines = append(lines, line)
+	}
+	add("input", record.Input, record.Received)
+	lines[0].Facts = &record.Facts
+	for _, e := range record.Events {
+		add("event", e, nil)
+	}
+	for i, c := range record.Commands {
+		add("command", c, sentBy(record, i))
+	}
+	return lines
+}
+
+// sentBy returns the message that a record's i-th command sent, if it sent one.
+func sentBy(r *events.Record, i int) []byte {
+	sends := 0
+	for j, c := range r.Commands {
+		if _, is := c.(events.Send); is {
+			if j == i && sends < len(r.Sent) {
+				return r.Sent[sends]
+			}
+			sends++
+		}
+	}
+	return nil
+}
