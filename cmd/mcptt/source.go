@@ -3,7 +3,10 @@ package main
 import (
 	"context"
 	"errors"
+	"os"
+	"os/signal"
 	"strings"
+	"syscall"
 
 	"github.com/alecthomas/kong"
 
@@ -48,6 +51,11 @@ func (s *source) choose(line *kong.Context) error {
 
 // read opens the log for as long as use runs.
 func (s *source) read(ctx context.Context, use func(*history.Reader) error) error {
+	// A reader that leaves early, as head does, would otherwise kill the process before it removed its copy of the log.
+	pipe := make(chan os.Signal, 1)
+	signal.Notify(pipe, syscall.SIGPIPE)
+	defer signal.Stop(pipe)
+
 	var (
 		log *history.Reader
 		err error
@@ -58,7 +66,11 @@ func (s *source) read(ctx context.Context, use func(*history.Reader) error) erro
 		log, err = history.Open(ctx, s.Data)
 	}
 	if err == nil {
-		err = errors.Join(use(log), log.Close())
+		err = use(log)
+		if failed, is := errors.AsType[*os.PathError](err); is && errors.Is(failed, syscall.EPIPE) {
+			err = nil
+		}
+		err = errors.Join(err, log.Close())
 	}
 	if err != nil {
 		return errors.New(report.Safe(err.Error())) // It may quote a record or a server.

@@ -2,8 +2,10 @@ package main
 
 import (
 	"bytes"
+	"errors"
 	"net/http/httptest"
 	"os"
+	"os/exec"
 	"regexp"
 	"slices"
 	"strconv"
@@ -113,6 +115,29 @@ func TestCallsAndReplay(t *testing.T) {
 		if stdout := r.check(t); r.lines < 0 && stdout == "" {
 			t.Errorf("%s prints nothing", r.args)
 		}
+	}
+}
+
+// Only a real standard output raises SIGPIPE, so this test runs itself as the command.
+func TestAClosedPipeLeavesNoCopyOfTheLog(t *testing.T) {
+	if dir := os.Getenv("CLOSED_PIPE_DATA"); dir != "" {
+		os.Exit(run(t.Context(), []string{"calls", "--data", dir}, &output{data: os.Stdout, notes: os.Stderr}))
+	}
+	s, temporary := scene.New(t), t.TempDir()
+	s.Invite("alice", "bob")
+	reader, writer, err := os.Pipe()
+	if err := errors.Join(err, reader.Close()); err != nil {
+		t.Fatal(err)
+	}
+	defer writer.Close()
+
+	var notes bytes.Buffer
+	command := exec.CommandContext(t.Context(), os.Args[0], "-test.run=^"+t.Name()+"$")
+	command.Env = []string{"CLOSED_PIPE_DATA=" + host.Directory(t, s), "TMPDIR=" + temporary, "GOCOVERDIR=" + t.TempDir()}
+	command.Stdout, command.Stderr = writer, &notes
+	err = command.Run()
+	if left, _ := os.ReadDir(temporary); err != nil || notes.Len() > 0 || len(left) > 0 {
+		t.Errorf("it ended with %v, said %q and left %v", err, &notes, left)
 	}
 }
 
