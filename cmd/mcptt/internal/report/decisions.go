@@ -2,7 +2,6 @@ package report
 
 import (
 	"fmt"
-	"slices"
 	"strings"
 	"time"
 
@@ -27,7 +26,7 @@ func (t *timeline) event(event events.Event, r *events.Record) []string {
 	case events.LegRinging:
 		return say("%s is ringing", t.leg(e.Leg))
 	case events.LegFailed:
-		if endsWith(r, e.Cause) {
+		if first[events.CallEnded](r).Cause == e.Cause {
 			return nil
 		}
 		return say("the invitation fails with %d: %s", e.Status, cause(e.Cause, t.leg(e.Leg)))
@@ -53,12 +52,15 @@ func (t *timeline) legEvent(event events.Event, r *events.Record) []string {
 	case events.SessionTimerSet:
 		return t.session(e, r)
 	case events.LegReleased:
-		if !endsWith(r, e.Cause) && !failsIn(r, e.Leg) {
+		if first[events.CallEnded](r).Cause != e.Cause && first[events.LegFailed](r).Leg != e.Leg {
 			return say("%s is released: %s", t.leg(e.Leg), cause(e.Cause, t.leg(e.Leg)))
 		}
 	case events.DialogDiscarded:
 		return say("this answer from %s is late or a second one, so its dialog is released", t.leg(e.Leg))
 	case events.TargetChanged:
+		if failed, _ := r.Input.(events.SendFailed); failed.To.OrUDP {
+			return say("TCP was chosen only for the size, so UDP is tried (RFC 3261 §18.1.1)")
+		}
 		return say("%s is now reached at %s (%s)", t.leg(e.Leg), e.Target, address(e.Hop))
 	case events.CancelDeferred:
 		return say("CANCEL must wait for a provisional response from %s", t.leg(e.Leg))
@@ -97,19 +99,15 @@ func (t *timeline) request(e events.CallRequested) string {
 	return strings.TrimSuffix(text+" to "+strings.Join(callees, ", "), " to ")
 }
 
-// One cause can fail a leg, release it and end the call. With endsWith and failsIn it is told once.
-func endsWith(r *events.Record, c events.Cause) bool {
-	return slices.ContainsFunc(r.Events, func(e events.Event) bool {
-		ended, is := e.(events.CallEnded)
-		return is && ended.Cause == c
-	})
-}
-
-func failsIn(r *events.Record, leg events.LegID) bool {
-	return slices.ContainsFunc(r.Events, func(e events.Event) bool {
-		failed, is := e.(events.LegFailed)
-		return is && failed.Leg == leg
-	})
+// first returns a record's first event of one type, or the zero event. One cause can
+// fail a leg, release it and end the call, and this is how it comes to be told once.
+func first[E events.Event](r *events.Record) (none E) {
+	for _, event := range r.Events {
+		if e, is := event.(E); is {
+			return e
+		}
+	}
+	return none
 }
 
 func (t *timeline) session(e events.SessionTimerSet, r *events.Record) []string {

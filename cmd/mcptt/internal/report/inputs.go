@@ -25,7 +25,7 @@ func (t *timeline) input(input events.Input, received []byte) (label, what strin
 	case events.TimerFired:
 		return "timer", t.timer(in.Timer) + " runs out", nil
 	case events.SendFailed:
-		return "error", fmt.Sprintf("%s could not be sent to %s (%s): %s", in.Method, t.leg(in.Leg), address(in.To), in.Problem), nil
+		return "unsent", fmt.Sprintf("%s to %s (%s): %s", in.Method, t.leg(in.Leg), address(in.To), in.Problem), nil
 	}
 	return "in", events.TypeOf(input), nil
 }

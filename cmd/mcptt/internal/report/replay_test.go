@@ -74,9 +74,14 @@ var stories = map[string]func(*scene.Scene, *Replay){
 		c.Expire()
 	},
 	"unreachable": func(s *scene.Scene, _ *Replay) {
-		c := s.Invite("alice", "bob")
-		sent := c.Sent(callee, "INVITE")
-		c.Take(events.SendFailed{Leg: callee, Method: "INVITE", Branch: sent.Branch, To: sent.To, Problem: "connection refused"})
+		c := s.Invite("alice", "bob", func(_ *events.RequestReceived, a *events.Admission) {
+			hop := &a.Callees[0].Bindings[0].Hop
+			hop.Transport, hop.OrUDP = events.TCP, true
+		})
+		for _, problem := range []string{"connection refused", "network is unreachable"} {
+			sent := c.Sent(callee, "INVITE")
+			c.Take(events.SendFailed{Leg: callee, Method: "INVITE", Branch: sent.Branch, To: sent.To, Problem: problem})
+		}
 	},
 	"cancel-race": func(s *scene.Scene, _ *Replay) {
 		c := s.Invite("alice", "bob")
@@ -98,7 +103,7 @@ var stories = map[string]func(*scene.Scene, *Replay){
 	"held-at": func(s *scene.Scene, r *Replay) {
 		c := s.Invite("alice", "bob").Answer()
 		s.Wait(5 * time.Second)
-		c.Request(callee, "INVITE", scene.WithSDP("sendonly"))
+		c.Request(callee, "INVITE", scene.WithSDP("sendonly"), func(m *events.Message) { m.Contact = "sip:moved@192.0.2.2" })
 		c.Request(caller, "INVITE", scene.WithSDP("inactive"))
 		s.Node = "node2"
 		c.Respond(caller, "INVITE", 200, scene.WithSDP("recvonly"))
