@@ -37,6 +37,7 @@ linters:
             - fmt
             - iter
             - maps
+            - math
             - slices
             - strconv
             - strings

@@ -7,6 +7,7 @@ import (
 	"go/token"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 	"time"
@@ -72,7 +73,7 @@ func TestEveryTypeIsListedAndDocumented(t *testing.T) {
 		}
 		for _, declaration := range file.Decls {
 			f, ok := declaration.(*ast.FuncDecl)
-			if !ok || f.Recv == nil || !strings.Contains(" input event command ", " "+f.Name.Name+" ") {
+			if !ok || f.Recv == nil || !slices.Contains([]string{"input", "event", "command"}, f.Name.Name) {
 				continue
 			}
 			if name := f.Recv.List[0].Type.(*ast.Ident).Name; name != "Unknown" {

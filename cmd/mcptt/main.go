@@ -13,6 +13,10 @@ import (
 )
 
 type commands struct {
+	Serve  serveCommand  `cmd:"" help:"Run the service."`
+	Check  checkCommand  `cmd:"" help:"Check a configuration, and print what each user may do."`
+	Calls  callsCommand  `cmd:"" help:"List the calls in a log."`
+	Replay replayCommand `cmd:"" help:"Show what happened in one call."`
 }
 
 // output keeps data apart from remarks, so that every command can feed a pipe.

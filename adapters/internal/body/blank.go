@@ -15,7 +15,7 @@ func BlankTokens(data []byte) bool {
 	for rest := text; len(rest) > 0; {
 		_, tag, _ := bytes.Cut(rest, []byte(tokenElement))
 		attributes, content, _ := bytes.Cut(tag, []byte(">"))
-		if rest = content; bytes.HasSuffix(attributes, []byte("/")) || !opensTag(text[:len(text)-len(tag)]) {
+		if bytes.HasSuffix(attributes, []byte("/")) || !opensTag(text[:len(text)-len(tag)]) {
 			rest = tag
 			continue
 		}

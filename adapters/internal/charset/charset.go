@@ -23,12 +23,13 @@ func Decode(data []byte, declared string) (string, error) {
 		if utf8.Valid(data) { // Text in another code page is hardly ever valid UTF-8 by chance.
 			return string(data), nil
 		}
-		from = charmap.Windows1252
-		if name := strings.ToLower(declared); name != "" && !strings.HasPrefix(name, "utf") {
-			var err error
-			if from, err = htmlindex.Get(name); err != nil {
-				return "", fmt.Errorf("unknown character set %.40q", declared)
-			}
+		name := strings.ToLower(declared)
+		if name == "" || strings.HasPrefix(name, "utf") {
+			return mend(data), nil
+		}
+		var err error
+		if from, err = htmlindex.Get(name); err != nil {
+			return "", fmt.Errorf("unknown character set %.40q", declared)
 		}
 	}
 	text, err := from.NewDecoder().Bytes(data)
@@ -36,6 +37,20 @@ func Decode(data []byte, declared string) (string, error) {
 		return "", fmt.Errorf("not valid in its character set: %w", err)
 	}
 	return strings.TrimPrefix(string(text), "\ufeff"), nil
+}
+
+// mend reads as Windows-1252 only what is not UTF-8, since a file that two editors have saved holds both.
+func mend(data []byte) string {
+	var text strings.Builder
+	for len(data) > 0 {
+		r, size := utf8.DecodeRune(data)
+		if size == 1 {
+			r = charmap.Windows1252.DecodeByte(data[0])
+		}
+		text.WriteRune(r)
+		data = data[size:]
+	}
+	return text.String()
 }
 
 // wide detects UTF-16 and UTF-32: by a byte-order mark, or by the zeros of a first character that is ASCII.

@@ -15,6 +15,7 @@ func TestDecode(t *testing.T) {
 		{"UTF-32BE", "\x00\x00\x00<", "", "<"},
 		{"Latin-1", "<\xe9", "", "<é"},
 		{"Latin-1 called UTF-8", "<\xe9", "UTF-8", "<é"},
+		{"UTF-8 with a stray byte", "<ł\xe9", "", "<łé"},
 		{"Latin-2", "<\xb3", "ISO-8859-2", "<ł"},
 		{"an unknown one", "<\xb3", "runes", ""},
 	} {

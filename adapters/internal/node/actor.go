@@ -43,11 +43,6 @@ func (a *actor) deliverAndUnlock(d delivery) {
 	a.wakeAndUnlock()
 }
 
-func (a *actor) wake() {
-	a.node.mu.Lock()
-	a.wakeAndUnlock()
-}
-
 func (a *actor) wakeAndUnlock() {
 	n := a.node
 	start := !a.running && !n.closed

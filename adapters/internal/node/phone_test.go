@@ -231,10 +231,10 @@ func (p *phone) released(method string) {
 
 func (p *phone) ring(invite *text) {
 	s := p.s
-	switch {
-	case s.chance(4): // Switched off.
+	switch s.dice.IntN(25) {
+	case 0: // Switched off.
 		return
-	case s.chance(4):
+	case 1:
 		p.respond(invite, p.response(invite, 422).set("Min-SE: 2000"))
 		return
 	}

@@ -41,7 +41,7 @@ func (n *Node) recover(ctx context.Context) error {
 	n.dropFinished(n.now())
 
 	resumed := slices.SortedFunc(maps.Values(n.calls), func(a, b *actor) int { return cmp.Compare(a.head.sequence, b.head.sequence) })
-	for _, a := range resumed {
+	for _, a := range append(resumed, n.strays) {
 		a.recount()
 		a.running = true // Keeps the actor to ourselves, should one of these sends fail at once.
 		a.wire.resume(n.now(), a.retransmit)

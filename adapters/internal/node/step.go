@@ -124,7 +124,7 @@ func (a *actor) decide(d delivery) (*events.Record, error) {
 	}
 
 	var decision aggregates.Decision
-	mine := true
+	var mine bool
 	if a.call == nil {
 		decision = aggregates.DecideStray(r.Input, r.Facts, r.Time)
 	} else if decision, mine = a.call.Decide(r.Input, r.Facts, r.Time); !mine {

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"fmt"
 	"os"
+	"slices"
 	"strings"
 	"testing"
 
@@ -39,11 +40,11 @@ v=0
 // edited returns the INVITE with each old text replaced by the new one after it.
 func edited(t testing.TB, changes ...string) []byte {
 	text := invite
-	for i := 0; i < len(changes); i += 2 {
-		if !strings.Contains(text, changes[i]) {
-			t.Fatalf("the INVITE has no %q", changes[i])
+	for pair := range slices.Chunk(changes, 2) {
+		if !strings.Contains(text, pair[0]) {
+			t.Fatalf("the INVITE has no %q", pair[0])
 		}
-		text = strings.ReplaceAll(text, changes[i], changes[i+1])
+		text = strings.ReplaceAll(text, pair[0], pair[1])
 	}
 	return []byte(strings.ReplaceAll(text, "\n", "\r\n"))
 }

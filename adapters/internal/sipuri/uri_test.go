@@ -4,7 +4,7 @@ import "testing"
 
 func TestIdentity(t *testing.T) {
 	for written, want := range map[string]string{
-		" SIP:Alice@Example.ORG ":                                 "sip:Alice@example.org",
+		"\n SIP:Alice@Example.ORG\t":                              "sip:Alice@example.org",
 		"sip:%61lice@example.org;transport=tcp?Subject=x":         "sip:alice@example.org",
 		"sip:alice:secret@example.org:5070":                       "sip:alice@example.org:5070",
 		"sip:a%3bb;c%2f@example.org":                              "sip:a%3Bb;c%2F@example.org",

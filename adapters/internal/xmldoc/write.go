@@ -18,10 +18,12 @@ const xmlNamespace = "http://www.w3.org/XML/1998/namespace"
 func (e *Element) String() string {
 	var w writer
 	w.element(e, scope{prefixes: []binding{{"xml", xmlNamespace}}}, true)
-	return w.String()
+	return w.out.String()
 }
 
-type writer struct{ bytes.Buffer }
+type writer struct{ out bytes.Buffer }
+
+func (w *writer) raw(s string) { w.out.WriteString(s) }
 
 type binding struct{ prefix, namespace string }
 
@@ -64,23 +66,23 @@ func (w *writer) element(e *Element, in scope, root bool) {
 	name, prefix := e.Name.Local, in.prefixOf(e.Name.Space)
 	switch {
 	case e.Name.Space == in.namespace:
-		w.WriteString("<" + name)
+		w.raw("<" + name)
 	case prefix != "" && !root:
 		name = prefix + ":" + name
-		w.WriteString("<" + name)
+		w.raw("<" + name)
 	default:
 		in.namespace = e.Name.Space
-		w.WriteString("<" + name)
+		w.raw("<" + name)
 		w.attribute(xmlns, in.namespace)
 	}
 	w.attributes(e, &in)
-	w.WriteByte('>')
+	w.raw(">")
 	w.text(e.Text)
 	for _, child := range e.Children {
 		w.element(child, in, false)
 		w.text(child.Tail)
 	}
-	w.WriteString("</" + name + ">")
+	w.raw("</" + name + ">")
 }
 
 func (w *writer) attributes(e *Element, in *scope) {
@@ -102,11 +104,11 @@ func (w *writer) attributes(e *Element, in *scope) {
 }
 
 func (w *writer) attribute(name, value string) {
-	w.WriteString(" " + name + `="`)
+	w.raw(" " + name + `="`)
 	w.text(value)
-	w.WriteByte('"')
+	w.raw(`"`)
 }
 
 func (w *writer) text(s string) {
-	_ = xml.EscapeText(w, []byte(s)) // A buffer takes every write.
+	_ = xml.EscapeText(&w.out, []byte(s)) // A buffer takes every write.
 }

@@ -91,11 +91,11 @@ func (d *decision) request(p *Party, in *events.RequestReceived) {
 	if !in.Trusted {
 		m.Asserted = nil
 	}
-	switch {
-	case m.Method == events.MethodAck:
+	switch m.Method {
+	case events.MethodAck:
 		d.ack(p, m)
 		return
-	case m.Method == events.MethodCancel:
+	case events.MethodCancel:
 		d.cancel(p, in)
 		return
 	}

@@ -1,0 +1,103 @@
+package node
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+	"strings"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/mcptt/mcptt/adapters/internal/eventlog"
+	"github.com/mcptt/mcptt/events"
+)
+
+func countLines(lines []string, prefix string) (n int) {
+	for _, line := range lines {
+		if strings.HasPrefix(line, prefix) {
+			n++
+		}
+	}
+	return n
+}
+
+func TestUntrustedSourcesAreRecordedUpToARate(t *testing.T) {
+	f := newFlow(t)
+	f.run([]string{"config"}, []string{"limits: {unauthenticated-rate: 1}"})
+	ping := func(radio string, times int) (answered int) {
+		for range times {
+			f.run([]string{radio, "OPTIONS"}, nil)
+		}
+		return countLines(f.told(), "send  200")
+	}
+	if got := ping("mallory", 150); got != allowanceBurst {
+		t.Errorf("%d of a burst were answered", got)
+	}
+	if stored, _ := f.log.End(t.Context()); stored != allowanceBurst {
+		t.Errorf("%d were recorded", stored)
+	}
+	if got := ping("alice", 150); got != 150 {
+		t.Errorf("%d of a trusted peer's were answered", got)
+	}
+	f.wait(3 * time.Second)
+	if got := ping("mallory", 10); got != 3 {
+		t.Errorf("after 3 s, %d were answered", got)
+	}
+	f.finish()
+}
+
+// slowLog stores nothing until it is let go.
+type slowLog struct {
+	*eventlog.Memory
+	letGo chan struct{}
+}
+
+func (l slowLog) Append(ctx context.Context, aggregate string, last uint64, data []byte) (uint64, error) {
+	<-l.letGo
+	return l.Memory.Append(ctx, aggregate, last, data)
+}
+
+// tally is a network that counts the first lines of what is sent.
+type tally struct {
+	mu     sync.Mutex
+	starts map[string]int
+}
+
+func (n *tally) Send(_ events.Hop, data []byte, _ func(error)) {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.starts[readText(data).start]++
+}
+
+func (*tally) HopTo(string) (events.Hop, error) {
+	return events.Hop{Transport: events.UDP, Remote: addresses["bob"], Local: nodeAddress}, nil
+}
+
+// With real goroutines: a backlog is refused at once, and calls that are decided together keep to the limit.
+func TestABurstWhileTheLogIsSlow(t *testing.T) {
+	c := configWith(t, "limits: {calls: 100}")
+	synctest.Test(t, func(t *testing.T) {
+		log, network := slowLog{eventlog.NewMemory(), make(chan struct{})}, &tally{starts: map[string]int{}}
+		n, err := Start(t.Context(), Options{Name: "n", Config: c, Log: log, Network: network, Logger: slog.New(failOnLog{t: t})})
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer n.Close()
+		alice := dialog{radio: "alice"}
+		for i := range newWorkBacklogMax + 10 {
+			alice.dial(fmt.Sprint("burst-", i))
+			n.Receive(alice.request("INVITE").carry(alice.sdpPart("same"), infoPart("<session-type>private</session-type>"), listPart("bob")).bytes(), alice.hop())
+		}
+		synctest.Wait()
+		if got := fmt.Sprint(network.starts); got != "map[SIP/2.0 500 Server Internal Error:10]" {
+			t.Errorf("before anything is stored: %s", got)
+		}
+		close(log.letGo)
+		synctest.Wait()
+		if got := network.starts["SIP/2.0 100 Trying"]; got != 100 || network.starts["SIP/2.0 500 Server Internal Error"] != newWorkBacklogMax+10-100 {
+			t.Errorf("in the end: %v", network.starts)
+		}
+	})
+}

@@ -1,0 +1,71 @@
+package main
+
+import (
+	"context"
+	"fmt"
+	"log/slog"
+
+	"github.com/mcptt/mcptt/adapters/service"
+)
+
+type serveCommand struct {
+	Config    string `help:"The configuration. Without it: example users, on loopback only." placeholder:"FILE"`
+	Data      string `help:"Where the event log is kept." default:"mcptt-data" placeholder:"DIR"`
+	SIP       string `name:"sip" help:"Where to take SIP, over UDP and TCP." default:"127.0.0.1:5060" placeholder:"HOST:PORT"`
+	Advertise string `help:"The address in Via and Contact, if peers reach --sip at another." placeholder:"HOST:PORT"`
+	HTTP      string `name:"http" help:"Where to serve the API, health and metrics." default:"127.0.0.1:8080" placeholder:"HOST:PORT"`
+	Node      string `help:"This node's name in the log. A data directory keeps its first." placeholder:"NAME"`
+	Sync      string `help:"When records reach the disk: interval (within a second) or always (before they are acted on)." enum:"interval,always" default:"interval"`
+}
+
+func (*serveCommand) Help() string {
+	return `Stopping the node ends no call: the next start on the same data directory carries on with them.
+
+Examples:
+
+  mcptt serve
+  mcptt serve --config mcptt.yaml --data /var/lib/mcptt --sip '[::]:5060' --sync always`
+}
+
+func (c *serveCommand) Run(ctx context.Context, out *output) error {
+	logger := slog.New(slog.NewTextHandler(out.notes, nil))
+	options := service.Options{
+		Data: c.Data, Node: c.Node, SyncAlways: c.Sync == "always",
+		SIP: c.SIP, Advertise: c.Advertise, HTTP: c.HTTP, Logger: logger,
+	}
+	if c.Config != "" {
+		var err error
+		if options.Config, err = service.LoadConfig(c.Config); err != nil {
+			return err
+		}
+		for _, warning := range options.Config.Warnings() {
+			logger.Warn(warning)
+		}
+	}
+	node, err := service.Start(ctx, options)
+	if err != nil {
+		return err
+	}
+	c.greet(out, node)
+	<-ctx.Done()
+	logger.Info("stopping")
+	return node.Close()
+}
+
+func (c *serveCommand) greet(out *output, node *service.Service) {
+	fmt.Fprintf(out.data, "mcptt is taking calls.\n  SIP   %s (UDP and TCP)\n  HTTP  http://%s\n  Log   %s\n\n",
+		node.SIPAddress(), node.HTTPAddress(), c.Data)
+	if node.ExampleToken() == "" {
+		fmt.Fprintf(out.data, "List the calls with:\n  mcptt calls --server http://%s --token TOKEN\n", node.HTTPAddress())
+		return
+	}
+	fmt.Fprintf(out.data, `The example users are alice, bob, carol and dispatch. In another terminal, from the
+repository, have alice call bob with SIPp, then look at what happened:
+
+  sipp -sf bench/callee.xml -i 127.0.0.1 -p 5070 -m 1 -bg
+  sipp -sf bench/caller.xml -inf bench/pairs.csv -i 127.0.0.1 -p 5080 -m 1 -d 1000 %s
+  export MCPTT_SERVER=http://%s MCPTT_TOKEN=%s
+  go run ./cmd/mcptt calls
+  go run ./cmd/mcptt replay --call ID
+`, node.SIPAddress(), node.HTTPAddress(), node.ExampleToken())
+}

@@ -1,0 +1,188 @@
+package tests
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"io"
+	"net/http"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"regexp"
+	"strings"
+	"syscall"
+	"testing"
+)
+
+const (
+	token         = "a-token-with-every-role"
+	dispatchToken = "a-token-for-dispatch-only"
+)
+
+// configFor has alice, who may call; carol, who may not; and bob at the given contact.
+func configFor(bob, more string) string {
+	return fmt.Sprintf(`psi: {participating: "sip:mcptt@example.org"}
+trusted-peers: [127.0.0.1/32, "::1/128"]
+operators:
+  - {name: chief, token: %s, roles: [dispatch, investigate, ambient, admin]}
+  - {name: desk, token: %s, roles: [dispatch]}
+users:
+  - id: sip:alice@mcptt.example.org
+    identity: sip:alice@example.org
+    allow: [private-call, manual-commencement]
+  - id: sip:carol@mcptt.example.org
+    identity: sip:carol@example.org
+  - id: sip:bob@mcptt.example.org
+    identity: sip:bob@example.org
+    contact: "%s"
+    answer-mode: manual
+    allow: [private-call-participation]
+%s`, token, dispatchToken, bob, more)
+}
+
+// node is a running "mcptt serve".
+type node struct {
+	t         *testing.T
+	args      []string
+	data      string
+	sip, http string
+	output    string // The file that holds what it printed.
+	process   *exec.Cmd
+}
+
+// serve starts a node on free ports of host. With no configuration it has the example users.
+func serve(t *testing.T, host, config string, args ...string) *node {
+	t.Helper()
+	n := &node{t: t, args: args, data: filepath.Join(t.TempDir(), "data"), sip: freeAddress(t, host), http: "127.0.0.1:0"}
+	if config != "" {
+		n.args = append(n.args, "--config", writeFile(t, "mcptt.yaml", config))
+	}
+	t.Cleanup(n.stop)
+	n.start()
+	return n
+}
+
+var greeting = regexp.MustCompile(`HTTP +http://(\S+)\n(?s:.*)mcptt calls`)
+
+func (n *node) start() {
+	n.t.Helper()
+	n.output = filepath.Join(n.t.TempDir(), "output")
+	output := must(os.Create(n.output))
+	defer output.Close()
+	n.process = exec.Command(binary, append([]string{"serve", "--data", n.data, "--sip", n.sip, "--http", "127.0.0.1:0"}, n.args...)...)
+	n.process.Stdout, n.process.Stderr = output, output
+	if err := n.process.Start(); err != nil {
+		n.t.Fatal(err)
+	}
+	eventually(n.t, "the node to start", func() bool { return greeting.MatchString(n.printed()) || strings.Contains(n.printed(), "mcptt: ") })
+	found := greeting.FindStringSubmatch(n.printed())
+	if found == nil {
+		n.t.Fatal(n.printed())
+	}
+	n.http = found[1]
+}
+
+func (n *node) printed() string { return string(must(os.ReadFile(n.output))) }
+
+func (n *node) kill() {
+	_ = n.process.Process.Kill()
+	_ = n.process.Wait() // It reports the signal.
+	n.process = nil
+}
+
+// stop ends the node as an operator would. It must go cleanly, having logged no error.
+func (n *node) stop() {
+	if n.process == nil {
+		return
+	}
+	_ = n.process.Process.Signal(syscall.SIGTERM) // If it has died, Wait says how.
+	if err := n.process.Wait(); err != nil || strings.Contains(n.printed(), "level=ERROR") {
+		n.t.Errorf("the node ended with %v:\n%s", err, n.printed())
+	}
+	n.process = nil
+}
+
+func (n *node) request(method, path, bearer string) (int, string) {
+	n.t.Helper()
+	request := must(http.NewRequestWithContext(n.t.Context(), method, "http://"+n.http+path, nil))
+	if bearer != "" {
+		request.Header.Set("Authorization", "Bearer "+bearer)
+	}
+	response, err := http.DefaultClient.Do(request)
+	if err != nil {
+		n.t.Fatal(err)
+	}
+	defer response.Body.Close()
+	return response.StatusCode, string(must(io.ReadAll(response.Body)))
+}
+
+func (n *node) get(path, bearer string) (int, string) { return n.request(http.MethodGet, path, bearer) }
+
+// call has the fields that are promised to every client.
+type call struct {
+	ID, Type, State, Caller, Node string
+	Callees                       []string
+	Emergency                     bool
+	SIPCallID                     string `json:"sip_call_id"`
+}
+
+func (n *node) liveCalls() []call {
+	n.t.Helper()
+	status, body := n.get("/api/v1/calls", token)
+	var list struct{ Calls []call }
+	if err := json.Unmarshal([]byte(body), &list); err != nil || status != http.StatusOK {
+		n.t.Fatalf("%d %s", status, body)
+	}
+	return list.Calls
+}
+
+// source returns the flags by which a command reads this node's log, running or stopped.
+func (n *node) source() []string {
+	if n.process == nil {
+		return []string{"--data", n.data}
+	}
+	return []string{"--server", "http://" + n.http, "--token", token}
+}
+
+// ask runs a command on the node's log.
+func (n *node) ask(args ...string) string {
+	n.t.Helper()
+	out, err := mcptt(append(args, n.source()...)...)
+	if err != nil {
+		n.t.Fatal(err)
+	}
+	return out
+}
+
+func (n *node) history() (calls []call) {
+	n.t.Helper()
+	for line := range strings.Lines(n.ask("calls", "--json")) {
+		var c call
+		if err := json.Unmarshal([]byte(line), &c); err != nil {
+			n.t.Fatalf("%v in %q", err, line)
+		}
+		calls = append(calls, c)
+	}
+	return calls
+}
+
+func mcptt(args ...string) (string, error) {
+	var complaints bytes.Buffer
+	cmd := exec.Command(binary, args...)
+	cmd.Stderr = &complaints
+	out, err := cmd.Output()
+	if err != nil {
+		err = fmt.Errorf("mcptt %s: %w: %s", strings.Join(args, " "), err, &complaints)
+	}
+	return string(out), err
+}
+
+func wantAll(t *testing.T, text string, wanted ...string) {
+	t.Helper()
+	for _, want := range wanted {
+		if !strings.Contains(text, want) {
+			t.Errorf("no %q in:\n%s", want, text)
+		}
+	}
+}
