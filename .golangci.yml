@@ -70,7 +70,7 @@ linters:
     gocognit:
       min-complexity: 25
     gosec:
-      excludes: [G115, G304] # Bounded conversions; files that the operator names.
+      excludes: [G104, G115, G304] # The work of errcheck; bounded conversions; files that the operator names.
     nolintlint:
       require-explanation: true
       require-specific: true

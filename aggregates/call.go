@@ -7,14 +7,18 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcptt/mcptt/aggregates/internal/ambient"
 	"github.com/mcptt/mcptt/aggregates/internal/call"
+	"github.com/mcptt/mcptt/aggregates/internal/first"
 	"github.com/mcptt/mcptt/aggregates/internal/private"
 	"github.com/mcptt/mcptt/aggregates/internal/step"
 	"github.com/mcptt/mcptt/events"
 )
 
 var kinds = call.Kinds{
-	events.PrivateCall: private.Call{},
+	events.PrivateCall:      private.Call,
+	events.FirstToAnswer:    first.Call,
+	events.AmbientListening: ambient.Call,
 }
 
 // Decision is what follows from one input. Its commands may run only once it is stored.

@@ -3,6 +3,7 @@ package aggregates
 import (
 	"strings"
 
+	"github.com/mcptt/mcptt/aggregates/internal/ambient"
 	"github.com/mcptt/mcptt/aggregates/internal/call"
 	"github.com/mcptt/mcptt/aggregates/internal/step"
 	"github.com/mcptt/mcptt/events"
@@ -43,3 +44,11 @@ func callKey(aggregate string) (string, bool) { return strings.CutPrefix(aggrega
 
 // TypeOf returns the type of call that an INVITE asks for.
 func TypeOf(invite *events.Message) events.CallType { return call.TypeOf(invite) }
+
+// ListenedTo returns the user whom an INVITE from caller to callee would listen to, if it asks for that.
+func ListenedTo(invite *events.Message, caller, callee string) string {
+	if TypeOf(invite) != events.AmbientListening {
+		return ""
+	}
+	return ambient.Roles(invite, caller, callee).ListenedTo
+}

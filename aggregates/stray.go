@@ -38,6 +38,8 @@ func strayRequest(s *step.Step, m *events.Message, reply events.Hop) {
 		refuseStray(s, m, reply, refusal)
 	case m.To.Tag == "" && m.Method == events.MethodOptions:
 		answerStray(s, m, reply, rules.Capabilities())
+	case m.To.Tag == "" && m.Method == events.MethodMessage: // A known user's would have gone to their aggregate.
+		refuseStray(s, m, reply, rules.UnknownCaller.At("13.2.4").Refusal)
 	case m.To.Tag == "" && m.Method == events.MethodInvite: // It would have opened a call, had its key been free.
 		refuseStray(s, m, reply, rules.Merged)
 	default:

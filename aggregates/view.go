@@ -52,17 +52,46 @@ func (c *Call) Legs() []Leg {
 	return legs
 }
 
-// Load reports whether the call is in progress, and whose own limit of calls it
-// counts against: the caller's and, once answered, the callee's, unless it is on hold.
-func (c *Call) Load() (live bool, users []string) {
-	caller, callee := c.state.Party(events.CallerLeg), c.state.Party(c.state.Winner)
-	switch {
-	case caller == nil || c.state.Over:
-		return false, nil
-	case callee == nil:
-		return true, []string{caller.User}
-	case caller.Holds || callee.Holds:
-		return true, nil
+// Load is what a call takes up.
+type Load struct {
+	Live   bool // It is ringing or active.
+	Secret bool // It is an ambient listening call.
+
+	// Counted are the users against whose own limit of calls it counts: the caller and,
+	// once answered, the callee. A held, emergency or secret call counts against nobody.
+	Counted []string
+
+	Engaged    []string // The users in it or being invited to it, unless it is secret.
+	ListenedTo string   // The user whose radio is, or may still be, open to a listener.
+}
+
+// Load returns what the call now takes up.
+func (c *Call) Load() Load {
+	s := &c.state
+	load := Load{Live: len(s.Parties) > 0 && !s.Over, Secret: s.Request.Type == events.AmbientListening, ListenedTo: s.ListenedTo()}
+	if !load.Live || load.Secret {
+		return load
 	}
-	return true, []string{caller.User, callee.User}
+	for i := range s.Parties {
+		if p := &s.Parties[i]; p.InCall() {
+			load.Engaged = append(load.Engaged, p.User)
+		}
+	}
+	switch caller, callee := s.Party(events.CallerLeg), s.Party(s.Winner); {
+	case s.InEmergency():
+	case callee == nil:
+		load.Counted = []string{caller.User}
+	case !caller.Holds && !callee.Holds:
+		load.Counted = []string{caller.User, callee.User}
+	}
+	return load
+}
+
+// Between returns the user who sent a request within the answered call, and the user at the far end.
+func (c *Call) Between(request *events.Message) (sender, other string, ok bool) {
+	p := c.state.Owner(request)
+	if p == nil || c.state.Winner == 0 {
+		return "", "", false
+	}
+	return p.User, c.state.Across(p).User, true
 }

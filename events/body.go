@@ -13,6 +13,8 @@ type Body struct {
 	// Recipients are the URIs of every resource list entry, as written (RFC 5366).
 	Recipients []string `json:"recipients,omitempty"`
 
+	Location *Location `json:"location,omitempty"`
+
 	Parts []Part `json:"parts,omitempty"` // All others, untouched.
 }
 
@@ -46,6 +48,18 @@ type Info struct {
 	// Rest is the document less the elements above, or empty if nothing else was
 	// in it. It is how elements that we do not know survive the relay.
 	Rest string `json:"rest,omitempty"`
+}
+
+// Location is a location-info body that holds a report (TS 24.379 §F.3).
+type Location struct {
+	Report   string    `json:"report"`             // The document, in UTF-8.
+	Position *Position `json:"position,omitempty"` // Nil if it has no coordinates that can be read.
+}
+
+// Position is a point in degrees of WGS 84 (TS 23.032 §6.1).
+type Position struct {
+	Latitude  float64 `json:"latitude"`
+	Longitude float64 `json:"longitude"`
 }
 
 // Part is a body part that the service passes on without reading it.

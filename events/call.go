@@ -46,6 +46,12 @@ type CallRefused struct {
 	Refusal
 }
 
+// CalleeRefused says why one of several called users is not invited.
+type CalleeRefused struct {
+	User string `json:"user"`
+	Refusal
+}
+
 // CallAdmitted says that no rule refused the call.
 type CallAdmitted struct {
 	Terms Terms     `json:"terms"`
@@ -101,9 +107,10 @@ type CallResumed struct {
 
 // CallEnded says that the call is over. Its legs may still be finishing.
 type CallEnded struct {
-	Cause  Cause  `json:"cause"`
-	By     string `json:"by,omitempty"`     // The user whose act or silence ended it.
-	Status int    `json:"status,omitempty"` // The caller's final response, if it was never answered.
+	Cause    Cause  `json:"cause"`
+	By       string `json:"by,omitempty"`       // The user whose act or silence ended it.
+	Operator string `json:"operator,omitempty"` // Or the operator who did.
+	Status   int    `json:"status,omitempty"`   // The caller's final response, if it was never answered.
 }
 
 // Cause says why a call or a leg ended.
@@ -122,6 +129,9 @@ const (
 	CauseSessionExpired Cause = "session-expired" // RFC 4028 §10.
 	CauseMaxDuration    Cause = "max-duration"    // The private call timer.
 	CauseNotSelected    Cause = "not-selected"    // Another leg answered first.
+	CauseReleased       Cause = "released"        // By an operator.
+	CauseInterrupted    Cause = "interrupted"     // Listening made way for another call.
+	CauseKeyFailure     Cause = "key-failure"     // The caller could not verify the answer's MIKEY message.
 )
 
 // RequestRefused says that a request was refused which opens no call: one in a
@@ -149,3 +159,4 @@ func (CallResumed) event()    {}
 func (CallEnded) event()      {}
 func (RequestRefused) event() {}
 func (InputIgnored) event()   {}
+func (CalleeRefused) event()  {}

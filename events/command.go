@@ -19,4 +19,12 @@ type Send struct {
 	Message *Message `json:"-"`
 }
 
-func (Send) command() {}
+// KeepLocation gives a location that came in a call to its user's aggregate, as
+// [LocationReceived]. It is safe to repeat.
+type KeepLocation struct {
+	User     string   `json:"user"`
+	Location Location `json:"location"`
+}
+
+func (Send) command()         {}
+func (KeepLocation) command() {}

@@ -12,12 +12,14 @@ type Facts struct {
 	Seed   string `json:"seed"`   // The random source of this step's tags and branches.
 	Host   string `json:"host"`   // The service's name in warnings (TS 24.379 §4.4.1).
 
-	Admission *Admission `json:"admission,omitempty"` // For a request that opens a call.
+	// Admission is there for a request that needs authorising: one that opens a call,
+	// a re-INVITE, whose sender is then the Caller, and a MESSAGE.
+	Admission *Admission `json:"admission,omitempty"`
 }
 
-// Admission holds the facts that decide whether a call may be set up.
+// Admission holds the facts that decide whether a request is granted.
 type Admission struct {
-	CallID    string   `json:"call_id"`             // The UUID that the call will have.
+	CallID    string   `json:"call_id,omitempty"`   // The UUID that a new call will have.
 	Addressed Function `json:"addressed,omitempty"` // Whom the Request-URI names; empty if none of ours.
 
 	// Controlling is the identity of the controlling function for the type of
@@ -28,6 +30,17 @@ type Admission struct {
 	Callees []Callee `json:"callees,omitempty"`
 	Calls   Usage    `json:"calls"` // Of the whole service.
 	Terms   Terms    `json:"terms"`
+
+	// Reserve is how many emergency calls are admitted beyond the limit of Calls.
+	Reserve int `json:"reserve,omitempty"`
+
+	Size int `json:"size,omitempty"` // Of the request, in bytes.
+
+	// Alerting is the user whose alert the request would cancel, if that alert stands.
+	Alerting string `json:"alerting,omitempty"`
+
+	// Engaged says that the user who would be listened to is in a call.
+	Engaged bool `json:"engaged,omitempty"`
 }
 
 // Function is one of the roles that an MCPTT server plays.
@@ -45,6 +58,9 @@ type Caller struct {
 	Identity string `json:"identity"` // The public user identity that matched.
 	Rights   Rights `json:"rights,omitempty"`
 	Calls    Usage  `json:"calls"`
+
+	Organisation string    `json:"organisation,omitempty"`
+	Location     *Location `json:"location,omitempty"` // The last reported, if the request might pass it on.
 }
 
 // Callee is a user whom a request names, known to the service or not.
@@ -55,6 +71,10 @@ type Callee struct {
 
 	OnCallersList Listing `json:"on_callers_list,omitempty"` // In the caller's PrivateCall list.
 	ListsCaller   Listing `json:"lists_caller,omitempty"`    // The caller, in this user's IncomingPrivateCallList.
+
+	TakesEmergency bool `json:"takes_emergency,omitempty"` // The caller may make an emergency call to this user.
+	TakesAlert     bool `json:"takes_alert,omitempty"`     // And send an alert.
+	InEmergency    bool `json:"in_emergency,omitempty"`    // The two are in an emergency call with one another.
 }
 
 // Binding is one client at which a user can be called (TS 24.379 §7.3).
@@ -89,6 +109,10 @@ type Terms struct {
 	Ring     time.Duration `json:"ring_ns"`
 	Duration time.Duration `json:"duration_ns,omitempty"` // The longest call; zero: no limit.
 	Session  time.Duration `json:"session_ns"`            // The session interval, if the caller names none.
+
+	// The values of Resource-Priority (TS 24.379 §6.3.3.1.19).
+	EmergencyPriority string `json:"emergency_priority,omitempty"`
+	NormalPriority    string `json:"normal_priority,omitempty"`
 }
 
 // Right is a permission of TS 24.484 §8.3, named without its "allow-".
@@ -103,6 +127,14 @@ const (
 	RightCallAnyUser           Right = "private-call-to-any-user"
 	RightParticipation         Right = "private-call-participation"
 	RightReceiveFromAnyUser    Right = "to-receive-private-call-from-any-user"
+	RightFirstToAnswer         Right = "request-first-to-answer-call"
+	RightRemoteListening       Right = "request-remote-initiated-ambient-listening"
+	RightLocalListening        Right = "request-locally-initiated-ambient-listening"
+	RightEmergencyCall         Right = "emergency-private-call"
+	RightCancelEmergency       Right = "cancel-private-emergency-call"
+	RightAlert                 Right = "activate-emergency-alert"
+	RightCancelAlert           Right = "cancel-emergency-alert"
+	RightLocationWhenTalking   Right = "location-info-when-talking"
 )
 
 // Rights are what a user may do. A right that is absent is refused.

@@ -1,6 +1,8 @@
 package events
 
-// Input is what sets off a step: a SIP message, a timer, or a failed send.
+import "time"
+
+// Input is what sets off a step: a SIP message, a timer, an operator or another aggregate.
 type Input interface{ input() }
 
 // RequestReceived is a SIP request that could be read.
@@ -51,6 +53,18 @@ type SendFailed struct {
 	Problem string `json:"problem"`
 }
 
+// ReleaseRequested is an operator's order to end a call.
+type ReleaseRequested struct {
+	Operator string `json:"operator"`
+}
+
+// LocationReceived is a location that came in one of the user's calls.
+type LocationReceived struct {
+	User     string    `json:"user"`
+	Location Location  `json:"location"`
+	At       time.Time `json:"at"`
+}
+
 // Timer names one deadline of an aggregate.
 type Timer struct {
 	Name   TimerName `json:"name"`
@@ -71,6 +85,8 @@ const (
 	TimerPrack          TimerName = "prack"           // The PRACK of a reliable response (RFC 3262 §3).
 	TimerSessionRefresh TimerName = "session-refresh" // Our turn to refresh (RFC 4028 §10).
 	TimerSessionExpiry  TimerName = "session-expiry"
+	TimerTermination    TimerName = "termination" // The 487 of a client that was not selected (TS 24.379 §11.1.1.4.2).
+	TimerRelease        TimerName = "release"     // The first leg of a staged release.
 )
 
 func (RequestReceived) input()   {}
@@ -78,3 +94,5 @@ func (ResponseReceived) input()  {}
 func (MalformedReceived) input() {}
 func (TimerFired) input()        {}
 func (SendFailed) input()        {}
+func (ReleaseRequested) input()  {}
+func (LocationReceived) input()  {}

@@ -9,6 +9,8 @@ const (
 	MethodUpdate  = "UPDATE"
 	MethodPrack   = "PRACK"
 	MethodOptions = "OPTIONS"
+	MethodInfo    = "INFO"
+	MethodMessage = "MESSAGE"
 )
 
 // Message is a SIP request or response in one plain spelling. Every string is

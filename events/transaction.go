@@ -60,6 +60,9 @@ type RequestSent struct {
 	Branch   string    `json:"branch"`
 	AnswerBy time.Time `json:"answer_by"`
 
+	// ByeAt, on a CANCEL, is when BYE follows if the INVITE has had no final response.
+	ByeAt time.Time `json:"bye_at,omitzero"`
+
 	// Offer is kept for an INVITE or UPDATE, which may have to be sent again in another form.
 	Offer *Offer `json:"offer,omitempty"`
 }

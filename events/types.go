@@ -9,9 +9,13 @@ import (
 // vocabulary lists every stored type. Each is stored under its Go name, so a name never changes.
 var vocabulary = byName(
 	RequestReceived{}, ResponseReceived{}, MalformedReceived{}, TimerFired{}, SendFailed{},
+	ReleaseRequested{}, CallWaiting{}, LocationReceived{},
 
 	CallRequested{}, CallRefused{}, CallAdmitted{}, LegInvited{}, LegRinging{}, LegFailed{}, CallAnswered{},
-	CallHeld{}, CallResumed{}, CallEnded{}, RequestRefused{}, InputIgnored{},
+	CallHeld{}, CallResumed{}, CallEnded{}, RequestRefused{}, InputIgnored{}, CalleeRefused{},
+
+	EmergencyStarted{}, EmergencyPaired{}, EmergencyEnded{}, AlertRaised{}, AlertCancelled{}, AlertRefused{}, LocationReported{},
+	ListeningArranged{}, ListeningInterrupted{}, ReleaseStaged{}, ReleaseCompleted{},
 
 	LegOpened{}, EarlyDialogUpdated{}, DialogConfirmed{}, DialogDiscarded{}, TargetChanged{}, MediaDescribed{},
 	SessionTimerSet{}, LegReleased{}, LegClosed{},
@@ -19,7 +23,7 @@ var vocabulary = byName(
 	RequestPending{}, ResponseSent{}, ProgressDeferred{}, AckWaitEnded{}, RequestSent{}, RequestProceeding{},
 	CancelDeferred{}, RequestCompleted{}, OwedAckSent{},
 
-	Send{},
+	Send{}, KeepLocation{},
 )
 
 // Unknown is an input, event or command that a later version wrote.

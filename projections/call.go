@@ -27,7 +27,7 @@ type Call struct {
 	State     CallState       `json:"state"`
 	Caller    string          `json:"caller"` // Empty if the caller is unknown.
 	Callees   []string        `json:"callees"`
-	Emergency bool            `json:"emergency"`
+	Emergency bool            `json:"emergency"`   // Now or, once it has ended, at any time.
 	Node      string          `json:"node"`        // That of its latest record.
 	SIPCallID string          `json:"sip_call_id"` // The caller's.
 
@@ -38,9 +38,16 @@ type Call struct {
 	AnsweredBy string          `json:"answered_by,omitempty"`
 	HeldBy     []string        `json:"held_by,omitempty"` // Who has it on hold now.
 	EndedBy    string          `json:"ended_by,omitempty"`
+	ReleasedBy string          `json:"released_by,omitempty"` // An operator.
 	Cause      events.Cause    `json:"cause,omitempty"`
 	Status     int             `json:"status,omitempty"` // The final response to the caller's INVITE.
 	Refusal    *events.Refusal `json:"refusal,omitempty"`
+
+	Listener   string `json:"listener,omitempty"` // In an ambient listening call, as is ListenedTo.
+	ListenedTo string `json:"listened_to,omitempty"`
+
+	Aggregate    string `json:"-"`                       // Its name in the log.
+	WasEmergency bool   `json:"was_emergency,omitempty"` // At any time so far.
 }
 
 // Apply folds the call's next record.
@@ -50,7 +57,7 @@ func (c *Call) Apply(r *events.Record) {
 		case events.CallRequested:
 			*c = Call{
 				ID: e.ID, Type: e.Type, State: CallRinging, Caller: e.Caller, Callees: append([]string{}, e.Callees...),
-				SIPCallID: e.SIPCallID, RequestedAt: r.Time,
+				SIPCallID: e.SIPCallID, RequestedAt: r.Time, Aggregate: r.Aggregate,
 			}
 		case events.CallRefused:
 			c.State, c.EndedAt, c.Status, c.Refusal = CallRefused, r.Time, e.Status, &e.Refusal
@@ -62,7 +69,14 @@ func (c *Call) Apply(r *events.Record) {
 			if i := slices.Index(c.HeldBy, c.userOn(e.Leg)); i >= 0 {
 				c.HeldBy = slices.Concat(c.HeldBy[:i], c.HeldBy[i+1:])
 			}
+		case events.ListeningArranged:
+			c.Listener, c.ListenedTo = e.Listener, e.ListenedTo
+		case events.EmergencyStarted:
+			c.Emergency, c.WasEmergency = true, true
+		case events.EmergencyEnded:
+			c.Emergency = false
 		case events.CallEnded:
+			c.Emergency, c.ReleasedBy = c.WasEmergency, e.Operator
 			c.State, c.EndedAt, c.EndedBy, c.Cause, c.HeldBy = CallEnded, r.Time, e.By, e.Cause, nil
 			if e.Status != 0 {
 				c.Status = e.Status

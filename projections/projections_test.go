@@ -68,7 +68,7 @@ func TestCall(t *testing.T) {
 			test.play(s, c)
 			want := test.want
 			want.ID, want.SIPCallID, want.Type, want.RequestedAt = c.ID, c.SIPCallID, "private", scene.Start
-			want.Caller, want.Callees = alice, []string{bob}
+			want.Caller, want.Callees, want.Aggregate = alice, []string{bob}, s.Entries[0].Aggregate
 			if diff := cmp.Diff(want, summary(s)); diff != "" {
 				t.Error(diff)
 			}

@@ -173,11 +173,11 @@ func TestCheck(t *testing.T) {
 	good := writeFile(t, "good.yaml", configFor("sip:bob@127.0.0.1", ""))
 	wantAll(t, must(mcptt("check", "--config", good)), "sip:alice@mcptt.example.org", "manual-commencement, private-call")
 	lines := strings.Split(must(mcptt("check", "--config", good, "--json")), "\n")
-	wantAll(t, lines[1], `"id":"sip:carol@mcptt.example.org"`, `"rights":[]`)
+	wantAll(t, lines[2], `"id":"sip:carol@mcptt.example.org"`, `"rights":[]`)
 
 	bad := writeFile(t, "bad.yaml", strings.Replace(configFor("sip:bob@127.0.0.1", ""), "manual-commencement", "manual-comencement", 1))
 	for _, command := range []string{"check", "serve"} {
 		_, err := mcptt(command, "--config", bad)
-		wantAll(t, fmt.Sprint(err), "exit status 1", `bad.yaml:9: unknown right "manual-comencement"; the nearest is "manual-commencement"`)
+		wantAll(t, fmt.Sprint(err), "exit status 1", `bad.yaml:10: unknown right "manual-comencement"; the nearest is "manual-commencement"`)
 	}
 }

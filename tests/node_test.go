@@ -16,21 +16,26 @@ import (
 )
 
 const (
-	token         = "a-token-with-every-role"
-	dispatchToken = "a-token-for-dispatch-only"
+	token          = "a-token-with-every-role"
+	dispatchToken  = "a-token-for-dispatch-only"
+	unclearedToken = "a-token-with-all-but-one-role"
 )
 
-// configFor has alice, who may call; carol, who may not; and bob at the given contact.
+// configFor has alice, who may call; the chief, who may make any call; carol, who may not; and bob at the given contact.
 func configFor(bob, more string) string {
 	return fmt.Sprintf(`psi: {participating: "sip:mcptt@example.org"}
 trusted-peers: [127.0.0.1/32, "::1/128"]
 operators:
-  - {name: chief, token: %s, roles: [dispatch, investigate, ambient, admin]}
+  - {name: duty, token: %s, roles: [dispatch, investigate, ambient, admin]}
   - {name: desk, token: %s, roles: [dispatch]}
+  - {name: inspector, token: %s, roles: [dispatch, investigate, admin]}
 users:
   - id: sip:alice@mcptt.example.org
     identity: sip:alice@example.org
     allow: [private-call, manual-commencement]
+  - id: sip:chief@mcptt.example.org
+    identity: sip:chief@example.org
+    allow: [private-call, request-first-to-answer-call, request-remote-initiated-ambient-listening, emergency-private-call]
   - id: sip:carol@mcptt.example.org
     identity: sip:carol@example.org
   - id: sip:bob@mcptt.example.org
@@ -38,7 +43,7 @@ users:
     contact: "%s"
     answer-mode: manual
     allow: [private-call-participation]
-%s`, token, dispatchToken, bob, more)
+%s`, token, dispatchToken, unclearedToken, bob, more)
 }
 
 // node is a running "mcptt serve".

@@ -21,6 +21,7 @@ import (
 	"github.com/mcptt/mcptt/adapters/internal/projector"
 	"github.com/mcptt/mcptt/adapters/internal/store"
 	"github.com/mcptt/mcptt/adapters/internal/transport"
+	"github.com/mcptt/mcptt/adapters/internal/views"
 	"github.com/mcptt/mcptt/adapters/internal/web"
 )
 
@@ -98,8 +99,16 @@ func (s *Service) start(ctx context.Context, o Options) error {
 	}
 	s.sip, s.stops = sip.Addr().String(), append(s.stops, sip.Close)
 
+	state := new(views.Views)
+	projections, err := projector.Start(context.WithoutCancel(ctx), log, o.Logger, state.Project)
+	if err != nil {
+		return err
+	}
+	s.stops = append(s.stops, projections.Close)
+
 	calls, err := node.Start(ctx, node.Options{
-		Name: data.Node(), Config: settings, Log: log, Network: sip, Logger: o.Logger, Metrics: node.NewMetrics(registry),
+		Name: data.Node(), Config: settings, Log: log, Network: sip, Views: state, CatchUp: projections.CatchUp,
+		Logger: o.Logger, Metrics: node.NewMetrics(registry),
 	})
 	if err != nil {
 		return err
@@ -107,15 +116,8 @@ func (s *Service) start(ctx context.Context, o Options) error {
 	s.stops = append(s.stops, func() error { calls.Close(); return nil })
 	sip.Serve(calls.Receive)
 
-	views := web.NewViews()
-	projections, err := projector.Start(context.WithoutCancel(ctx), log, o.Logger, views.Project)
-	if err != nil {
-		return err
-	}
-	s.stops = append(s.stops, projections.Close)
-
 	s.serveHTTP(listener, o.Logger, web.Handler(web.Options{
-		Operators: settings.Operators, Log: log, Views: views, CatchUp: projections.CatchUp,
+		Operators: settings.Operators, Log: log, Views: state, CatchUp: projections.CatchUp, Release: calls.Release,
 		Ready:   func() error { return errors.Join(log.Healthy(), projections.Err()) },
 		Metrics: registry, Logger: o.Logger,
 	}))

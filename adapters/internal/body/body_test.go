@@ -91,6 +91,27 @@ func TestInfoValues(t *testing.T) {
 	}
 }
 
+func TestLocation(t *testing.T) {
+	report := func(longitude, latitude string) string {
+		return `<location-info xmlns="urn:3gpp:ns:mcpttLocationInfo:1.0"><Report ReportType="Emergency"><CurrentLocation><CurrentCoordinate>` +
+			"<longitude>" + longitude + "</longitude><latitude>" + latitude + "</latitude></CurrentCoordinate></CurrentLocation></Report></location-info>"
+	}
+	for document, want := range map[string]*events.Position{
+		report("<threebytes>466033</threebytes>", "<threebytes> 4660337 </threebytes>"): {Latitude: 49.999992, Longitude: 9.999983},
+		report("12582912", "12582912"): {Latitude: -45, Longitude: -90},
+		report("16777216", "0"):        nil,
+		report("<encrypted/>", "0"):    nil,
+	} {
+		got, err := parse(locationType, document)
+		if diff := cmp.Diff(&events.Location{Report: strings.ReplaceAll(document, "<encrypted/>", "<encrypted></encrypted>"), Position: want}, got.Location); err != nil || diff != "" {
+			t.Errorf("%v\n%s", err, diff)
+		}
+	}
+	if _, err := parse(locationType, report(strings.Repeat("0", 8192), "0")); err == nil {
+		t.Error("a report of any size is taken")
+	}
+}
+
 func TestRefusals(t *testing.T) {
 	for want, c := range map[string][2]string{
 		"does not hold its boundary":   {mixed, offer},

@@ -33,7 +33,7 @@ var ErrUnsupported = errors.New("the type of the body is not supported")
 // passedOn are the types that we know and do not read.
 var passedOn = []string{
 	"message/sip", "message/sipfrag", "application/mikey", "application/3gpp-ims+xml",
-	"application/vnd.3gpp.mcptt-location-info+xml", "application/poc-settings+xml", "application/pidf+xml",
+	"application/poc-settings+xml", "application/pidf+xml",
 }
 
 // Raw is a body, or a part of one, with the header fields that describe it.
@@ -99,14 +99,17 @@ func (r *reader) leaf(raw Raw, kind, declared string, depth int) error {
 
 	// A document is what its root says, whatever its label: a client might read a second mcptt-info as ours.
 	root, err := xmldoc.Parse(data, declared)
+	isOurs := known(infoType) || known(listType) || known(locationType)
 	switch {
-	case err != nil && (strings.HasSuffix(kind, "xml") || known(infoType) || known(listType) || names(data, "mcpttinfo") && !strings.HasPrefix(kind, "message/")):
+	case err != nil && (strings.HasSuffix(kind, "xml") || isOurs || names(data, "mcpttinfo") && !strings.HasPrefix(kind, "message/")):
 		return fmt.Errorf("XML body: %w", err)
 	case err == nil && root.Name.Local == "mcpttinfo":
 		return r.info(root)
 	case err == nil && root.Name.Local == "resource-lists":
 		return r.list(root)
-	case known(infoType) || known(listType):
+	case err == nil && root.Name.Local == "location-info":
+		return r.location(root)
+	case isOurs:
 		return errors.New("XML body: the root element does not match the Content-Type")
 	}
 	_, disposition := sipuri.CutParams(raw.Disposition)

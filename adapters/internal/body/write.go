@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/mcptt/mcptt/adapters/internal/xmldoc"
 	"github.com/mcptt/mcptt/events"
 )
 
@@ -25,6 +26,9 @@ func Write(b events.Body) (Raw, error) {
 	}
 	if len(b.Recipients) > 0 {
 		parts = append(parts, Raw{Type: listType, Disposition: "recipient-list", Data: []byte(writeList(b.Recipients))})
+	}
+	if b.Location != nil {
+		parts = append(parts, Raw{Type: locationType, Data: []byte(xmldoc.Declaration + b.Location.Report)})
 	}
 	for _, p := range b.Parts {
 		parts = append(parts, Raw{Type: p.Type, Disposition: p.Disposition, ID: p.ID, Encoding: p.Encoding, Data: []byte(p.Data)})

@@ -27,6 +27,7 @@ type Config struct {
 	AssertOwn    bool
 	Timers       Timers
 	Limits       Limits
+	Priorities   Priorities
 	Operators    []Operator
 	Aliases      []Alias
 	Users        []*User
@@ -44,7 +45,10 @@ type PSI struct{ Participating, PreEstablished, Private, FirstToAnswer, AmbientL
 type Timers struct{ Ring, PrivateCall, FloorIdle, Session time.Duration }
 
 // Limits are the service's limits.
-type Limits struct{ Calls, CallsPerUser, UnauthenticatedRate int }
+type Limits struct{ Calls, CallsPerUser, EmergencyReserve, UnauthenticatedRate int }
+
+// Priorities are values of Resource-Priority.
+type Priorities struct{ Emergency, Normal string }
 
 // Operator is someone who may use the HTTP API.
 type Operator struct {
@@ -70,7 +74,19 @@ type User struct {
 
 	MayCall, MayBeCalledBy List
 	Forward                Forward
+
+	Organisation         string
+	EmergencyTo, AlertTo Recipients
 }
+
+// Recipients are those to whom a user may make an emergency call, or send an alert.
+type Recipients struct {
+	Anyone bool
+	Users  List
+}
+
+// Allows reports whether a user is among them.
+func (r Recipients) Allows(id string) bool { return r.Anyone || r.Users.Listing(id) == events.Listed }
 
 // Forward says where a user's calls go instead. When is empty if they do not.
 type Forward struct {

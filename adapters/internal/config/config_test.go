@@ -65,7 +65,8 @@ func TestTheDocumentedExample(t *testing.T) {
 		ID: "sip:bob@mcptt.example.org", Identity: "sip:bob@example.org", Contact: "sip:bob@192.0.2.21;transport=tcp", AnswerMode: events.Auto,
 		Rights:  events.Rights{"call-forward-manual-input", "call-forwarding", "private-call", "private-call-participation"},
 		MayCall: List{"sip:alice@mcptt.example.org", "sip:j%C3%B6rg@mcptt.example.org"}, MayBeCalledBy: List{"tel:+12025550102"},
-		Forward: Forward{When: "no-answer", To: "sip:alice@mcptt.example.org", After: 90 * time.Second},
+		Forward:      Forward{When: "no-answer", To: "sip:alice@mcptt.example.org", After: 90 * time.Second},
+		Organisation: "Harbour Rescue", EmergencyTo: Recipients{Users: List{"sip:dispatch@mcptt.example.org"}}, AlertTo: Recipients{Anyone: true},
 	}
 	if diff := cmp.Diff(want, c.UserByIdentity("sip:bob@example.org")); diff != "" {
 		t.Error(diff)
@@ -135,6 +136,7 @@ func TestErrorsGiveFileLineAndCause(t *testing.T) {
 		{least + "timers: {ring: 60}\nlimits: {calls: -1}", "", "c.yaml:2: \"60\" is not a time with a unit, such as 30s, 5m or 1h\nc.yaml:3: \"-1\" is not a whole number of at least 0"},
 		{least + "timers: {session: 10s}", "", "c.yaml:2: 10s is too short: the least is 1m30s"},
 		{least + "trusted-peers: [localhost]", "", `c.yaml:2: "localhost" is not an address or a network, such as 192.0.2.0/24`},
+		{least + "priorities: {emergency: 15}", "", `c.yaml:2: "15" is not a namespace and a priority, such as mcpttp.15`},
 		{least + "limits: 5", "", `c.yaml:2: expected keys and values, such as "calls: ..."`},
 		{least + least, "", `c.yaml:2: "psi" is set twice`},
 		{least + "---\n" + least, "", "c.yaml:2: a second document starts here"},
@@ -142,7 +144,7 @@ func TestErrorsGiveFileLineAndCause(t *testing.T) {
 		{least + "users: [{id: alice}]", "", `c.yaml:2: "alice" is no URI: it does not start with a scheme such as "sip:"`},
 		{least + "users:\n  - id: sip:a@h\n  - id: sip:a@H", "", "c.yaml:4: another user has the id sip:a@h"},
 		{least + "users: [{id: sip:a@h, contact: 'sip:a@h;transport=sctp'}]", "", `c.yaml:2: "sip:a@h;transport=sctp" is not a sip: URI over udp or tcp`},
-		{least + "users: [&a {<<: *a, id: sip:a@h}]", "", `c.yaml:2: expected keys and values, such as "allow: ..."`},
+		{least + "users: [&a {<<: *a, id: sip:a@h}]", "", `c.yaml:2: expected keys and values, such as "alert-to: ..."`},
 		{withProfile + "    allow: [private-call]", bob, "c.yaml:4: allow comes from the profile: set it there, or do without the profile"},
 		{withProfile, "<mcptt-user-profile>\n<Common>", "c.yaml:3: profiles/bob.xml:2: unexpected EOF"},
 		{withProfile, strings.Replace(bob, "> 1 <", ">yes<", 1), `c.yaml:3: profiles/bob.xml:27: allow-private-call is "yes", not true or false`},

@@ -7,7 +7,15 @@ users:
     identity: sip:alice@example.org
     contact: sip:alice@127.0.0.1:5080
     answer-mode: manual
-    allow: &usual [private-call, manual-commencement, automatic-commencement, private-call-participation]
+    allow: &usual
+      - private-call
+      - manual-commencement
+      - automatic-commencement
+      - private-call-participation
+      - request-first-to-answer-call
+      - emergency-private-call
+      - activate-emergency-alert
+      - location-info-when-talking
   - id: sip:bob@mcptt.example.org
     identity: sip:bob@example.org
     contact: sip:bob@127.0.0.1:5070
@@ -22,4 +30,13 @@ users:
     identity: sip:dispatch@example.org
     contact: sip:dispatch@127.0.0.1:5100
     answer-mode: manual
-    allow: [private-call, manual-commencement, automatic-commencement, force-auto-answer, private-call-participation]
+    allow:
+      - private-call
+      - manual-commencement
+      - automatic-commencement
+      - force-auto-answer
+      - private-call-participation
+      - request-first-to-answer-call
+      - request-remote-initiated-ambient-listening
+      - cancel-private-emergency-call
+      - cancel-emergency-alert

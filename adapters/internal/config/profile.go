@@ -46,6 +46,8 @@ func readProfile(path string, u *User) error {
 		p.rights(actions, u)
 	}
 	u.MayCall, u.MayBeCalledBy = p.list("PrivateCallList"), p.list("IncomingPrivateCallList")
+	u.Organisation = root.Find("MissionCriticalOrganization").Value()
+	u.EmergencyTo, u.AlertTo = p.recipients("MCPTTPrivateRecipient"), p.recipients("PrivateEmergencyAlert")
 	if p.flag(root.Find("call-forwarding-on")) && u.Rights.Has("call-forwarding") {
 		u.Forward = p.forward()
 	}
@@ -87,6 +89,18 @@ func (p *profile) list(name string) (ids List) {
 		}
 	}
 	return ids
+}
+
+// recipients reads an entry that names one user, or leaves the choice to the caller (TS 24.379 §6.3.3.1.13.2).
+func (p *profile) recipients(name string) Recipients {
+	switch entry := p.root.Find(name).Child("entry"); {
+	case entry == nil:
+		return Recipients{}
+	case strings.EqualFold(entry.Attribute("entry-info"), "LocallyDetermined"):
+		return Recipients{Anyone: true}
+	default:
+		return Recipients{Users: List{p.entry(entry)}}
+	}
 }
 
 // rights takes each that any rule grants (RFC 4745 §10.2). One of a later release grants nothing here.

@@ -25,9 +25,10 @@ func Parse(file string, data []byte) (*Config, error) {
 	}
 	r := &reader{file: file}
 	c := &Config{
-		Timers: Timers{Ring: time.Minute, PrivateCall: time.Hour, FloorIdle: 30 * time.Second, Session: 30 * time.Minute},
-		Limits: Limits{Calls: 50_000, UnauthenticatedRate: 20},
-		byID:   map[string]*User{}, byIdentity: map[string]*User{},
+		Timers:     Timers{Ring: time.Minute, PrivateCall: time.Hour, FloorIdle: 30 * time.Second, Session: 30 * time.Minute},
+		Limits:     Limits{Calls: 50_000, EmergencyReserve: 1000, UnauthenticatedRate: 20},
+		Priorities: Priorities{Emergency: "mcpttp.15", Normal: "mcpttp.4"},
+		byID:       map[string]*User{}, byIdentity: map[string]*User{},
 	}
 	r.settings(root, c)
 	if len(r.errors.lines) > 0 {
@@ -57,7 +58,11 @@ func (r *reader) settings(root *yaml.Node, c *Config) {
 		"limits": section(keys{
 			"calls":                scalar(r, &c.Limits.Calls, count(0)),
 			"calls-per-user":       scalar(r, &c.Limits.CallsPerUser, count(0)),
+			"emergency-reserve":    scalar(r, &c.Limits.EmergencyReserve, count(0)),
 			"unauthenticated-rate": scalar(r, &c.Limits.UnauthenticatedRate, count(1)),
+		}),
+		"priorities": section(keys{
+			"emergency": scalar(r, &c.Priorities.Emergency, priority), "normal": scalar(r, &c.Priorities.Normal, priority),
 		}),
 		"operators": func(n *yaml.Node) { r.each(n, func(n *yaml.Node) { r.operator(n, c) }) },
 		"aliases":   func(n *yaml.Node) { r.each(n, func(n *yaml.Node) { r.alias(n, c) }) },
@@ -72,6 +77,9 @@ func (r *reader) settings(root *yaml.Node, c *Config) {
 
 	if given["psi"] == nil && root.Kind == yaml.MappingNode {
 		r.fail(root, "psi.participating is required")
+	}
+	if c.Priorities.Emergency == c.Priorities.Normal && c.Priorities.Normal != "" {
+		r.fail(given["priorities"], "the emergency priority is the same as the normal one")
 	}
 	if len(c.TrustedPeers) == 0 {
 		r.warn(root, "there are no trusted-peers, so no caller is known: every call gets 404 with warning 141")
@@ -127,6 +135,14 @@ func serviceIdentityOrOff(s string) (string, error) {
 		return "", nil
 	}
 	return serviceIdentity(s)
+}
+
+// priority reads a value of Resource-Priority (RFC 4412 §3.1).
+func priority(s string) (string, error) {
+	if namespace, level, _ := strings.Cut(s, "."); !sipuri.IsToken(namespace) || !sipuri.IsToken(level) || strings.Contains(level, ".") {
+		return "", fmt.Errorf("%q is not a namespace and a priority, such as mcpttp.15", s)
+	}
+	return strings.ToLower(s), nil
 }
 
 func network(s string) (netip.Prefix, error) {

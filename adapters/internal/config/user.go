@@ -16,7 +16,7 @@ import (
 const defaultForwardAfter = 20 * time.Second
 
 // inProfile are the keys whose values a profile supplies.
-var inProfile = []string{"allow", "may-call", "may-be-called-by", "forward"}
+var inProfile = []string{"allow", "may-call", "may-be-called-by", "forward", "organisation", "emergency-to", "alert-to"}
 
 func (r *reader) user(n *yaml.Node, c *Config) {
 	u := new(User)
@@ -31,12 +31,18 @@ func (r *reader) user(n *yaml.Node, c *Config) {
 		"allow":            list(r, &u.Rights, right),
 		"may-call":         list(r, &u.MayCall, identity),
 		"may-be-called-by": list(r, &u.MayBeCalledBy, identity),
+		"organisation":     scalar(r, &u.Organisation, anyText),
+		"emergency-to":     list(r, &u.EmergencyTo.Users, identity),
+		"alert-to":         list(r, &u.AlertTo.Users, identity),
 		"forward":          func(n *yaml.Node) { r.forward(n, &u.Forward) },
 	})
 	if given["profile"] != nil {
 		r.profile(given, profile, u)
 	} else if given["id"] == nil && n.Kind == yaml.MappingNode {
 		r.fail(n, "a user needs an id or a profile")
+	}
+	for _, to := range []*Recipients{&u.EmergencyTo, &u.AlertTo} {
+		to.Users, to.Anyone = listOf(to.Users), to.Anyone || given["profile"] == nil && len(to.Users) == 0
 	}
 	slices.Sort(u.Rights)
 	u.Rights, u.MayCall, u.MayBeCalledBy = slices.Compact(u.Rights), listOf(u.MayCall), listOf(u.MayBeCalledBy)
@@ -97,10 +103,13 @@ func (r *reader) review(n *yaml.Node, u *User, c *Config) {
 	case u.Contact == "":
 		r.warn(n, "%s has no contact, so calls to them get 480", u.ID)
 	}
-	for _, id := range slices.Concat(u.MayCall, u.MayBeCalledBy) {
+	for _, id := range slices.Concat(u.MayCall, u.MayBeCalledBy, u.EmergencyTo.Users, u.AlertTo.Users) {
 		if c.User(id) == nil {
 			r.warn(n, "a list of %s names %s, who is not a user", u.ID, id)
 		}
+	}
+	if u.Rights.Has(events.RightEmergencyCall) && !u.EmergencyTo.Anyone && len(u.EmergencyTo.Users) == 0 {
+		r.warn(n, "the profile of %s has no MCPTTPrivateRecipient, so their emergency calls get 403", u.ID)
 	}
 	if u.Forward.When != "" {
 		r.warn(n, "forwarding has no effect in this version")

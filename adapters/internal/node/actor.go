@@ -16,16 +16,34 @@ type actor struct {
 	// Guarded by the node's lock.
 	mailbox        []delivery
 	running, woken bool
+	prodded        bool
 	armedFor       time.Time
 	stop           func() bool
 
 	// The rest belongs to whoever is running.
-	call *aggregates.Call // Nil for the node's strays, which need no state.
-	head head
-	wire wire
-	load share
+	state   aggregate
+	call    *aggregates.Call // The same, if it is a call.
+	head    head
+	wire    wire
+	load    aggregates.Load
+	waiting []string // The calls that wait for this one's listening to end.
+	waited  bool     // This call has, so its INVITE is stored and must not be turned away.
 
-	stalledUntil time.Time // No step is tried before this: the last one could not be stored.
+	stalledUntil time.Time // No step is tried before this: the last one had to be put off.
+}
+
+type aggregate interface {
+	Decide(events.Input, events.Facts, time.Time) (aggregates.Decision, bool)
+	Apply(*events.Record)
+}
+
+// strays is the aggregate of input that belongs to no other. It needs no state.
+type strays struct{}
+
+func (strays) Apply(*events.Record) {}
+
+func (strays) Decide(input events.Input, facts events.Facts, now time.Time) (aggregates.Decision, bool) {
+	return aggregates.DecideStray(input, facts, now), true
 }
 
 // head is an aggregate's last record.
@@ -65,6 +83,7 @@ func (a *actor) run() {
 			a.pop()
 		}
 		next := a.tick()
+		a.letThrough()
 		if a.rest(next) {
 			return
 		}
@@ -74,7 +93,9 @@ func (a *actor) run() {
 func (a *actor) peek() (delivery, bool) {
 	a.node.mu.Lock()
 	defer a.node.mu.Unlock()
-	a.woken = false
+	if a.woken = false; a.prodded {
+		a.prodded, a.stalledUntil = false, time.Time{}
+	}
 	if len(a.mailbox) == 0 {
 		return delivery{}, false
 	}
@@ -135,8 +156,8 @@ func (a *actor) rest(next time.Time) bool {
 	switch {
 	case next.IsZero():
 		a.disarm()
-		if n.calls[a.name] == a {
-			delete(n.calls, a.name)
+		if a.call != nil && n.actors[a.name] == a {
+			delete(n.actors, a.name)
 		}
 	case !next.Equal(a.armedFor):
 		a.disarm()

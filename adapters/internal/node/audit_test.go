@@ -4,9 +4,11 @@ import (
 	"bytes"
 	"fmt"
 	"reflect"
+	"slices"
 	"testing"
 
 	"github.com/mcptt/mcptt/adapters/internal/sipmsg"
+	"github.com/mcptt/mcptt/adapters/internal/views"
 	"github.com/mcptt/mcptt/aggregates"
 	"github.com/mcptt/mcptt/events"
 )
@@ -15,6 +17,7 @@ import (
 // calls only from their stored bytes.
 type audit struct {
 	t        testing.TB
+	records  []*events.Record
 	replayed map[string]*replay
 	changed  []string        // The calls with records since the last comparison.
 	messages map[string]bool // All that records say was sent.
@@ -23,6 +26,7 @@ type audit struct {
 
 type replay struct {
 	call    aggregates.Call
+	user    aggregates.User
 	last    []byte
 	number  int
 	winners int
@@ -48,15 +52,17 @@ func (a *audit) stored(data []byte) *events.Record {
 	if r.Previous != previous || r.Number != p.number+1 {
 		a.t.Errorf("record %d of %s does not follow record %d", r.Number, r.Aggregate, p.number)
 	}
-	p.last, p.number = data, r.Number
+	p.last, p.number, a.records = data, r.Number, append(a.records, r)
 	for _, m := range r.Sent {
 		a.messages[string(m)] = true
 	}
 	a.decidesAlike(p, *r, data)
+	p.user.Apply(r)
 	if aggregates.IsCall(r.Aggregate) {
 		p.call.Apply(r)
 		a.changed = append(a.changed, r.Aggregate)
 		a.count(p, r)
+		a.keepsSecret(p, r)
 	}
 	return r
 }
@@ -64,14 +70,21 @@ func (a *audit) stored(data []byte) *events.Record {
 // decidesAlike runs the stored input and facts through the replayed state, which must give the stored bytes.
 func (a *audit) decidesAlike(p *replay, r events.Record, stored []byte) {
 	var decision aggregates.Decision
-	if aggregates.IsCall(r.Aggregate) {
+	switch {
+	case aggregates.IsCall(r.Aggregate):
 		decision, _ = p.call.Decide(r.Input, r.Facts, r.Time)
-	} else {
+	case aggregates.IsUser(r.Aggregate):
+		decision, _ = p.user.Decide(r.Input, r.Facts, r.Time)
+	default:
 		decision = aggregates.DecideStray(r.Input, r.Facts, r.Time)
 	}
 	r.Events, r.Commands, r.Sent = decision.Events, decision.Commands, nil
 	for _, c := range r.Commands {
-		data, err := sipmsg.Write(c.(events.Send).Message)
+		send, ok := c.(events.Send)
+		if !ok {
+			continue
+		}
+		data, err := sipmsg.Write(send.Message)
 		if err != nil {
 			a.t.Fatal(err)
 		}
@@ -88,7 +101,7 @@ func (a *audit) count(p *replay, r *events.Record) {
 		a.finals[invite(in.Request.CallID, in.Request.Branch, in.Request.CSeq)] += 0
 	}
 	for _, c := range r.Commands {
-		if send := c.(events.Send); send.Method == events.MethodInvite && send.Status >= 200 {
+		if send, _ := c.(events.Send); send.Method == events.MethodInvite && send.Status >= 200 {
 			a.finals[invite(send.CallID, send.Branch, send.CSeq)]++
 		}
 	}
@@ -98,6 +111,51 @@ func (a *audit) count(p *replay, r *events.Record) {
 				a.t.Errorf("%s has two winners", r.Aggregate)
 			}
 		}
+	}
+}
+
+// keepsSecret checks that nobody is listened to while in another call, and that no other call's record shows a listening.
+func (a *audit) keepsSecret(p *replay, r *events.Record) {
+	load := p.call.Load()
+	if !load.Secret && (bytes.Contains(p.last, []byte("ambient-listening")) || bytes.Contains(p.last, []byte("Listening"))) {
+		a.t.Errorf("a trace of listening in:\n%s", p.last)
+	}
+	for name, other := range a.replayed {
+		if theirs := other.call.Load(); other != p && (excludes(load, theirs) || excludes(theirs, load)) {
+			a.t.Errorf("%s and %s share a user who is listened to", r.Aggregate, name)
+		}
+	}
+}
+
+func excludes(listening, other aggregates.Load) bool {
+	user := listening.ListenedTo
+	return user != "" && (other.ListenedTo == user || slices.Contains(other.Engaged, user))
+}
+
+// viewsEqualRebuilt holds the node's emergencies against a projection of the log from nothing,
+// and against what the replayed calls say.
+func (a *audit) viewsEqualRebuilt(live *views.Views) {
+	rebuilt := new(views.Views)
+	for i, r := range a.records {
+		rebuilt.Project(uint64(i+1), r)
+	}
+	if !reflect.DeepEqual(live.Emergencies(), rebuilt.Emergencies()) {
+		a.t.Errorf("the emergencies are %+v, and rebuilt %+v", live.Emergencies(), rebuilt.Emergencies())
+	}
+	var projected, decided []string
+	for _, e := range live.Emergencies() {
+		if e.Call != "" {
+			projected = append(projected, e.Call)
+		}
+	}
+	for _, c := range live.LiveCalls() {
+		load := a.replayed[c.Aggregate].call.Load()
+		if exempt := !load.Secret && load.Counted == nil; exempt && c.Emergency || exempt && len(c.HeldBy) == 0 {
+			decided = append(decided, c.ID)
+		}
+	}
+	if slices.Sort(projected); !slices.Equal(projected, slices.Sorted(slices.Values(decided))) {
+		a.t.Errorf("the projection has the emergency calls %v, and the aggregates %v", projected, decided)
 	}
 }
 
@@ -112,7 +170,7 @@ func (a *audit) sent(data []byte) {
 
 func (a *audit) replayEqualsLive(n *Node) {
 	for _, name := range a.changed {
-		if live := n.calls[name]; live != nil && !reflect.DeepEqual(live.call, &a.replayed[name].call) {
+		if live := n.actors[name]; live != nil && !reflect.DeepEqual(live.call, &a.replayed[name].call) {
 			a.t.Errorf("%s differs from its replay:\nlive   %+v\nreplay %+v", name, *live.call, a.replayed[name].call)
 		}
 	}
@@ -126,7 +184,7 @@ func (a *audit) finished() {
 		}
 	}
 	for name, p := range a.replayed {
-		if live, _ := p.call.Load(); live || len(p.call.Deadlines()) > 0 {
+		if p.call.Load().Live || len(p.call.Deadlines()) > 0 {
 			a.t.Errorf("%s never finished: %+v", name, p.call.Deadlines())
 		}
 		for _, leg := range p.call.Legs() {

@@ -2,11 +2,13 @@ package node
 
 import (
 	"cmp"
+	"context"
 	"encoding/hex"
 	"fmt"
 	"io"
-	"net"
 	"slices"
+	"sync/atomic"
+	"time"
 
 	"github.com/google/uuid"
 
@@ -16,140 +18,125 @@ import (
 	"github.com/mcptt/mcptt/events"
 )
 
-const seedBytes = 16
+const (
+	seedBytes = 16
+
+	// catchUpWait is how long a request waits for the projections. Then it is decided on what they have.
+	catchUpWait = 250 * time.Millisecond
+)
 
 // facts gathers all that a decision may read, whichever rule ends up deciding.
-func (a *actor) facts(input events.Input) (events.Facts, error) {
+// For a new call it also returns the listenings that its users are in, which no decision may see.
+func (a *actor) facts(d delivery) (facts events.Facts, listenings map[string]string, err error) {
 	n := a.node
 	seed := make([]byte, seedBytes)
 	if _, err := io.ReadFull(n.World, seed); err != nil {
-		return events.Facts{}, fmt.Errorf("drawing a seed: %w", err)
+		return facts, nil, fmt.Errorf("drawing a seed: %w", err)
 	}
-	facts := events.Facts{Config: n.Config.Revision, Seed: hex.EncodeToString(seed), Host: n.directory.host}
+	facts = events.Facts{Config: n.Config.Revision, Seed: hex.EncodeToString(seed), Host: n.directory.host}
 
-	in, _ := input.(events.RequestReceived)
-	if a.call == nil || a.head.number > 0 || in.Request.Method != events.MethodInvite {
-		return facts, nil
+	in, _ := d.input.(events.RequestReceived)
+	switch m := &in.Request; {
+	case m.Method == events.MethodMessage && aggregates.IsUser(a.name):
+		facts.Admission = n.factsOf(m, n.directory.caller(&in), nil)
+		facts.Admission.Addressed = n.directory.addressed(&in)
+	case m.Method != events.MethodInvite || a.call == nil:
+	case a.head.number == 0:
+		facts.Admission, listenings, err = a.factsOfNewCall(&in, len(d.bytes))
+	default:
+		if sender, other, ok := a.call.Between(m); ok {
+			facts.Admission = n.factsOf(m, cmp.Or(n.Config.User(sender), &config.User{ID: sender}), []string{other})
+		}
 	}
+	return facts, listenings, err
+}
+
+func (a *actor) factsOfNewCall(in *events.RequestReceived, size int) (*events.Admission, map[string]string, error) {
+	n, m := a.node, &in.Request
 	id, err := uuid.NewV7FromReader(n.World)
 	if err != nil {
-		return events.Facts{}, fmt.Errorf("drawing a call's id: %w", err)
+		return nil, nil, fmt.Errorf("drawing a call's id: %w", err)
 	}
-	admission := n.directory.admission(&in)
-	admission.CallID = id.String()
-	caller := cmp.Or(admission.Caller, new(events.Caller))
-	admission.Calls.Now, caller.Calls.Now = n.load.reserve(&a.load, caller.ID)
-	facts.Admission = admission
-	return facts, nil
-}
+	f := n.factsOf(m, n.directory.caller(in), m.Recipients)
+	f.CallID, f.Size = id.String(), size
+	f.Addressed, f.Controlling = n.directory.addressed(in), n.directory.controlling(aggregates.TypeOf(m))
 
-// directory answers from the configuration who is calling whom, and on what terms.
-type directory struct {
-	config  *config.Config
-	network Network
-	service sipuri.URI
-	host    string
-}
-
-func newDirectory(c *config.Config, network Network) directory {
-	service, _ := sipuri.Parse(c.PSI.Participating) // The configuration has checked it.
-	return directory{config: c, network: network, service: service, host: service.BracketedHost()}
-}
-
-func (d directory) admission(in *events.RequestReceived) *events.Admission {
-	c := d.config
-	a := &events.Admission{
-		Addressed:   d.addressed(in),
-		Controlling: d.controlling(aggregates.TypeOf(&in.Request)),
-		Calls:       events.Usage{Limit: c.Limits.Calls},
-		Terms: events.Terms{
-			Service: c.PSI.Participating, AssertOwn: c.AssertOwn,
-			Ring: c.Timers.Ring, Duration: c.Timers.PrivateCall, Session: c.Timers.Session,
-		},
-	}
-	caller := d.caller(in)
-	if caller != nil {
-		a.Caller = &events.Caller{
-			ID: caller.ID, Identity: caller.Identity, Rights: caller.Rights, Calls: events.Usage{Limit: c.Limits.CallsPerUser},
-		}
-		a.Terms.Duration = cmp.Or(caller.MaxDuration, a.Terms.Duration)
-	}
-	for _, uri := range in.Request.Recipients {
-		id, err := sipuri.Identity(uri)
-		if err == nil && !slices.ContainsFunc(a.Callees, func(c events.Callee) bool { return c.ID == id }) {
-			a.Callees = append(a.Callees, d.callee(id, caller))
+	caller := cmp.Or(f.Caller, new(events.Caller))
+	users, listenedTo := []string{caller.ID}, ""
+	if f.Caller != nil && len(f.Callees) > 0 {
+		listenedTo = aggregates.ListenedTo(m, caller.ID, f.Callees[0].ID)
+		for _, callee := range f.Callees {
+			users = append(users, callee.ID)
 		}
 	}
-	return a
+	s := n.load.reserve(a, users, listenedTo)
+	f.Calls.Now, caller.Calls.Now, f.Engaged = s.calls, s.ofCaller, s.engaged
+	return f, s.listenings, nil
 }
 
-// addressed finds the function that the Request-URI names. With no SIP core in
-// front, a client may put our own address in place of the identity's host.
-func (d directory) addressed(in *events.RequestReceived) events.Function {
-	id, err := sipuri.Identity(in.Request.URI)
-	if err != nil {
-		return ""
+// factsOf joins what the configuration and the projections know of a request.
+func (n *Node) factsOf(m *events.Message, caller *config.User, recipients []string) *events.Admission {
+	f := n.directory.admission(caller)
+	f.Callees = n.directory.callees(recipients, caller)
+	for i, callee := range f.Callees {
+		f.Callees[i].Rights = withoutListening(callee.Rights)
 	}
-	psi := d.config.PSI
-	if id == psi.Participating {
-		return events.Participating
+	if caller == nil {
+		return f
 	}
-	if id == psi.Private || id == psi.FirstToAnswer || id == psi.AmbientListening {
-		return events.Controlling
+	if aggregates.TypeOf(m) != events.AmbientListening {
+		f.Caller.Rights = withoutListening(caller.Rights)
 	}
-	uri, _ := sipuri.Parse(id)
-	local, _, _ := net.SplitHostPort(in.Source.Local)
-	if uri.User == d.service.User && (uri.Host == d.service.Host || uri.Host == local) {
-		return events.Participating
+	n.catchUp(&n.lastEmergency)
+	for i, callee := range f.Callees {
+		f.Callees[i].InEmergency = n.Views.InEmergency(caller.ID, callee.ID)
 	}
-	return ""
-}
 
-func (d directory) controlling(t events.CallType) string {
-	switch t {
-	case events.PrivateCall:
-		return d.config.PSI.Private
-	case events.FirstToAnswer:
-		return d.config.PSI.FirstToAnswer
-	case events.AmbientListening:
-		return d.config.PSI.AmbientListening
-	}
-	return ""
-}
-
-// caller tries each asserted identity: a SIP core may assert both a SIP and a tel URI (RFC 3325 §9.1).
-func (d directory) caller(in *events.RequestReceived) *config.User {
-	if !in.Trusted {
-		return nil
-	}
-	for _, asserted := range in.Request.Asserted {
-		identity, err := sipuri.Identity(sipuri.OfAddress(asserted))
-		if user := d.config.UserByIdentity(identity); err == nil && user != nil && !user.Disabled {
-			return user
+	info := cmp.Or(m.Info, new(events.Info))
+	alerts := info.Alert != nil && *info.Alert
+	if info.Alert != nil && !alerts {
+		if user, _ := sipuri.Identity(cmp.Or(info.OriginatedBy, caller.ID)); n.Views.Alerting(user) { // What is no URI has no alert.
+			f.Alerting = user
 		}
 	}
-	return nil
+	if m.Location == nil && (alerts || m.SDP != nil && m.SDP.ImplicitRequest && caller.Rights.Has(events.RightLocationWhenTalking)) {
+		n.catchUp(&n.lastLocation)
+		f.Caller.Location = n.Views.Location(caller.ID)
+	}
+	return f
 }
 
-func (d directory) callee(id string, caller *config.User) events.Callee {
-	callee := events.Callee{ID: id}
-	if caller != nil {
-		callee.OnCallersList = caller.MayCall.Listing(id)
+// withoutListening keeps from other records who may listen. No other decision reads that.
+func withoutListening(rights events.Rights) events.Rights {
+	listening := func(r events.Right) bool { return r == events.RightRemoteListening || r == events.RightLocalListening }
+	if !slices.ContainsFunc(rights, listening) {
+		return rights
 	}
-	user := d.config.User(id)
-	if user == nil || user.Disabled {
-		return callee
+	return slices.DeleteFunc(slices.Clone(rights), listening)
+}
+
+// catchUp waits for the projections if they lack a record that matters. They seldom do.
+func (n *Node) catchUp(mark *atomic.Uint64) {
+	if n.Views.Position() < mark.Load() {
+		ctx, cancel := context.WithTimeout(n.ctx, catchUpWait)
+		defer cancel()
+		_ = n.CatchUp(ctx) // A call on slightly old facts is better than no call.
 	}
-	callee.Rights = user.Rights
-	if caller != nil {
-		callee.ListsCaller = user.MayBeCalledBy.Listing(caller.ID)
-	}
-	if user.Identity != "" {
-		binding := events.Binding{Identity: user.Identity, AnswerMode: user.AnswerMode}
-		if hop, err := d.network.HopTo(user.Contact); err == nil {
-			binding.Contact, binding.Hop = user.Contact, hop
+}
+
+// mark notes a record that the projections must have folded before admission reads them.
+func (n *Node) mark(r *events.Record, sequence uint64) {
+	raise := func(mark *atomic.Uint64) {
+		for old := mark.Load(); old < sequence && !mark.CompareAndSwap(old, sequence); {
+			old = mark.Load()
 		}
-		callee.Bindings = []events.Binding{binding}
 	}
-	return callee
+	for _, e := range r.Events {
+		switch e.(type) {
+		case events.EmergencyStarted, events.EmergencyPaired, events.EmergencyEnded, events.AlertRaised, events.AlertCancelled:
+			raise(&n.lastEmergency)
+		case events.LocationReported:
+			raise(&n.lastLocation)
+		}
+	}
 }

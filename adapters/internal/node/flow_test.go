@@ -2,6 +2,7 @@ package node
 
 import (
 	"flag"
+	"fmt"
 	"os"
 	"path/filepath"
 	"strings"
@@ -74,4 +75,38 @@ func (f *flow) play(script string) string {
 		paragraphs[i] = strings.Join(append([]string{commands, "----"}, f.told()...), "\n")
 	}
 	return strings.Join(paragraphs, "\n\n")
+}
+
+// The limit's worth of targets is too long a story for a file.
+func TestFirstToAnswerAtItsLimit(t *testing.T) {
+	const limit = 128
+	var names []string
+	list := "users:\n  - {id: " + idOf("alice") + ", identity: sip:alice@example.org, allow: [private-call, request-first-to-answer-call]}\n"
+	for i := range limit + 1 {
+		names = append(names, fmt.Sprint("medic", i))
+		list += fmt.Sprintf("  - {id: %s, identity: sip:m%d@example.org, contact: 'sip:m@%s', allow: private-call-participation}\n", idOf(names[i]), i, addresses["bob"])
+	}
+	f := newFlow(t)
+	f.run([]string{"config"}, []string{list})
+	play := func(command string, indented ...string) []string {
+		f.run(strings.Fields(command), indented)
+		return f.told()
+	}
+	call := "alice INVITE type=first-to-answer to=" + strings.Join(names[:limit], ",")
+	if told := play(call + "," + names[limit]); countLines(told, `send  403 (INVITE) to alice "100 function not allowed due to more than 128 targets"`) != 1 {
+		t.Errorf("with one too many: %q", told)
+	}
+	if told := play(call, "<anyExt><note>"+strings.Repeat("x", 4000)+"</note></anyExt>"); countLines(told, "send  513") != 1 {
+		t.Errorf("with a large body: %q", told)
+	}
+	if invited := countLines(play(call), "send  INVITE"); invited != limit {
+		t.Errorf("%d were invited", invited)
+	}
+	for i := 2; i <= limit; i++ {
+		play(fmt.Sprintf("bob/%d 180", i))
+	}
+	if cancelled := countLines(play("bob 200"), "send  CANCEL"); cancelled != limit-1 {
+		t.Errorf("%d were cancelled", cancelled)
+	}
+	f.finish()
 }

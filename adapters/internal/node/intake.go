@@ -15,7 +15,7 @@ const (
 	weightUnit = 2048
 
 	// Past newWorkBacklogMax new calls and strays are refused, which leaves the rest
-	// of backlogMax to calls in progress. Past that, their senders must retransmit.
+	// of backlogMax to emergencies and calls in progress. Past that, their senders must retransmit.
 	newWorkBacklogMax = 2048
 	backlogMax        = 16384
 
@@ -34,7 +34,17 @@ type delivery struct {
 	bytes   []byte
 	weight  int
 	trusted bool
+	patient bool          // It waits for an unavailable log, though it is in no call yet.
+	done    chan<- result // If not nil, it has room for the result.
 }
+
+type result struct {
+	record *events.Record
+	err    error
+}
+
+// fromNetwork is false for an input that nobody would repeat if it were dropped.
+func (d delivery) fromNetwork() bool { return d.weight > 0 }
 
 func weightOf(length int) int { return 1 + (length-1)/weightUnit }
 
@@ -64,14 +74,12 @@ func (a allowance) covers(d delivery, now time.Time) bool {
 // post gives an input to a live call, and reports whether there is one of that name.
 func (n *Node) post(name string, d delivery) bool {
 	n.mu.Lock()
-	a := n.calls[name]
+	a := n.actors[name]
 	if a == nil {
 		n.mu.Unlock()
 		return false
 	}
-	_, failure := d.input.(events.SendFailed) // Nobody would repeat that.
-	full := !failure && (n.backlog >= backlogMax || len(a.mailbox) >= mailboxMax)
-	if full {
+	if d.fromNetwork() && (n.backlog >= backlogMax || len(a.mailbox) >= mailboxMax) {
 		n.mu.Unlock()
 		n.Metrics.unrecorded(overloaded).Inc()
 		return true
@@ -80,7 +88,25 @@ func (n *Node) post(name string, d delivery) bool {
 	return true
 }
 
-// admit takes on new work: the INVITE that opens the named call or, with no name, a stray.
+// prod has a call try again at once what it had put off.
+func (n *Node) prod(name string) {
+	n.mu.Lock()
+	a := n.actors[name]
+	if a == nil {
+		n.mu.Unlock()
+		return
+	}
+	a.prodded = true
+	a.wakeAndUnlock()
+}
+
+// tell gives an aggregate an input from another. Such inputs are safe to repeat.
+func (n *Node) tell(name string, input events.Input) {
+	n.mu.Lock()
+	n.actor(name).deliverAndUnlock(delivery{input: input, trusted: true, patient: true})
+}
+
+// admit takes on new work: a request that opens a call, a user's MESSAGE or, with no name, a stray.
 func (n *Node) admit(name string, d delivery) {
 	switch {
 	case n.Log.Healthy() != nil:
@@ -90,25 +116,33 @@ func (n *Node) admit(name string, d delivery) {
 		n.turnAway(d, overAllowance)
 		return
 	}
+	limit := newWorkBacklogMax
+	if n.directory.urgent(d.input) {
+		limit = backlogMax
+	}
 	n.mu.Lock()
-	if n.backlog >= newWorkBacklogMax {
+	if n.backlog >= limit {
 		n.mu.Unlock()
 		n.turnAway(d, overloaded)
 		return
 	}
 	a := n.strays
 	if name != "" {
-		a = n.call(name)
+		a = n.actor(name)
 	}
 	a.deliverAndUnlock(d)
 }
 
-// call returns the actor of a call, new if need be. The caller holds the lock.
-func (n *Node) call(name string) *actor {
-	a := n.calls[name]
+// actor returns the actor of a call or a user, new if need be. The caller holds the lock.
+func (n *Node) actor(name string) *actor {
+	a := n.actors[name]
 	if a == nil {
-		a = &actor{node: n, name: name, call: new(aggregates.Call)}
-		n.calls[name] = a
+		a = &actor{node: n, name: name, state: new(aggregates.User)}
+		if aggregates.IsCall(name) {
+			a.call = new(aggregates.Call)
+			a.state = a.call
+		}
+		n.actors[name] = a
 	}
 	return a
 }

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/mcptt/mcptt/adapters/internal/eventlog"
+	"github.com/mcptt/mcptt/adapters/internal/views"
 	"github.com/mcptt/mcptt/events"
 )
 
@@ -59,44 +60,49 @@ func (l slowLog) Append(ctx context.Context, aggregate string, last uint64, data
 	return l.Memory.Append(ctx, aggregate, last, data)
 }
 
-// tally is a network that counts the first lines of what is sent.
-type tally struct {
+// census is a network that counts the first lines of what is sent.
+type census struct {
 	mu     sync.Mutex
 	starts map[string]int
 }
 
-func (n *tally) Send(_ events.Hop, data []byte, _ func(error)) {
+func (n *census) Send(_ events.Hop, data []byte, _ func(error)) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	n.starts[readText(data).start]++
 }
 
-func (*tally) HopTo(string) (events.Hop, error) {
+func (*census) HopTo(string) (events.Hop, error) {
 	return events.Hop{Transport: events.UDP, Remote: addresses["bob"], Local: nodeAddress}, nil
 }
 
-// With real goroutines: a backlog is refused at once, and calls that are decided together keep to the limit.
+// With real goroutines: a backlog is refused at once, emergencies aside, and calls that are decided together keep to the limit.
 func TestABurstWhileTheLogIsSlow(t *testing.T) {
-	c := configWith(t, "limits: {calls: 100}")
+	c := configWith(t, "limits: {calls: 100}\nalice: {also: [emergency-private-call]}")
 	synctest.Test(t, func(t *testing.T) {
-		log, network := slowLog{eventlog.NewMemory(), make(chan struct{})}, &tally{starts: map[string]int{}}
-		n, err := Start(t.Context(), Options{Name: "n", Config: c, Log: log, Network: network, Logger: slog.New(failOnLog{t: t})})
+		log, network := slowLog{eventlog.NewMemory(), make(chan struct{})}, &census{starts: map[string]int{}}
+		n, err := Start(t.Context(), Options{Name: "n", Config: c, Log: log, Network: network, Views: new(views.Views), Logger: slog.New(failOnLog{t: t})})
 		if err != nil {
 			t.Fatal(err)
 		}
 		defer n.Close()
 		alice := dialog{radio: "alice"}
-		for i := range newWorkBacklogMax + 10 {
-			alice.dial(fmt.Sprint("burst-", i))
-			n.Receive(alice.request("INVITE").carry(alice.sdpPart("same"), infoPart("<session-type>private</session-type>"), listPart("bob")).bytes(), alice.hop())
+		invite := func(id, more string) {
+			alice.dial(id)
+			n.Receive(alice.request("INVITE").carry(alice.sdpPart("same"), infoPart("<session-type>private</session-type>"+more), listPart("bob")).bytes(), alice.hop())
 		}
+		for i := range newWorkBacklogMax + 10 {
+			invite(fmt.Sprint("burst-", i), "")
+		}
+		synctest.Wait()
+		invite("emergency", "<emergency-ind>true</emergency-ind>")
 		synctest.Wait()
 		if got := fmt.Sprint(network.starts); got != "map[SIP/2.0 500 Server Internal Error:10]" {
 			t.Errorf("before anything is stored: %s", got)
 		}
 		close(log.letGo)
 		synctest.Wait()
-		if got := network.starts["SIP/2.0 100 Trying"]; got != 100 || network.starts["SIP/2.0 500 Server Internal Error"] != newWorkBacklogMax+10-100 {
+		if got := network.starts["SIP/2.0 100 Trying"]; got != 101 || network.starts["SIP/2.0 500 Server Internal Error"] != newWorkBacklogMax+10-100 {
 			t.Errorf("in the end: %v", network.starts)
 		}
 	})

@@ -1,55 +1,93 @@
 package node
 
 import (
-	"slices"
+	"reflect"
 	"sync"
 
 	"github.com/prometheus/client_golang/prometheus"
+
+	"github.com/mcptt/mcptt/aggregates"
 )
 
-// load counts the calls in progress, for the limits.
+// load is what the calls in progress take up: their places under the limits, and their users.
 type load struct {
-	mu    sync.Mutex
-	calls int
-	users map[string]int
-	gauge prometheus.Gauge
+	mu            sync.Mutex
+	calls, secret int
+	counted       tally
+	engaged       tally
+	listenings    map[string]string // The aggregate that listens to each user.
+	gauge         prometheus.Gauge
 }
 
-// share is one call's part of the load.
-type share struct {
-	live  bool
-	users []string
-}
+type tally map[string]int
 
-// reserve takes a place for a call that is being decided, so that two which arrive
-// together cannot both have the last. It returns the counts before.
-func (l *load) reserve(s *share, caller string) (calls, ofCaller int) {
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	calls, ofCaller = l.calls, l.users[caller]
-	l.replace(s, share{live: true, users: []string{caller}})
-	return calls, ofCaller
-}
-
-func (l *load) replace(s *share, with share) {
-	l.add(*s, -1)
-	l.add(with, 1)
-	*s = with
-}
-
-func (l *load) add(s share, change int) {
-	if !s.live {
-		return
-	}
-	if l.users == nil {
-		l.users = map[string]int{}
-	}
-	l.calls += change
-	for _, user := range s.users {
-		if l.users[user] += change; l.users[user] == 0 {
-			delete(l.users, user)
+func (t tally) add(users []string, change int) {
+	for _, user := range users {
+		if t[user] += change; t[user] == 0 {
+			delete(t, user)
 		}
 	}
+}
+
+func newLoad(gauge prometheus.Gauge) *load {
+	return &load{counted: tally{}, engaged: tally{}, listenings: map[string]string{}, gauge: gauge}
+}
+
+// standing is how the load stood for a new call.
+type standing struct {
+	calls, ofCaller int
+	engaged         bool              // The user whom it would listen to is in a call.
+	listenings      map[string]string // Those of its users who are listened to.
+}
+
+// reserve takes up what a call will if it is admitted, so that two which are decided together
+// cannot both have the last place, or exclude one another. The first of its users is the caller.
+func (l *load) reserve(a *actor, users []string, listenedTo string) standing {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	s := standing{calls: l.calls - l.secret, ofCaller: l.counted[users[0]], engaged: l.engaged[listenedTo] > 0}
+	if listenedTo != "" { // No other call's facts or fate may show that there are such calls.
+		s.calls = l.calls
+	}
+	for _, user := range users {
+		if name := l.listenings[user]; name != "" {
+			if s.listenings == nil {
+				s.listenings = map[string]string{}
+			}
+			s.listenings[user] = name
+		}
+	}
+	switch {
+	case listenedTo == "":
+		l.replace(a, aggregates.Load{Live: true, Counted: users[:1], Engaged: users})
+	case s.listenings == nil: // One that must wait takes up nothing, so no two can wait for each other.
+		l.replace(a, aggregates.Load{Live: true, Secret: true, ListenedTo: listenedTo})
+	}
+	return s
+}
+
+func (l *load) replace(a *actor, with aggregates.Load) {
+	l.add(a.load, -1)
+	if l.listenings[a.load.ListenedTo] == a.name {
+		delete(l.listenings, a.load.ListenedTo)
+	}
+	l.add(with, 1)
+	if with.ListenedTo != "" {
+		l.listenings[with.ListenedTo] = a.name
+	}
+	a.load = with
+	l.gauge.Set(float64(l.calls - l.secret))
+}
+
+func (l *load) add(share aggregates.Load, change int) {
+	if share.Live {
+		l.calls += change
+	}
+	if share.Live && share.Secret {
+		l.secret += change
+	}
+	l.counted.add(share.Counted, change)
+	l.engaged.add(share.Engaged, change)
 }
 
 // recount brings the load into line with the call's state.
@@ -57,13 +95,10 @@ func (a *actor) recount() {
 	if a.call == nil {
 		return
 	}
-	live, users := a.call.Load()
-	if live == a.load.live && slices.Equal(users, a.load.users) && a.head.number > 1 {
-		return
+	now := a.call.Load()
+	if l := a.node.load; !reflect.DeepEqual(now, a.load) {
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		l.replace(a, now)
 	}
-	l := &a.node.load
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	l.replace(&a.load, share{live: live, users: users})
-	l.gauge.Set(float64(l.calls))
 }

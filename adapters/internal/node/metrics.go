@@ -9,7 +9,8 @@ import (
 	"github.com/mcptt/mcptt/events"
 )
 
-// Metrics are a node's counters. Anyone can read them, so no label names a user, an address or a type of call.
+// Metrics are a node's counters. Anyone can read them, so no label names a user, an address or a type of call,
+// and no count of calls includes ambient listening.
 type Metrics struct {
 	received, sent, repeatsReceived, repeatsSent, keepAlives, faults, admitted, answered prometheus.Counter
 
@@ -54,8 +55,11 @@ func (m *Metrics) unrecorded(why excuse) prometheus.Counter {
 	return m.turnedAway.WithLabelValues(why.label)
 }
 
-func (m *Metrics) stored(r *events.Record, took time.Duration) {
+func (m *Metrics) stored(r *events.Record, took time.Duration, secret bool) {
 	m.appends.Observe(took.Seconds())
+	if secret {
+		return
+	}
 	for _, e := range r.Events {
 		switch e := e.(type) {
 		case events.CallAdmitted:

@@ -5,10 +5,12 @@ package node
 import (
 	"context"
 	"crypto/rand"
+	"errors"
 	"io"
 	"log/slog"
 	"net/netip"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -16,6 +18,7 @@ import (
 	"github.com/mcptt/mcptt/adapters/internal/config"
 	"github.com/mcptt/mcptt/adapters/internal/eventlog"
 	"github.com/mcptt/mcptt/adapters/internal/sipmsg"
+	"github.com/mcptt/mcptt/adapters/internal/views"
 	"github.com/mcptt/mcptt/aggregates"
 	"github.com/mcptt/mcptt/events"
 )
@@ -52,6 +55,8 @@ type Options struct {
 	Config  *config.Config
 	Log     eventlog.Log
 	Network Network
+	Views   *views.Views
+	CatchUp func(context.Context) error // Waits until Views has all that is stored.
 	World   World
 	Logger  *slog.Logger
 	Metrics *Metrics
@@ -61,15 +66,18 @@ type Options struct {
 type Node struct {
 	Options
 	directory directory
-	load      load
+	load      *load
 	allowance allowance
+
+	// The sequences of the last records that changed an emergency, and a location.
+	lastEmergency, lastLocation atomic.Uint64
 
 	ctx     context.Context // Ends when steps under way must give up.
 	cancel  context.CancelFunc
 	running sync.WaitGroup
 
-	mu      sync.Mutex // Guards what follows, and every actor's mailbox.
-	calls   map[string]*actor
+	mu      sync.Mutex        // Guards what follows, and every actor's mailbox.
+	actors  map[string]*actor // The live calls, and every user who has a record.
 	strays  *actor
 	backlog int // The weight of all mailboxes.
 	closed  bool
@@ -83,11 +91,10 @@ func Start(ctx context.Context, o Options) (*Node, error) {
 	if o.Metrics == nil {
 		o.Metrics = NewMetrics(prometheus.NewRegistry())
 	}
-	n := &Node{Options: o, calls: map[string]*actor{}}
+	n := &Node{Options: o, actors: map[string]*actor{}, load: newLoad(o.Metrics.calls)}
 	n.directory = newDirectory(o.Config, o.Network)
-	n.load.gauge = o.Metrics.calls
 	n.allowance = newAllowance(o.Config.Limits.UnauthenticatedRate)
-	n.strays = &actor{node: n, name: "node." + o.Name}
+	n.strays = &actor{node: n, name: "node." + o.Name, state: strays{}}
 	n.ctx, n.cancel = context.WithCancel(context.WithoutCancel(ctx))
 	if err := n.recover(ctx); err != nil {
 		n.cancel()
@@ -107,7 +114,7 @@ func (n *Node) Close() {
 
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	for _, a := range n.calls {
+	for _, a := range n.actors {
 		a.disarm()
 	}
 	n.strays.disarm()
@@ -132,9 +139,37 @@ func (n *Node) Receive(data []byte, source events.Hop) {
 		return
 	}
 	if !opens {
-		name = ""
+		name = n.userOf(d.input)
 	}
 	n.admit(name, d)
+}
+
+// userOf returns the aggregate of the user who has sent a MESSAGE outside any call, or "".
+func (n *Node) userOf(input events.Input) string {
+	if in, _ := input.(events.RequestReceived); in.Request.Method == events.MethodMessage && in.Request.To.Tag == "" {
+		if user := n.directory.caller(&in); user != nil {
+			return aggregates.OfUser(user.ID)
+		}
+	}
+	return ""
+}
+
+// Release ends a call in an operator's name, and returns the record of that. It
+// returns nil if the call had ended. If ctx ends first, the release still stands.
+func (n *Node) Release(ctx context.Context, aggregate, operator string) (*events.Record, error) {
+	done := make(chan result, 1)
+	if !n.post(aggregate, delivery{input: events.ReleaseRequested{Operator: operator}, trusted: true, done: done}) {
+		return nil, nil
+	}
+	select {
+	case r := <-done:
+		if errors.Is(r.err, errNotMine) {
+			return nil, nil
+		}
+		return r.record, r.err
+	case <-ctx.Done():
+		return nil, ctx.Err()
+	}
 }
 
 // now is the time as a record keeps it.

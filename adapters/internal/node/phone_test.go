@@ -42,14 +42,26 @@ func (s *simulation) newPhone(radio, callID string) *phone {
 func (s *simulation) dial(callID string) {
 	p := s.newPhone(pick(s, users...), callID)
 	p.dial(callID)
+	info, to := "<session-type>private</session-type>"+p.indications(), listPart(pick(s, "alice", "bob", "bob", "carol", "carol", "dave"))
+	switch s.dice.IntN(3) {
+	case 0:
+		info, to = strings.Replace(info, "private", "first-to-answer", 1), listPart(users[s.dice.IntN(2):]...)
+	case 1:
+		info = "<session-type>ambient-listening</session-type>" + indications(options{"ambient": pick(s, "remote-init", "remote-init", "local-init")})
+	}
 	p.invite = p.request("INVITE").
 		set(pick(s, "Require:", "Require:", "Require: 100rel"), p.timerWish(), p.allow()).
-		carry(p.sdpPart("same"), infoPart("<session-type>private</session-type>"), listPart(pick(s, "alice", "bob", "bob", "carol", "carol", "dave")))
+		carry(p.sdpPart(pick(s, "same", "implicit")), infoPart(info), to, locationPart(pick(s, "", "", "4194304")))
 	p.calling = true
 	p.ask(p.invite)
 	if s.chance(30) {
 		s.after(s.within(3*time.Second), p.giveUp)
 	}
+}
+
+func (p *phone) indications() string {
+	return indications(pick(p.s, nil, nil, nil, options{"emergency": "true"}, options{"emergency": "true", "alert": "true"},
+		options{"emergency": "false"}, options{"emergency": "false", "alert": "false"}))
 }
 
 func (p *phone) timerWish() string {
@@ -126,7 +138,7 @@ func (p *phone) takeResponse(m *text) {
 	}
 	if m.method() == "INVITE" {
 		ack := p.ack(a.request, m)
-		if status < 300 && a.request.body == "" {
+		if status < 300 && !strings.Contains(a.request.body, "v=0") {
 			ack.carry(p.sdpPart("same"))
 		}
 		p.send(ack)
@@ -173,7 +185,7 @@ func (p *phone) connected() {
 func (p *phone) modify() {
 	if p.talking && !p.offering {
 		p.offering = true
-		p.ask(p.request(pick(p.s, "INVITE", "UPDATE")).carry(p.sdpPart(pick(p.s, "same", "none", "sendonly", "sendrecv"))))
+		p.ask(p.request(pick(p.s, "INVITE", "UPDATE")).carry(p.sdpPart(pick(p.s, "same", "none", "sendonly", "sendrecv")), infoPart(p.indications())))
 	}
 }
 
@@ -205,6 +217,8 @@ func (p *phone) takeRequest(m *text) {
 		p.released(method)
 	case method == "PRACK":
 		delete(p.unacked, "RSeq")
+		p.respond(m, p.response(m, 200))
+	case method == "INFO":
 		p.respond(m, p.response(m, 200))
 	case !p.talking:
 		p.respond(m, p.response(m, 481))

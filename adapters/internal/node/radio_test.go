@@ -24,7 +24,7 @@ var addresses = map[string]string{
 var users = []string{"alice", "bob", "carol", "dave"}
 
 // configWith returns the tests' configuration with some YAML laid over it.
-// A key that is a user's name changes that user, and null removes a setting.
+// A key that is a user's name changes that user, "also" adds to their rights, and null removes a setting.
 func configWith(t testing.TB, overlay string) *config.Config {
 	t.Helper()
 	settings := map[string]any{}
@@ -42,10 +42,15 @@ func configWith(t testing.TB, overlay string) *config.Config {
 	}
 	var list []any
 	for _, name := range users {
-		list = append(list, over(map[string]any{
+		user := over(map[string]any{
 			"id": idOf(name), "identity": "sip:" + name + "@example.org", "contact": "sip:" + name + "@" + addresses[name],
 			"answer-mode": "manual", "allow": usualRights,
-		}, settings[name]))
+		}, settings[name])
+		if also, more := user["also"].([]any); more {
+			user["allow"] = slices.Concat(usualRights, also)
+			delete(user, "also")
+		}
+		list = append(list, user)
 		delete(settings, name)
 	}
 	psi := over(map[string]any{"participating": "sip:mcptt@example.org"}, settings["psi"])
@@ -61,7 +66,7 @@ func configWith(t testing.TB, overlay string) *config.Config {
 	return c
 }
 
-var usualRights = []string{"private-call", "manual-commencement", "automatic-commencement", "private-call-participation"}
+var usualRights = []any{"private-call", "manual-commencement", "automatic-commencement", "private-call-participation"}
 
 func idOf(name string) string {
 	if strings.Contains(name, ":") {
@@ -160,6 +165,16 @@ func infoPart(params string) part {
 	return part{"application/vnd.3gpp.mcptt-info+xml", `<mcpttinfo xmlns="urn:3gpp:ns:mcpttInfo:1.0"><mcptt-Params>` + params + `</mcptt-Params></mcpttinfo>`}
 }
 
+// locationPart reports a latitude in units of 90/2^23 degrees, or nothing.
+func locationPart(latitude string) part {
+	if latitude == "" {
+		return part{}
+	}
+	return part{"application/vnd.3gpp.mcptt-location-info+xml", `<location-info xmlns="urn:3gpp:ns:mcpttLocationInfo:1.0">` +
+		`<Report ReportType="NonEmergency"><CurrentLocation><CurrentCoordinate><longitude><threebytes>0</threebytes></longitude>` +
+		`<latitude><threebytes>` + latitude + `</threebytes></latitude></CurrentCoordinate></CurrentLocation></Report></location-info>`}
+}
+
 func listPart(names ...string) part {
 	list := `<resource-lists xmlns="urn:ietf:params:xml:ns:resource-lists"><list>`
 	for _, name := range names {
@@ -243,7 +258,7 @@ func (d *dialog) request(method string) *text {
 	d.cseq++
 	m := &text{start: method + " " + d.target + " SIP/2.0"}
 	m.set(d.via(), "Max-Forwards: 70", "From: "+d.local, "To: "+d.remote, "Call-ID: "+d.callID, fmt.Sprintf("CSeq: %d %s", d.cseq, method))
-	if method == "INVITE" || method == "UPDATE" {
+	if method == "INVITE" || method == "UPDATE" || method == "MESSAGE" {
 		m.set(d.contact(), "Supported: timer", "P-Asserted-Identity: <sip:"+d.radio+"@example.org>")
 	}
 	return m

@@ -22,50 +22,79 @@ func (n *Node) recover(ctx context.Context) error {
 	if err := n.strays.reload(ctx); err != nil {
 		return err
 	}
+	unfinished := map[string]*events.Record{} // Records that may have left work for another aggregate, by that aggregate.
 	folded := 0
 	for entry, err := range n.Log.Read(ctx, eventlog.Query{}) {
 		if err != nil {
 			return fmt.Errorf("reading the log: %w", err)
 		}
-		if !aggregates.IsCall(entry.Aggregate) {
+		if !aggregates.IsCall(entry.Aggregate) && !aggregates.IsUser(entry.Aggregate) {
 			continue
 		}
-		a := n.call(entry.Aggregate)
-		if err := a.foldEntry(ctx, entry); err != nil {
+		r, err := decode(entry)
+		if err != nil {
 			return err
 		}
+		if err := n.actor(entry.Aggregate).foldEntry(ctx, entry, r); err != nil {
+			return err
+		}
+		noteUnfinished(unfinished, r)
 		if folded++; folded%sweepEvery == 0 {
-			n.dropFinished(a.head.time)
+			n.dropFinished(r.Time)
 		}
 	}
 	n.dropFinished(n.now())
-
-	resumed := slices.SortedFunc(maps.Values(n.calls), func(a, b *actor) int { return cmp.Compare(a.head.sequence, b.head.sequence) })
-	for _, a := range append(resumed, n.strays) {
-		a.recount()
-		a.running = true // Keeps the actor to ourselves, should one of these sends fail at once.
-		a.wire.resume(n.now(), a.retransmit)
-		n.running.Add(1)
-		n.World.Go(a.run)
+	n.resume()
+	for _, name := range slices.Sorted(maps.Keys(unfinished)) {
+		if r := unfinished[name]; aggregates.IsUser(name) {
+			n.tellOthers(r)
+		} else if err := n.resumeWaiting(ctx, r); err != nil {
+			return err
+		}
 	}
 	return nil
 }
 
+func noteUnfinished(unfinished map[string]*events.Record, r *events.Record) {
+	if in, ok := r.Input.(events.CallWaiting); ok {
+		unfinished[in.Aggregate] = r
+	}
+	for _, c := range r.Commands {
+		if keep, ok := c.(events.KeepLocation); ok {
+			unfinished[aggregates.OfUser(keep.User)] = r
+		}
+	}
+	if aggregates.IsCall(r.Aggregate) {
+		delete(unfinished, r.Aggregate)
+	}
+}
+
+// resume counts every call before any can act, and then lets each go on.
+func (n *Node) resume() {
+	resumed := slices.SortedFunc(maps.Values(n.actors), func(a, b *actor) int { return cmp.Compare(a.head.sequence, b.head.sequence) })
+	resumed = append(resumed, n.strays)
+	for _, a := range resumed {
+		a.recount()
+		a.running = true // Keeps the actor to ourselves, should one of these sends fail at once.
+	}
+	for _, a := range resumed {
+		a.wire.resume(n.now(), a.retransmit)
+		n.running.Add(1)
+		n.World.Go(a.run)
+	}
+}
+
 func (n *Node) dropFinished(now time.Time) {
-	maps.DeleteFunc(n.calls, func(_ string, a *actor) bool {
+	maps.DeleteFunc(n.actors, func(_ string, a *actor) bool {
 		_, running := a.deadline()
-		return !running && !now.Before(a.wire.forgetAt)
+		return a.call != nil && !running && !now.Before(a.wire.forgetAt)
 	})
 }
 
 // foldEntry folds a record that was read back.
-func (a *actor) foldEntry(ctx context.Context, entry eventlog.Entry) error {
+func (a *actor) foldEntry(ctx context.Context, entry eventlog.Entry, r *events.Record) error {
 	if entry.Sequence <= a.head.sequence {
 		return nil
-	}
-	r, err := decode(entry)
-	if err != nil {
-		return err
 	}
 	if r.Number > 1 && a.head.number == 0 { // The call was dropped as finished, and then had more to say.
 		return a.reload(ctx)
@@ -77,7 +106,7 @@ func (a *actor) foldEntry(ctx context.Context, entry eventlog.Entry) error {
 // reload folds the aggregate's records that the actor has not seen. Of the strays, it needs only the last.
 func (a *actor) reload(ctx context.Context) error {
 	entries := a.node.Log.Read(ctx, eventlog.Query{Aggregate: a.name, After: a.head.sequence})
-	if a.call == nil {
+	if a == a.node.strays {
 		entries = func(yield func(eventlog.Entry, error) bool) {
 			if last, err := a.node.Log.Last(ctx, a.name); err != nil || last.Sequence != 0 {
 				yield(last, err)

@@ -66,9 +66,13 @@ func (f *flow) run(words, indented []string) {
 		f.run(words[1:], indented)
 		f.lines = before
 	case "connect":
-		for _, command := range []string{"alice INVITE", "bob 200", "alice ACK"} {
+		for _, command := range []string{"alice INVITE " + strings.Join(words[1:], " "), "bob 200", "alice ACK"} {
 			f.run(append([]string{"quietly"}, strings.Fields(command)...), nil)
 		}
+	case "release":
+		f.process.node.post(f.lastCall, delivery{input: events.ReleaseRequested{Operator: words[1]}})
+	case "emergencies":
+		f.tellEmergencies(f.views().Emergencies())
 	case "state":
 		f.tellState(&f.audit.replayed[f.lastCall].call)
 	case "show":
@@ -130,14 +134,11 @@ func optionsOf(words []string) options {
 
 func (f *flow) act(r *scripted, verb string, o options, indented []string) {
 	var headers []string
-	var info, location string
+	info := indications(o)
 	for _, line := range indented {
-		switch {
-		case strings.HasPrefix(line, "<location-info"):
-			location = line
-		case strings.HasPrefix(line, "<"):
+		if strings.HasPrefix(line, "<") {
 			info += line
-		default:
+		} else {
 			headers = append(headers, line)
 		}
 	}
@@ -155,6 +156,9 @@ func (f *flow) act(r *scripted, verb string, o options, indented []string) {
 		m, sdp = f.response(r, status, o)
 	case verb == "INVITE":
 		m, list = f.invite(r, o)
+		if o["ambient"] != "" {
+			o["type"] = "ambient-listening"
+		}
 		if o["type"] != "none" {
 			info = "<session-type>" + cmp.Or(o["type"], "private") + "</session-type>" + info
 		}
@@ -166,12 +170,22 @@ func (f *flow) act(r *scripted, verb string, o options, indented []string) {
 	if o["uri"] != "" {
 		m.start = m.method() + " " + o["uri"] + " SIP/2.0"
 	}
-	m.carry(r.sdpPart(sdp), infoPart(info), list, part{"application/vnd.3gpp.mcptt-location-info+xml", location}).set(headers...)
+	m.carry(r.sdpPart(sdp), infoPart(info), list, locationPart(o["latitude"])).set(headers...)
 	if o["doctype"] != "" {
 		m.body = strings.Replace(m.body, "<mcpttinfo", "<!DOCTYPE "+o["doctype"]+"><mcpttinfo", 1)
 	}
 	r.said = append(r.said, m)
 	f.receive(m.bytes(), r.hop())
+}
+
+// indications spells out the options that stand for elements of mcptt-info.
+func indications(o options) (info string) {
+	for _, name := range []string{"emergency-ind", "alert-ind", "imminentperil-ind", "ambient-listening-type"} {
+		if short, _, _ := strings.Cut(name, "-"); o[short] != "" {
+			info += "<" + name + ">" + o[short] + "</" + name + ">"
+		}
+	}
+	return info
 }
 
 func (f *flow) invite(r *scripted, o options) (*text, part) {
@@ -199,7 +213,7 @@ func (f *flow) request(r *scripted, method string) *text {
 		return r.prack(f.last(r.heard, func(m *text) bool { return m.get("RSeq") != "" }))
 	}
 	if r.callID == "" {
-		r.dial("stray-" + r.radio)
+		r.dial(fmt.Sprint("stray-", len(f.radios)))
 	}
 	return r.request(method)
 }

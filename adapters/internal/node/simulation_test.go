@@ -15,7 +15,11 @@ import (
 const simulatedConfig = `
 timers: {ring: 20s, private-call: 4m}
 limits: {calls: 3}
-dave: {allow: [private-call]}
+alice: {also: &all [request-first-to-answer-call, request-remote-initiated-ambient-listening, request-locally-initiated-ambient-listening,
+  emergency-private-call, cancel-private-emergency-call, activate-emergency-alert, cancel-emergency-alert, location-info-when-talking]}
+bob: {also: *all}
+carol: {also: [request-first-to-answer-call, request-remote-initiated-ambient-listening, emergency-private-call]}
+dave: {allow: [private-call, request-first-to-answer-call]}
 `
 
 // seeds is how many simulations to run. MCPTT_SEEDS sets it.
@@ -76,6 +80,8 @@ func TestSimulationReachesFar(t *testing.T) {
 		for _, want := range []string{
 			"CallRefused", "CallHeld", "CallResumed", "DialogDiscarded", "CancelDeferred", "ProgressDeferred", "OwedAckSent", "glare",
 			"hung-up", "cancelled", "declined", "no-answer", "session-expired", "max-duration", "session-refresh", "SendFailed",
+			"CalleeRefused", "not-selected", "termination", "interrupted", "release", "engaged", "released", "LocationReceived",
+			"EmergencyPaired", "AlertRaised", "AlertRefused", "AlertCancelled", "may-not-declare-emergency", "may-not-cancel-emergency",
 		} {
 			if !seen[want] {
 				all = append(all, want)
@@ -83,7 +89,7 @@ func TestSimulationReachesFar(t *testing.T) {
 		}
 		return all
 	}
-	for seed := uint64(0); seed < 500 && len(missing()) > 0; seed++ {
+	for seed := uint64(0); seed < 2000 && len(missing()) > 0; seed++ {
 		s := newSimulation(t, c, seed)
 		s.onRecord = func(r *events.Record) { noteWhatHappened(seen, r) }
 		s.run(func() bool { return false })
@@ -105,6 +111,10 @@ func noteWhatHappened(seen map[string]bool, r *events.Record) {
 			seen[string(e.Cause)] = true
 		case events.RequestRefused:
 			seen[e.Rule] = true
+		case events.CallRefused:
+			seen[e.Rule] = true
+		case events.LegReleased:
+			seen[string(e.Cause)] = true
 		}
 	}
 }
@@ -150,6 +160,9 @@ func (s *simulation) run(crashesHere func() bool) {
 	for i := range 1 + s.dice.IntN(3) {
 		s.after(s.within(5*time.Second), func() { s.dial(fmt.Sprint("call-", i)) })
 	}
+	for range 3 {
+		s.after(s.within(20*time.Second), s.look)
+	}
 	if s.chance(10) {
 		down := s.within(10 * time.Second)
 		s.after(down, func() { s.logDown = true })
@@ -163,6 +176,18 @@ func (s *simulation) run(crashesHere func() bool) {
 		for _, line := range s.trace {
 			s.t.Log(line)
 		}
+	}
+}
+
+// look is an operator, who sees the emergencies and may release a call.
+func (s *simulation) look() {
+	if s.process == nil {
+		return
+	}
+	s.audit.viewsEqualRebuilt(s.views())
+	if calls := s.views().LiveCalls(); len(calls) > 0 && s.chance(10) {
+		s.process.node.post(pick(s, calls...).Aggregate, delivery{input: events.ReleaseRequested{Operator: "desk"}})
+		s.compare()
 	}
 }
 

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 	"runtime/debug"
+	"slices"
 	"strings"
 	"time"
 
@@ -31,22 +32,20 @@ func (a *actor) take(d delivery) bool {
 		return true
 	}
 
-	err := a.step(d)
-	if errors.Is(err, eventlog.ErrConflict) { // The log has records that we have not folded.
-		if err = a.reload(n.ctx); err == nil {
-			return false
-		}
-		err = errors.Join(eventlog.ErrUnavailable, err)
+	if in, ok := d.input.(events.CallWaiting); ok && !slices.Contains(a.waiting, in.Aggregate) {
+		a.waiting = append(a.waiting, in.Aggregate)
+	}
+
+	record, err := a.step(d)
+	if a.putsOff(d, err) {
+		return false
 	}
 	switch {
 	case err == nil, n.ctx.Err() != nil:
 	case errors.Is(err, errNotMine):
-		if d.bytes != nil {
+		if d.fromNetwork() {
 			n.admit("", d)
 		}
-	case errors.Is(err, eventlog.ErrUnavailable) && a.call != nil && a.head.number > 0:
-		a.stalledUntil = n.now().Add(logRetry) // A call in progress waits: a 503 to its BYE would strand the far side.
-		return false
 	case errors.Is(err, eventlog.ErrUnavailable):
 		n.turnAway(d, logUnavailable)
 	default:
@@ -55,6 +54,27 @@ func (a *actor) take(d delivery) bool {
 		if _, timer := d.input.(events.TimerFired); timer {
 			a.stalledUntil = n.now().Add(faultRetry)
 		}
+	}
+	if d.done != nil {
+		d.done <- result{record, err}
+	}
+	return true
+}
+
+// putsOff reports whether a step that failed is to be tried again, and sets when.
+func (a *actor) putsOff(d delivery, err error) bool {
+	n := a.node
+	switch {
+	case errors.Is(err, eventlog.ErrConflict): // The log has records that we have not folded.
+		if a.reload(n.ctx) != nil {
+			a.stalledUntil = n.now().Add(logRetry)
+		}
+	case errors.Is(err, errMustWait):
+		a.waited, a.stalledUntil = true, n.now().Add(waitRetry)
+	case errors.Is(err, eventlog.ErrUnavailable) && (d.patient || a.waited || a.call != nil && a.head.number > 0):
+		a.stalledUntil = n.now().Add(logRetry) // A call in progress waits: a 503 to its BYE would strand the far side.
+	default:
+		return false
 	}
 	return true
 }
@@ -78,7 +98,7 @@ func (a *actor) absorbs(d delivery) bool {
 }
 
 // step decides, stores, and then sends. If it fails, nothing was sent and the state is as it was.
-func (a *actor) step(d delivery) (err error) {
+func (a *actor) step(d delivery) (record *events.Record, err error) {
 	n := a.node
 	defer func() {
 		if fault := recover(); fault != nil {
@@ -87,28 +107,30 @@ func (a *actor) step(d delivery) (err error) {
 		a.recount()
 	}()
 
-	record, err := a.decide(d)
+	record, err = a.decide(d)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	stored, err := record.Encode()
 	if err != nil {
-		return err
+		return nil, err
 	}
 	began := n.World.Now()
 	sequence, err := n.Log.Append(n.ctx, a.name, a.head.sequence, stored)
 	if err != nil {
-		return fmt.Errorf("%s after sequence %d: %w", a.name, a.head.sequence, err)
+		return nil, fmt.Errorf("%s after sequence %d: %w", a.name, a.head.sequence, err)
 	}
-	n.Metrics.stored(record, n.World.Now().Sub(began))
+	took := n.World.Now().Sub(began)
 
 	sends := a.fold(record, sequence, stored)
 	a.recount() // Before the peer hears, so that its next call finds this one's place free.
+	n.Metrics.stored(record, took, a.load.Secret)
 	for _, m := range sends {
 		n.Metrics.sent.Inc()
 		a.send(m)
 	}
-	return nil
+	n.tellOthers(record)
+	return record, nil
 }
 
 // decide returns the record of an input, with the bytes of what it sends.
@@ -118,19 +140,21 @@ func (a *actor) decide(d delivery) (*events.Record, error) {
 		Time: n.now(), Node: n.Name, Aggregate: a.name, Number: a.head.number + 1, Previous: a.head.hash,
 		Input: d.input, Received: d.bytes,
 	}
-	var err error
-	if r.Facts, err = a.facts(d.input); err != nil {
+	facts, listenings, err := a.facts(d)
+	if err != nil {
 		return nil, err
 	}
-
-	var decision aggregates.Decision
-	var mine bool
-	if a.call == nil {
-		decision = aggregates.DecideStray(r.Input, r.Facts, r.Time)
-	} else if decision, mine = a.call.Decide(r.Input, r.Facts, r.Time); !mine {
+	decision, mine := a.state.Decide(r.Input, facts, r.Time)
+	if !mine {
 		return nil, errNotMine
 	}
-	r.Events, r.Commands = decision.Events, decision.Commands
+	r.Facts, r.Events, r.Commands = facts, decision.Events, decision.Commands
+	if a.makeWay(r, listenings) {
+		return nil, errMustWait
+	}
+	if has[events.CallRefused](r) {
+		a.recount() // What it reserved must not refuse another call while this one is being stored.
+	}
 	for _, c := range r.Commands {
 		if send, ok := c.(events.Send); ok {
 			data, err := sipmsg.Write(send.Message)
@@ -146,10 +170,18 @@ func (a *actor) decide(d delivery) (*events.Record, error) {
 // fold takes a stored record into the actor, whether it is new or read back. It returns what the record sends.
 func (a *actor) fold(r *events.Record, sequence uint64, stored []byte) []*outbound {
 	a.head = head{sequence: sequence, number: r.Number, hash: events.Hash(stored), time: r.Time}
-	if a.call != nil {
-		a.call.Apply(r)
-	}
+	a.state.Apply(r)
+	a.node.mark(r, sequence)
 	return a.wire.learn(r, a.call)
+}
+
+// tellOthers runs a stored record's commands to other aggregates.
+func (n *Node) tellOthers(r *events.Record) {
+	for _, c := range r.Commands {
+		if keep, ok := c.(events.KeepLocation); ok {
+			n.tell(aggregates.OfUser(keep.User), events.LocationReceived{User: keep.User, Location: keep.Location, At: r.Time})
+		}
+	}
 }
 
 // send transmits a stored message. A request that cannot be delivered comes back as an input.

@@ -1,6 +1,7 @@
 package node
 
 import (
+	"cmp"
 	"fmt"
 	"regexp"
 	"slices"
@@ -9,6 +10,7 @@ import (
 
 	"github.com/mcptt/mcptt/aggregates"
 	"github.com/mcptt/mcptt/events"
+	"github.com/mcptt/mcptt/projections"
 )
 
 // story tells what a flow's commands led to, in the words of testdata.
@@ -84,7 +86,7 @@ func (s *story) describe(r *events.Record, e events.Event) (details string, nota
 	case events.CallResumed:
 		return on(e.Leg), true
 	case events.CallEnded:
-		return string(e.Cause) + " " + short(e.By), true
+		return string(e.Cause) + " " + short(e.By) + e.Operator, true
 	case events.DialogDiscarded:
 		return on(e.Leg) + " tag=" + e.Tag, true
 	case events.CancelDeferred:
@@ -92,7 +94,52 @@ func (s *story) describe(r *events.Record, e events.Event) (details string, nota
 	case events.InputIgnored:
 		return e.Why, true
 	}
+	return describeSpecial(e)
+}
+
+func describeSpecial(e events.Event) (details string, notable bool) {
+	switch e := e.(type) {
+	case events.CalleeRefused:
+		return short(e.User) + " " + e.Rule + ", " + e.Clause, true
+	case events.EmergencyStarted:
+		return short(e.User) + " " + short(e.With), true
+	case events.EmergencyPaired:
+		return short(e.With), true
+	case events.EmergencyEnded:
+		return string(e.Cause) + " " + short(e.By), true
+	case events.AlertRaised:
+		return short(e.User), true
+	case events.AlertRefused:
+		return short(e.User) + " " + e.Clause, true
+	case events.AlertCancelled:
+		return short(e.User) + " by " + short(e.By), true
+	case events.LocationReported:
+		return fmt.Sprint(short(e.User), " at ", e.Location.Position.Latitude), true
+	case events.ListeningArranged:
+		return short(e.Listener) + " listens to " + short(e.ListenedTo), true
+	case events.ListeningInterrupted:
+		return "", true
+	}
 	return "", false
+}
+
+func (s *story) tellEmergencies(all []projections.Emergency) {
+	if len(all) == 0 {
+		s.tell("stand nothing")
+	}
+	for _, e := range all {
+		line := short(e.User)
+		if e.Call != "" {
+			line += ", in a call with " + cmp.Or(short(e.With), "nobody yet")
+		}
+		if e.Alert {
+			line += ", alert"
+		}
+		if e.Location != nil {
+			line += fmt.Sprint(", at ", e.Location.Latitude)
+		}
+		s.tell("stand %s", line)
+	}
 }
 
 func (s *story) tellSent(radio string, to events.Hop, usual string, m *text, data []byte) {
@@ -149,6 +196,8 @@ func (s *story) show(m *text, names []string) {
 			lines = append(lines, m.headers...)
 		case "body":
 			lines = append(lines, strings.FieldsFunc(m.body, func(r rune) bool { return r == '\r' || r == '\n' })...)
+		case "location":
+			lines = append(lines, cmp.Or(latitude.FindString(m.body), "(no location)"))
 		case "info":
 			lines = append(lines, infoLines(m.body)...)
 		default:
@@ -163,8 +212,9 @@ func (s *story) show(m *text, names []string) {
 }
 
 var (
-	params  = regexp.MustCompile(`(?s)<mcptt-Params>(.*)</mcptt-Params>`)
-	wrapped = regexp.MustCompile(` type="Normal"|</?mcptt(URI|Boolean|String)>`)
+	params   = regexp.MustCompile(`(?s)<mcptt-Params>(.*)</mcptt-Params>`)
+	latitude = regexp.MustCompile(`<latitude>.*</latitude>`)
+	wrapped  = regexp.MustCompile(` type="Normal"|</?mcptt(URI|Boolean|String)>`)
 )
 
 // infoLines returns the elements of an mcptt-info body without their wrappers.
@@ -172,6 +222,9 @@ func infoLines(body string) []string {
 	match := params.FindStringSubmatch(body)
 	if match == nil {
 		return []string{"(no info)"}
+	}
+	if match[1] == "" {
+		return []string{"(empty info)"}
 	}
 	return strings.Split(strings.ReplaceAll(wrapped.ReplaceAllString(match[1], ""), "><", ">\n<"), "\n")
 }

@@ -68,7 +68,7 @@ func (w *wire) crowded(call *aggregates.Call) bool {
 	return len(w.heard) > heardPerCall && len(w.heard) > heardPerCall+heardPerLeg*len(call.Legs())
 }
 
-// learn folds a record that call, nil for strays, has just folded. It returns the record's messages.
+// learn folds a record that call, nil for any other aggregate, has just folded. It returns the record's messages.
 func (w *wire) learn(r *events.Record, call *aggregates.Call) []*outbound {
 	w.forgetAt, w.last = r.Time.Add(transactionLife), nil
 	if len(w.heard) > heardPerCall && r.Time.Sub(w.sweptAt) > time.Second {

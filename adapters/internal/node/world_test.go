@@ -13,6 +13,7 @@ import (
 	"github.com/mcptt/mcptt/adapters/internal/config"
 	"github.com/mcptt/mcptt/adapters/internal/eventlog"
 	"github.com/mcptt/mcptt/adapters/internal/sipuri"
+	"github.com/mcptt/mcptt/adapters/internal/views"
 	"github.com/mcptt/mcptt/events"
 )
 
@@ -56,10 +57,11 @@ func newWorld(t testing.TB, c *config.Config, seed uint64) *world {
 }
 
 func (w *world) start() {
-	p := &process{world: w}
+	p := &process{world: w, views: new(views.Views)}
 	w.process = p
 	n, err := Start(context.Background(), Options{
-		Name: "node1", Config: w.config, Log: processLog{w.log, p}, Network: p, World: p, Logger: slog.New(failOnLog{t: w.t}),
+		Name: "node1", Config: w.config, Log: processLog{w.log, p}, Network: p, World: p, Views: p.views, CatchUp: p.catchUp,
+		Logger: slog.New(failOnLog{t: w.t}),
 	})
 	if err != nil {
 		w.t.Fatal(err)
@@ -106,10 +108,15 @@ func (w *world) wait(d time.Duration) {
 func (w *world) finish() {
 	w.wait(48 * time.Hour)
 	n := w.process.node
-	if len(w.agenda) > 0 || len(n.calls) > 0 || n.backlog != 0 || n.load.calls != 0 || len(n.load.users) > 0 || n.strays.wire.heard != nil {
-		w.t.Errorf("left over: %d timers, %d calls, a backlog of %d, a load of %d %v, %d strays",
-			len(w.agenda), len(n.calls), n.backlog, n.load.calls, n.load.users, len(n.strays.wire.heard))
+	if l := n.load; len(w.agenda)+n.backlog+l.calls+l.secret+len(l.counted)+len(l.engaged)+len(l.listenings)+len(n.strays.wire.heard) != 0 {
+		w.t.Errorf("left over: %d timers, a backlog of %d, %d strays, a load of %+v", len(w.agenda), n.backlog, len(n.strays.wire.heard), l)
 	}
+	for name, a := range n.actors {
+		if a.call != nil || a.wire.heard != nil {
+			w.t.Errorf("left over: %s", name)
+		}
+	}
+	w.audit.viewsEqualRebuilt(w.views())
 	w.audit.finished()
 }
 
@@ -117,6 +124,25 @@ func (w *world) finish() {
 type process struct {
 	world *world
 	node  *Node
+	views *views.Views
+}
+
+// catchUp is the projector. It runs only when it is waited for, so the views lag as far as they can.
+func (p *process) catchUp(ctx context.Context) error {
+	for entry, err := range p.world.log.Read(ctx, eventlog.Query{After: p.views.Position()}) {
+		if err != nil {
+			return err
+		}
+		p.views.Project(entry.Sequence, p.world.audit.records[entry.Sequence-1])
+	}
+	return nil
+}
+
+func (w *world) views() *views.Views {
+	if err := w.process.catchUp(context.Background()); err != nil {
+		w.t.Fatal(err)
+	}
+	return w.process.views
 }
 
 func (p *process) alive() bool { return p.world.process == p }

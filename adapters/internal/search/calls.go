@@ -144,6 +144,7 @@ func (l *listing) pop() {
 	if c.Live() {
 		l.live--
 	}
+	c.Emergency = c.WasEmergency // History asks whether it ever was.
 	l.stopped = !l.filter.endedTooEarly(&c.Call) && !l.yield(c.Call)
 }
 

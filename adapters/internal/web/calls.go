@@ -20,14 +20,28 @@ func (a *api) catchUp(r *http.Request) error {
 	return a.CatchUp(ctx)
 }
 
-func (a *api) liveCalls(w http.ResponseWriter, r *http.Request) {
-	if err := a.catchUp(r); err != nil {
+// current is catchUp for a route that has nothing but the views. It answers 503 if they are behind.
+func (a *api) current(w http.ResponseWriter, r *http.Request) bool {
+	err := a.catchUp(r)
+	if err != nil {
 		w.Header().Set("Retry-After", "1")
-		refuse(w, http.StatusServiceUnavailable, "behind", "the list of live calls is behind the log: "+err.Error())
+		refuse(w, http.StatusServiceUnavailable, "behind", "the node's view is behind the log: "+err.Error())
+	}
+	return err == nil
+}
+
+func (a *api) emergencies(w http.ResponseWriter, r *http.Request) {
+	if a.current(w, r) {
+		reply(w, http.StatusOK, map[string]any{"emergencies": a.Views.Emergencies()})
+	}
+}
+
+func (a *api) liveCalls(w http.ResponseWriter, r *http.Request) {
+	if !a.current(w, r) {
 		return
 	}
 	ambient := hasRole(r, roleAmbient)
-	calls := slices.DeleteFunc(a.Views.liveCalls(), func(c projections.Call) bool { return !search.Visible(c.Type, ambient) })
+	calls := slices.DeleteFunc(a.Views.LiveCalls(), func(c projections.Call) bool { return !search.Visible(c.Type, ambient) })
 	reply(w, http.StatusOK, map[string]any{"calls": calls})
 }
 
@@ -35,13 +49,18 @@ func (a *api) liveCalls(w http.ResponseWriter, r *http.Request) {
 func (a *api) oneCall(w http.ResponseWriter, r *http.Request) {
 	lookup := search.Lookup{ID: r.PathValue("id"), Ambient: hasRole(r, roleAmbient)}
 	current := a.catchUp(r) == nil
-	if live, ok := a.Views.liveCall(lookup.ID); ok && search.Visible(live.Type, lookup.Ambient) {
+	if live, ok := a.Views.LiveCall(lookup.ID); ok && search.Visible(live.Type, lookup.Ambient) {
 		if current && live.ID == lookup.ID {
 			reply(w, http.StatusOK, live)
 			return
 		}
 		lookup.Known = live.ID // A newer call with the same Call-ID may have come and gone.
 	}
+	a.recall(w, r, lookup, func(call projections.Call) { reply(w, http.StatusOK, call) })
+}
+
+// recall finds a call in the log and has found answer, or else answers with the error.
+func (a *api) recall(w http.ResponseWriter, r *http.Request, lookup search.Lookup, found func(projections.Call)) {
 	a.scan(w, r, func() error {
 		stored, err := search.Find(r.Context(), a.Log, lookup)
 		if err != nil {
@@ -54,7 +73,7 @@ func (a *api) oneCall(w http.ResponseWriter, r *http.Request) {
 			}
 			call.Apply(record)
 		}
-		reply(w, http.StatusOK, call)
+		found(call)
 		return nil
 	})
 }

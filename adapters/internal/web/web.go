@@ -13,6 +13,8 @@ import (
 
 	"github.com/mcptt/mcptt/adapters/internal/config"
 	"github.com/mcptt/mcptt/adapters/internal/eventlog"
+	"github.com/mcptt/mcptt/adapters/internal/views"
+	"github.com/mcptt/mcptt/events"
 )
 
 // scrapesMax bounds what clients without a token can make the node do at once. Further scrapes get 503.
@@ -22,11 +24,14 @@ const scrapesMax = 8
 type Options struct {
 	Operators []config.Operator
 	Log       eventlog.Log
-	Views     *Views
+	Views     *views.Views
 	CatchUp   func(context.Context) error // Waits until Views has all that is stored.
 	Ready     func() error                // Nil while the node can take calls.
 	Metrics   prometheus.Gatherer
 	Logger    *slog.Logger
+
+	// Release ends a call, and returns the record of that: nil if it had ended.
+	Release func(ctx context.Context, aggregate, operator string) (*events.Record, error)
 }
 
 type api struct {
@@ -42,6 +47,8 @@ func Handler(o Options) http.Handler {
 	guarded := http.NewServeMux()
 	get(guarded, "/api/v1/calls", needs(a.liveCalls, roleDispatch, roleInvestigate))
 	get(guarded, "/api/v1/calls/{id...}", needs(a.oneCall, roleDispatch, roleInvestigate))
+	guarded.Handle("POST /api/v1/calls/{id...}", needs(a.release, roleDispatch))
+	get(guarded, "/api/v1/emergencies", needs(a.emergencies, roleDispatch, roleInvestigate))
 	get(guarded, callsPath, needs(a.pastCalls, roleInvestigate))
 	get(guarded, recordsPath, needs(a.records, roleInvestigate))
 	guarded.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
@@ -64,10 +71,12 @@ func Handler(o Options) http.Handler {
 // get adds a route that takes only GET and HEAD.
 func get(mux *http.ServeMux, path string, handler http.Handler) {
 	mux.Handle("GET "+path, handler)
-	mux.HandleFunc(path, func(w http.ResponseWriter, _ *http.Request) {
-		w.Header().Set("Allow", "GET, HEAD")
-		refuse(w, http.StatusMethodNotAllowed, "wrong-method", "this route takes only GET")
-	})
+	mux.HandleFunc(path, wrongMethod)
+}
+
+func wrongMethod(w http.ResponseWriter, _ *http.Request) {
+	w.Header().Set("Allow", "GET, HEAD")
+	refuse(w, http.StatusMethodNotAllowed, "wrong-method", "this route takes only GET")
 }
 
 func health(check func() error) http.HandlerFunc {

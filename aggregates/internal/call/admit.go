@@ -1,6 +1,8 @@
 package call
 
 import (
+	"cmp"
+
 	"github.com/mcptt/mcptt/aggregates/internal/leg"
 	"github.com/mcptt/mcptt/aggregates/internal/rules"
 	"github.com/mcptt/mcptt/events"
@@ -29,6 +31,8 @@ func (d *decision) open(in *events.RequestReceived) bool {
 	d.s.Record(leg.OpenInbound(d.s, in))
 	invite := d.caller().Keep(d.s, in, r.Terms.Session)
 
+	d.keepLocation(r)
+
 	callees, refusal := d.admit(r)
 	if len(callees) == 0 {
 		d.s.Record(events.CallRefused{Refusal: refusal})
@@ -41,11 +45,17 @@ func (d *decision) open(in *events.RequestReceived) bool {
 		admitted.EndBy = d.s.Now.Add(r.Terms.Duration) // From the invitation, not the answer (§11.1.1.4.1 step 10).
 	}
 	d.s.Record(admitted)
+	if own := d.kind().Admitted; own != nil {
+		d.s.Record(own(r))
+	}
+	if r.IsEmergency() {
+		d.declare(r, invite.Transaction, callees)
+	}
 	d.caller().Trying(d.s, invite)
 	for _, callee := range callees {
 		for _, binding := range callee.Bindings {
 			if rules.Reachable(binding) {
-				d.invite(r, callee.ID, binding, invite.Timer)
+				d.invite(r, callee, binding, invite.Timer)
 			}
 		}
 	}
@@ -68,36 +78,54 @@ func (d *decision) admit(r *rules.Request) (callees []events.Callee, refusal eve
 	if refusal, refused := rules.Inspect(r.Message); refused {
 		return nil, refusal
 	}
-	originating, terminating := rules.Unhosted, rules.Table(nil)
-	if kind := d.kind(); kind != nil {
-		originating, terminating = kind.Rules()
-	}
-	for _, table := range []rules.Table{rules.Arrival, originating} {
+	for _, table := range []rules.Table{rules.Arrival, d.kind().Originating} {
 		if refusal, refused := table.Check(r); refused {
 			return nil, refusal
 		}
 	}
+	return d.screen(r)
+}
+
+// screen applies the rules that look at one callee. If they refuse all, the
+// caller gets their reason if they agree, and otherwise 480.
+func (d *decision) screen(r *rules.Request) (callees []events.Callee, refusal events.Refusal) {
+	var struck events.Refusal
 	for _, callee := range r.Callees {
 		r.Callee = &callee
-		if why, refused := terminating.Check(r); refused {
-			refusal = why
-		} else {
+		why, filtered := d.kind().Filter.Check(r)
+		if filtered {
+			struck = why
+		} else if why, _ = d.kind().Terminating.Check(r); why.Rule == "" {
 			callees = append(callees, callee)
+			continue
+		} else if refusal = cmp.Or(refusal, why); refusal != why {
+			refusal = rules.NobodyAvailable
 		}
+		if len(r.Callees) > 1 {
+			d.s.Record(events.CalleeRefused{User: callee.ID, Refusal: why})
+		}
+	}
+	refusal = cmp.Or(refusal, struck)
+	if status := d.kind().Failure; status != 0 {
+		refusal.Status, refusal.Warning = status, 0
 	}
 	return callees, refusal
 }
 
 // invite opens a leg to one client (TS 24.379 §11.1.1.4.1, §6.3.2.2.3).
-func (d *decision) invite(r *rules.Request, user string, to events.Binding, timer events.SessionTimer) {
+func (d *decision) invite(r *rules.Request, callee events.Callee, to events.Binding, timer events.SessionTimer) {
+	user := callee.ID
 	content := d.relayed(d.caller(), r.Content)
 	content.AcceptContact, content.RejectContact = r.AcceptContact, r.RejectContact
 	// Clients in the field stop reading without mcptt-called-party-id, though the clause does not ask for it.
 	content.Info.CallingUser, content.Info.RequestURI, content.Info.CalledParty = r.Caller.ID, user, user
+	if d.listening.Type == "" {
+		d.mark(r, callee, &content)
+	}
 	commencement := d.kind().Invite(r, to, &content)
 
 	from := r.Caller.Identity
-	if d.terms.AssertOwn {
+	if d.terms.AssertOwn || d.listening.Type == events.RemoteInit {
 		from = d.terms.Service
 	}
 	id := events.LegID(len(d.Parties) + 1)

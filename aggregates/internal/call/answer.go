@@ -16,8 +16,22 @@ func (d *decision) progress(p *Party, response *events.Message) {
 	if status := d.kind().Progress(response, rang); status != 0 {
 		content := d.relayedResponse(p, response.Content)
 		content.SDP = nil
+		if status != response.Status { // It is then the service's own, and speaks for no one client.
+			content = events.Content{Asserted: []string{nameAddr(d.terms.Service)}}
+		}
 		d.caller().Progress(d.s, status, content)
 	}
+}
+
+// FirstRingingAndAllWithoutSDP is the [Kind.Progress] of a call to one user (TS 24.379 §11.1.1.4.2).
+func FirstRingingAndAllWithoutSDP(response *events.Message, rang bool) int {
+	switch {
+	case response.Status == 180 && rang, response.Status != 180 && response.SDP != nil:
+		return 0
+	case response.Status == 199: // It ends one fork's early dialog, which the caller never saw (RFC 6228).
+		return 0
+	}
+	return response.Status
 }
 
 // answered connects the caller to the first client that accepts (TS 24.379 §11.1.1.4.2).
@@ -27,9 +41,16 @@ func (d *decision) answered(p *Party, o *leg.Outcome) {
 		return
 	}
 	d.s.Record(events.CallAnswered{Leg: p.ID, User: p.User})
+	if d.InEmergency() && d.emergency.With == "" {
+		d.s.Record(events.EmergencyPaired{With: p.User})
+	}
 	d.s.Record(events.MediaDescribed{Leg: events.CallerLeg, SDP: o.Offer.Content.SDP})
 	d.s.Record(events.MediaDescribed{Leg: p.ID, SDP: o.Response.SDP})
-	d.caller().Respond(d.s, d.caller().Invitation(), &events.Message{Status: 200, Content: d.relayedResponse(p, o.Response.Content)})
+	content, invite := d.relayedResponse(p, o.Response.Content), d.caller().Invitation()
+	if own := d.kind().Answer; own != nil {
+		own(p.User, &content)
+	}
+	d.caller().Respond(d.s, invite, d.accept(invite, content))
 	for i := range d.Parties {
 		if loser := &d.Parties[i]; loser.invited() {
 			loser.Release(d.s, events.CauseNotSelected, d.farewell(releaseReason("not selected for call")))
@@ -44,9 +65,15 @@ func (d *decision) failed(p *Party, cause events.Cause, response *events.Message
 	if slices.ContainsFunc(d.Parties, func(p Party) bool { return p.invited() }) {
 		return
 	}
-	final := d.relayedFailure(p, response)
+	final, ended := d.relayedFailure(p, response), events.CallEnded{Cause: cause}
 	if slices.ContainsFunc(d.Parties[1:], func(other Party) bool { return other.failure != p.failure }) {
 		final = &events.Message{Status: 480} // No one client's reason is the reason.
 	}
-	d.end(events.CallEnded{Cause: cause, By: p.User}, final, events.Content{})
+	if status := d.kind().Failure; status != 0 && status != final.Status {
+		final.Status, final.Reason = status, ""
+	}
+	if len(d.Request.Callees) == 1 {
+		ended.By = p.User
+	}
+	d.end(ended, final, events.Content{})
 }

@@ -20,6 +20,12 @@ type Call struct {
 
 	terms events.Terms
 	endBy time.Time
+
+	emergency events.EmergencyStarted // Zero unless the call is one now.
+
+	listening events.ListeningArranged // Zero in any other type of call.
+	staged    *events.ReleaseStaged
+	waiting   []string // The calls for which the listening makes way.
 }
 
 // Party is a leg and the user on it.
@@ -28,8 +34,9 @@ type Party struct {
 	User, Identity string
 	Ringing, Holds bool
 
-	answerBy time.Time
-	failure  int // The status with which its invitation failed.
+	answerBy     time.Time
+	failure      int                 // The status with which its invitation failed.
+	alertRefused events.AlertRefused // The last time that it was.
 }
 
 // Apply folds one event. It never refuses: the event is already history.
@@ -59,6 +66,22 @@ func (c *Call) Apply(e events.Event, at time.Time) {
 		c.on(e.Leg, func(p *Party) { p.Holds = true })
 	case events.CallResumed:
 		c.on(e.Leg, func(p *Party) { p.Holds = false })
+	case events.EmergencyStarted:
+		c.emergency = e
+	case events.EmergencyPaired:
+		c.emergency.With = e.With
+	case events.EmergencyEnded:
+		c.emergency = events.EmergencyStarted{}
+	case events.AlertRefused:
+		c.on(e.For.Leg, func(p *Party) { p.alertRefused = e })
+	case events.ListeningArranged:
+		c.listening = e
+	case events.ListeningInterrupted:
+		c.waiting = append(slices.Clip(c.waiting), e.For)
+	case events.ReleaseStaged:
+		c.staged = &e
+	case events.ReleaseCompleted:
+		c.staged = nil
 	default:
 		c.on(leg.Of(e), func(p *Party) { p.Apply(e, at) })
 	}
@@ -80,12 +103,22 @@ func (c *Call) Party(id events.LegID) *Party {
 
 func (c *Call) caller() *Party { return c.Party(events.CallerLeg) }
 
-// across returns the party that p talks to, or nil before the answer.
-func (c *Call) across(p *Party) *Party {
+// Across returns the party that p talks to, or nil before the answer.
+func (c *Call) Across(p *Party) *Party {
 	if p.ID == events.CallerLeg {
 		return c.Party(c.Winner)
 	}
 	return c.caller()
+}
+
+// Owner returns the party whose leg a message belongs to, or nil.
+func (c *Call) Owner(m *events.Message) *Party {
+	for i := range c.Parties {
+		if c.Parties[i].Owns(m) {
+			return &c.Parties[i]
+		}
+	}
+	return nil
 }
 
 func (c *Call) clone() *Call {
@@ -101,6 +134,9 @@ func (c *Call) clone() *Call {
 func (c *Call) Deadlines(visit func(events.Timer, time.Time)) {
 	if !c.Over && !c.endBy.IsZero() {
 		visit(events.Timer{Name: events.TimerDuration}, c.endBy)
+	}
+	if c.staged != nil {
+		visit(events.Timer{Name: events.TimerRelease, Leg: c.staged.First}, c.staged.By)
 	}
 	for i := range c.Parties {
 		p := &c.Parties[i]

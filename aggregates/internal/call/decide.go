@@ -1,6 +1,7 @@
 package call
 
 import (
+	"cmp"
 	"time"
 
 	"github.com/mcptt/mcptt/aggregates/internal/leg"
@@ -9,23 +10,6 @@ import (
 	"github.com/mcptt/mcptt/events"
 )
 
-// Kind is what one type of call does in its own way.
-type Kind interface {
-	// Rules returns the rules of the originating and controlling functions, and
-	// those of the terminating function, which are checked for each callee.
-	Rules() (originating, terminating rules.Table)
-
-	// Invite completes the invitation of one client, and says how it is to commence.
-	Invite(r *rules.Request, to events.Binding, invitation *events.Content) events.Commencement
-
-	// Progress returns the provisional response that the caller gets for a callee's,
-	// or zero for none. Rang says whether any callee has rung before.
-	Progress(response *events.Message, rang bool) int
-}
-
-// Kinds holds the types of call that the service hosts.
-type Kinds map[events.CallType]Kind
-
 // decision is a step being taken on a scratch copy of a call.
 type decision struct {
 	*Call
@@ -33,25 +17,35 @@ type decision struct {
 	kinds Kinds
 }
 
-func (d *decision) kind() Kind { return d.kinds[d.Request.Type] }
+func (d *decision) kind() *Kind { return cmp.Or(d.kinds[d.Request.Type], unhosted) }
 
 // Decide adds to s what follows from an input, and leaves c as it is. It reports
 // false if the input is not this call's.
 func (c *Call) Decide(s *step.Step, kinds Kinds, input events.Input) bool {
 	d := &decision{Call: c.clone(), s: s, kinds: kinds}
 	s.Apply = func(e events.Event) { d.Apply(e, s.Now) }
+	if !d.take(input) {
+		return false
+	}
+	if d.staged != nil && d.Party(d.staged.First).Settled() {
+		d.completeRelease()
+	}
+	return true
+}
 
+func (d *decision) take(input events.Input) bool {
+	s := d.s
 	switch in := input.(type) {
 	case events.RequestReceived:
 		if len(d.Parties) == 0 {
 			return d.open(&in)
 		}
-		if p := d.owner(&in.Request); p != nil {
+		if p := d.Owner(&in.Request); p != nil {
 			d.request(p, &in)
 			return true
 		}
 	case events.ResponseReceived:
-		if p := d.owner(&in.Response); p != nil {
+		if p := d.Owner(&in.Response); p != nil {
 			if !in.Trusted {
 				in.Response.Asserted = nil
 			}
@@ -68,17 +62,12 @@ func (c *Call) Decide(s *step.Step, kinds Kinds, input events.Input) bool {
 			d.timer(in.Timer)
 			return true
 		}
+	case events.ReleaseRequested:
+		return d.release(in)
+	case events.CallWaiting:
+		return d.interrupt(in)
 	}
 	return false
-}
-
-func (d *decision) owner(m *events.Message) *Party {
-	for i := range d.Parties {
-		if d.Parties[i].Owns(m) {
-			return &d.Parties[i]
-		}
-	}
-	return nil
 }
 
 func (d *decision) running(t events.Timer) (found bool) {
@@ -103,7 +92,13 @@ func (d *decision) request(p *Party, in *events.RequestReceived) {
 		p.Refuse(d.s, in, refusal)
 		return
 	}
+	if d.Over && (m.Method == events.MethodInvite || m.Method == events.MethodUpdate) { // Its BYE is the next stage of a release.
+		p.Refuse(d.s, in, rules.Glare)
+		return
+	}
 	switch m.Method {
+	case events.MethodMessage:
+		p.Refuse(d.s, in, rules.MessageInDialog)
 	case events.MethodBye:
 		d.bye(p, in)
 	case events.MethodInvite, events.MethodUpdate:
@@ -117,7 +112,7 @@ func (d *decision) request(p *Party, in *events.RequestReceived) {
 
 func (d *decision) outcome(p *Party, o *leg.Outcome) {
 	switch {
-	case o == nil:
+	case o == nil, d.Over:
 	case !o.Invitation:
 		d.modified(p, o)
 	case o.Response.Status < 200:
@@ -143,9 +138,22 @@ func (d *decision) timer(t events.Timer) {
 	case events.TimerAck, events.TimerPrack:
 		p.AckOverdue(d.s, t)
 		d.drop(p, events.CauseUnacknowledged)
-	case events.TimerSessionRefresh:
-		p.Refresh(d.s, d.across(p).SDP())
-	case events.TimerSessionExpiry:
+	case events.TimerSessionRefresh, events.TimerSessionExpiry:
+		d.session(p, t.Name)
+	case events.TimerTermination:
+		p.EndEarlyDialogs(d.s)
+	case events.TimerRelease:
+		d.completeRelease()
+	}
+}
+
+func (d *decision) session(p *Party, timer events.TimerName) {
+	switch {
+	case d.Over: // The leg was waiting for its turn in a staged release.
+		d.completeRelease()
+	case timer == events.TimerSessionRefresh:
+		p.Refresh(d.s, d.Across(p).SDP())
+	default:
 		d.drop(p, events.CauseSessionExpired)
 	}
 }

@@ -16,21 +16,32 @@ func (d *decision) modify(p *Party, in *events.RequestReceived) {
 		p.Answer(d.s, in, &events.Message{Status: 200})
 		return
 	}
-	far := d.across(p)
-	refusal, conflict := p.Conflict()
+	far := d.Across(p)
+	refusal, refused := p.Conflict()
+	if !refused && m.SDP != nil && !m.SDP.Speech {
+		refusal, refused = rules.NoSpeechInUpdate, true
+	}
+	// Only a re-INVITE can change an emergency, and never in ambient listening.
+	r := &rules.Request{Message: m, Admission: d.s.Facts.Admission}
+	judged := !refused && r.Admission != nil && d.listening.Type == ""
+	if judged {
+		d.keepLocation(r)
+		refusal, refused = d.checkChange(r)
+	}
 	switch {
-	case conflict:
+	case refused:
 		p.Refuse(d.s, in, refusal)
 	case m.SDP != nil && m.Info == nil && m.SDP.Text == p.SDP().Text:
 		p.Answer(d.s, in, &events.Message{Status: 200, Content: events.Content{Body: events.Body{SDP: far.SDP()}}})
-	case m.SDP != nil && !m.SDP.Speech:
-		p.Refuse(d.s, in, rules.NoSpeechInUpdate)
 	case !far.CanOffer(d.s.Now):
 		p.Refuse(d.s, in, rules.Glare)
 	default:
-		pending := p.Keep(d.s, in, d.terms.Session)
+		pending, content := p.Keep(d.s, in, d.terms.Session), d.relayed(p, m.Content)
+		if judged {
+			d.change(r, pending.Transaction, &content)
+		}
 		p.Trying(d.s, pending)
-		far.Relay(d.s, pending.Transaction, d.relayed(p, m.Content))
+		far.Relay(d.s, pending.Transaction, content)
 	}
 }
 
@@ -44,6 +55,7 @@ func (d *decision) modified(p *Party, o *leg.Outcome) {
 		p.RetryRefresh(d.s, status)
 	case asker == nil:
 	case status >= 300:
+		d.changeRefused(o.Offer.For)
 		asker.Respond(d.s, o.Offer.For, d.relayedFailure(p, &o.Response))
 	default:
 		content := d.relayedResponse(p, o.Response.Content)
@@ -54,16 +66,21 @@ func (d *decision) modified(p *Party, o *leg.Outcome) {
 		} else {
 			d.offered(p, content.SDP)
 		}
-		asker.Respond(d.s, o.Offer.For, &events.Message{Status: 200, Content: content})
+		d.changeAccepted(asker, o.Offer.Content.Info)
+		asker.Respond(d.s, o.Offer.For, d.accept(o.Offer.For, content))
 	}
 }
 
 // ack handles an ACK, which holds the answer if its INVITE had no offer.
 func (d *decision) ack(p *Party, m *events.Message) {
-	if p.TakeAck(d.s, m) {
+	accepted, answers := p.TakeAck(d.s, m)
+	if accepted {
+		d.informOfAlert(p, m)
+	}
+	if answers && !d.Over {
 		answer := cmp.Or(m.SDP, p.SDP())
 		d.s.Record(events.MediaDescribed{Leg: p.ID, SDP: answer})
-		d.across(p).SendOwedAck(d.s, answer)
+		d.Across(p).SendOwedAck(d.s, answer)
 	}
 }
 
@@ -71,6 +88,7 @@ func (d *decision) ack(p *Party, m *events.Message) {
 func (d *decision) offered(p *Party, offer *events.SDP) {
 	d.s.Record(events.MediaDescribed{Leg: p.ID, SDP: offer})
 	switch holds := offer.Direction == "sendonly" || offer.Direction == "inactive"; {
+	case d.listening.Type != "": // It is one-way by nature.
 	case holds && !p.Holds:
 		d.s.Record(events.CallHeld{Leg: p.ID})
 	case !holds && p.Holds:

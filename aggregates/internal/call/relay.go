@@ -1,22 +1,16 @@
 package call
 
 import (
-	"strings"
-
+	"github.com/mcptt/mcptt/aggregates/internal/rules"
 	"github.com/mcptt/mcptt/events"
 )
 
 // relayed returns what the far side gets of a request from p. It names each field
 // that travels, so that nothing else does. Untrusted identities were dropped on arrival.
 func (d *decision) relayed(p *Party, c events.Content) events.Content {
-	out := events.Content{
-		Asserted: c.Asserted, Priority: c.Priority, Causes: c.Causes,
-		Body: events.Body{SDP: c.SDP},
-	}
-	for _, part := range c.Parts {
-		if !isLocation(part) {
-			out.Parts = append(out.Parts, part)
-		}
+	out := events.Content{Asserted: c.Asserted, Causes: c.Causes, Body: events.Body{SDP: c.SDP, Parts: c.Parts}}
+	if d.InEmergency() || !rules.ClaimsPriority(c.Priority, d.terms) {
+		out.Priority = c.Priority
 	}
 	switch {
 	case d.terms.AssertOwn:
@@ -27,8 +21,10 @@ func (d *decision) relayed(p *Party, c events.Content) events.Content {
 	if c.Info != nil {
 		info := *c.Info
 		info.CallerAlias = "" // Only an active alias may be shown (TS 24.379 §11.1.1.3.1.2 step 19a).
+		// These are the service's to say.
+		info.Emergency, info.Alert, info.ImminentPeril, info.Organisation, info.OriginatedBy = nil, nil, nil, "", ""
 		out.Info = &info
-		if far := d.across(p); far != nil {
+		if far := d.Across(p); far != nil {
 			vouch(out.Info, p.User, far.User)
 		}
 	}
@@ -40,9 +36,18 @@ func (d *decision) relayedResponse(p *Party, c events.Content) events.Content {
 	out := d.relayed(p, c)
 	out.Warnings, out.AnswerState, out.RetryAfter = c.Warnings, c.AnswerState, c.RetryAfter
 	if out.Info != nil {
-		vouch(out.Info, d.across(p).User, p.User)
+		vouch(out.Info, d.Across(p).User, p.User)
+		out.Info.Emergency, out.Info.Alert = denial(c.Info.Emergency), denial(c.Info.Alert)
 	}
 	return out
+}
+
+// denial keeps an indication only if it is false, which claims nothing.
+func denial(indication *bool) *bool {
+	if indication != nil && *indication {
+		return nil
+	}
+	return indication
 }
 
 // relayedFailure returns the response that passes on a refusal from p, without any SDP
@@ -70,11 +75,6 @@ func vouch(info *events.Info, calling, called string) {
 	if info.CalledParty != "" {
 		info.CalledParty = called
 	}
-}
-
-// isLocation finds a location report, which needs a right to be passed on (TS 24.379 §11.1.1.3.1.1 step 21).
-func isLocation(p events.Part) bool {
-	return strings.HasPrefix(strings.ToLower(p.Type), "application/vnd.3gpp.mcptt-location-info")
 }
 
 func nameAddr(uri string) string { return "<" + uri + ">" }

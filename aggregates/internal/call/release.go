@@ -2,6 +2,9 @@ package call
 
 import "github.com/mcptt/mcptt/events"
 
+// keyFailure is spelt as in the schema of TS 24.379 §F.1.
+const keyFailure = "authentication of the MIKEY-SAKE I_MESSAGE failed"
+
 // cancel handles a CANCEL (TS 24.379 §6.2.5.1). One that crosses the final response changes nothing.
 func (d *decision) cancel(p *Party, in *events.RequestReceived) {
 	switch invite, unanswered := p.TakeCancel(d.s, in); {
@@ -9,27 +12,44 @@ func (d *decision) cancel(p *Party, in *events.RequestReceived) {
 	case d.Winner == 0:
 		d.end(events.CallEnded{Cause: events.CauseCancelled, By: p.User}, &events.Message{Status: 487}, events.Content{})
 	default:
-		d.across(p).CancelRelay(d.s, invite)
+		d.Across(p).CancelRelay(d.s, invite)
 	}
 }
 
 // bye handles a BYE (TS 24.379 §11.1.3, §6.3.3.2.4).
 func (d *decision) bye(p *Party, in *events.RequestReceived) {
+	if d.listening.Type != "" && d.Winner != 0 && !d.Over && p.InCall() {
+		d.hangUpListening(p, in)
+		return
+	}
 	inCall, invited := p.InCall(), p.invited()
-	p.TakeBye(d.s, in)
+	p.Answer(d.s, in, &events.Message{Status: 200})
+	p.TakeBye(d.s)
 	switch {
 	case invited:
 		d.failed(p, events.CauseHungUp, &events.Message{Status: 480})
-	case inCall:
+	case inCall && !d.Over:
 		relayed := d.relayed(p, in.Request.Content)
-		farewell := events.Content{Causes: relayed.Causes, Body: events.Body{Info: relayed.Info}}
-		d.end(events.CallEnded{Cause: events.CauseHungUp, By: p.User}, &events.Message{Status: 487}, farewell)
+		ended := events.CallEnded{Cause: events.CauseHungUp, By: p.User}
+		if relayed.Info != nil && relayed.Info.ReleaseReason == keyFailure {
+			ended.Cause = events.CauseKeyFailure
+		}
+		d.end(ended, &events.Message{Status: 487}, events.Content{Causes: relayed.Causes, Body: events.Body{Info: relayed.Info}})
 	}
+}
+
+// release ends the call in an operator's name. It reports false if there is no call to end.
+func (d *decision) release(in events.ReleaseRequested) bool {
+	if len(d.Parties) == 0 || d.Over {
+		return false
+	}
+	d.end(events.CallEnded{Cause: events.CauseReleased, Operator: in.Operator}, &events.Message{Status: 480}, releaseReason("administrator-action"))
+	return true
 }
 
 // drop ends the call because a party has stopped keeping up its side (TS 24.379 §6.3.8.2).
 func (d *decision) drop(p *Party, cause events.Cause) {
-	if p.InCall() {
+	if p.InCall() && !d.Over {
 		d.end(events.CallEnded{Cause: cause, By: p.User}, &events.Message{Status: 500}, events.Content{})
 	}
 }
@@ -40,8 +60,15 @@ func (d *decision) end(e events.CallEnded, final *events.Message, farewell event
 	if d.Winner == 0 {
 		e.Status = final.Status
 	}
+	if d.InEmergency() {
+		d.s.Record(events.EmergencyEnded{Cause: e.Cause})
+	}
 	d.s.Record(e)
 	d.caller().Respond(d.s, d.caller().Invitation(), final)
+	if d.listening.Type != "" {
+		d.endListening(e.Cause, farewell)
+		return
+	}
 	for i := range d.Parties {
 		d.Parties[i].Release(d.s, e.Cause, d.farewell(farewell))
 	}

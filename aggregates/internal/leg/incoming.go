@@ -214,14 +214,16 @@ func (l *Leg) TakeCancel(s *step.Step, in *events.RequestReceived) (events.Trans
 	return invite.Transaction, open && invite.status == 0
 }
 
-// TakeAck handles an ACK. It reports whether that ACK must hold the answer to an offer of ours.
-func (l *Leg) TakeAck(s *step.Step, m *events.Message) (answers bool) {
+// TakeAck handles an ACK. It reports whether that ACK is for a 2xx in a call that
+// goes on and, if so, whether it must hold the answer to an offer of ours.
+func (l *Leg) TakeAck(s *step.Step, m *events.Message) (accepted, answers bool) {
 	invite, ok := l.received(l.transaction(events.MethodInvite, m.CSeq))
 	if !ok || invite.status == 0 {
 		s.Ignore("no response is waiting for this ACK")
-		return false
+		return false, false
 	}
 	s.Record(events.AckWaitEnded{Transaction: invite.Transaction})
 	l.letGo(s)
-	return invite.Offerless && successful(invite.status) && l.InCall()
+	accepted = successful(invite.status) && l.InCall()
+	return accepted, accepted && invite.Offerless
 }

@@ -30,7 +30,9 @@ type Leg struct {
 	peer   events.Peer
 
 	confirmed, released, closed bool
+	cause                       events.Cause // Of the release.
 	farewell                    events.Content
+	byeAt                       time.Time // When BYE follows a CANCEL that has had no effect.
 
 	early     []events.EarlyDialogUpdated
 	discarded []string // The tags of dialogs that we ended as soon as they opened.
@@ -77,7 +79,7 @@ func (l *Leg) Apply(e events.Event, at time.Time) {
 	case events.SessionTimerSet:
 		l.session = e
 	case events.LegReleased:
-		l.released, l.farewell = true, e.Farewell
+		l.released, l.cause, l.farewell = true, e.Cause, e.Farewell
 	case events.LegClosed:
 		l.closed, l.sdp = true, nil
 	default:

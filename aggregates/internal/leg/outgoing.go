@@ -31,6 +31,10 @@ func (l *Leg) applyOutgoing(e events.Event) {
 			l.change(l.transaction(events.MethodInvite, e.CSeq), func(invite *outgoing) {
 				invite.cancelled, invite.AnswerBy = true, e.AnswerBy // The 487 may never come (RFC 3261 §9.1).
 			})
+			l.byeAt = e.ByeAt
+		}
+		if e.Method == events.MethodBye {
+			l.byeAt = time.Time{}
 		}
 		l.outgoing = slices.DeleteFunc(l.outgoing, func(o outgoing) bool { return o.Transaction == e.Transaction })
 		l.outgoing = append(l.outgoing, outgoing{
@@ -101,10 +105,19 @@ func (l *Leg) offer(s *step.Step, method string, cseq uint32, branch string, off
 
 // start opens a transaction and sends its request.
 func (l *Leg) start(s *step.Step, to events.Hop, m *events.Message, offer *events.Offer) {
-	s.Record(events.RequestSent{
-		Transaction: l.transaction(m.Method, m.CSeq), Branch: m.Branch, AnswerBy: s.Now.Add(Timeout), Offer: offer,
-	})
+	e := events.RequestSent{Transaction: l.transaction(m.Method, m.CSeq), Branch: m.Branch, AnswerBy: s.Now.Add(Timeout), Offer: offer}
+	if m.Method == events.MethodCancel && l.cause == events.CauseNotSelected {
+		e.ByeAt = s.Now.Add(terminationWait)
+	}
+	s.Record(e)
 	s.Send(l.ID, to, m)
+}
+
+// Inform sends an INFO of the MCPTT info package (RFC 6086). Its response changes nothing.
+func (l *Leg) Inform(s *step.Step, info *events.Info) {
+	m := l.next(s, l.peer, events.MethodInfo)
+	m.InfoPackage, m.Info = "g.3gpp.mcptt-info", info
+	l.start(s, l.peer.Hop, m, nil)
 }
 
 // next returns the next request of the leg, addressed to one of its dialogs.

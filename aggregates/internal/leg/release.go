@@ -2,10 +2,15 @@ package leg
 
 import (
 	"slices"
+	"time"
 
 	"github.com/mcptt/mcptt/aggregates/internal/step"
 	"github.com/mcptt/mcptt/events"
 )
+
+// terminationWait is how long a client that was not selected has to send its 487. By then
+// the CANCEL has been sent four times. TS 24.379 §11.1.1.4.2 leaves the time to the server.
+const terminationWait = 4 * time.Second
 
 // Release lets go of a leg that is still in its call: by CANCEL if it has not
 // answered, else by a BYE that carries farewell.
@@ -21,20 +26,33 @@ func (l *Leg) Release(s *step.Step, cause events.Cause, farewell events.Content)
 	l.letGo(s)
 }
 
-// TakeBye answers a BYE and closes the leg. An invited client that has not yet
-// answered may still do so, so its leg is left for the call to release.
-func (l *Leg) TakeBye(s *step.Step, in *events.RequestReceived) {
-	l.Answer(s, in, &events.Message{Status: 200})
+// EndEarlyDialogs handles a running [events.TimerTermination].
+func (l *Leg) EndEarlyDialogs(s *step.Step) {
+	for _, early := range l.early {
+		l.bye(s, early.Peer)
+	}
+}
+
+// TakeBye closes the leg, whose BYE the call answers. An invited client that has not
+// yet answered may still do so, so its leg is left for the call to release.
+func (l *Leg) TakeBye(s *step.Step) {
 	l.dropRequests(s)
 	if l.confirmed {
 		l.close(s)
 	}
 }
 
+// Settled reports whether the leg is closed, and its peer has answered any BYE of ours.
+func (l *Leg) Settled() bool {
+	return l.closed && l.findSent(func(o *outgoing) bool { return o.Method == events.MethodBye }) == nil
+}
+
 // dropRequests settles what is open in a dialog that is ending (RFC 3261 §15.1.2).
 func (l *Leg) dropRequests(s *step.Step) {
 	for _, in := range slices.Clone(l.incoming) {
-		l.Respond(s, in.Transaction, &events.Message{Status: 487})
+		if in.Method != events.MethodBye {
+			l.Respond(s, in.Transaction, &events.Message{Status: 487})
+		}
 	}
 	l.SendOwedAck(s, nil)
 }

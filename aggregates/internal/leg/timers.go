@@ -24,6 +24,9 @@ func (l *Leg) Deadlines(visit func(events.Timer, time.Time)) {
 			running(events.TimerAck, in.Transaction, in.ackBy)
 		}
 	}
+	if !l.closed && len(l.early) > 0 {
+		running(events.TimerTermination, events.Transaction{}, l.byeAt)
+	}
 	if l.awaitsPrack() {
 		running(events.TimerPrack, l.Invitation(), l.opening.prackBy)
 	}

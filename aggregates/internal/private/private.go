@@ -3,45 +3,44 @@ package private
 
 import (
 	"cmp"
+	"slices"
 
+	"github.com/mcptt/mcptt/aggregates/internal/call"
 	"github.com/mcptt/mcptt/aggregates/internal/rules"
 	"github.com/mcptt/mcptt/events"
 )
 
-// The controlling function's checks of the list and the offer (§11.1.1.4.2 steps 3
-// to 5) repeat these, so a local call that passes here passes there.
-var originating = rules.Table{
-	rules.NoResources.At("11.1.1.3.1.1 step 2"),
-	rules.UnknownCaller.At("11.1.1.3.1.1 step 4"),
-	rules.NoControllingFunction.At("11.1.1.3.1.1 step 7"),
-	rules.TooManyCalls.At("11.1.1.3.1.1 step 6 of the earliest text"),
-	rules.NoCallee.At("11.1.1.3.1.1 step 8"),
-	rules.SeveralCallees.At("11.1.1.3.1.1 step 9"),
-	rules.MayNotCall.At("11.1.1.3.1.1 step 10"),
-	rules.MayNotAskAutomatic.At("11.1.1.3.1.1 step 11a"),
-	rules.MayNotAskManual.At("11.1.1.3.1.1 step 11b"),
-	rules.CalleeNotListed.At("11.1.1.3.1.1 step 11c"),
-	rules.NoSpeechCodec.At("11.1.1.3.1.1 step 14"),
-	rules.MayNotForceAnswer.At("11.1.1.3.1.1 step 18b"),
-}
-
-var terminating = rules.Table{
-	rules.CalleeNotBound.At("11.1.1.3.2 step 7"),
-	rules.NoAnswerMode.At("11.1.1.3.2 step 7a"),
-	rules.MayNotBeCalled.At("11.1.1.3.2 step 8"),
-	rules.CallerNotListed.At("11.1.1.3.2 step 9"),
-	rules.NoRoute.At("6.3.2.2.3"),
-}
-
 // Call is the private call's own part of the call aggregate.
-type Call struct{}
+var Call = &call.Kind{
+	// The controlling function's checks of the list and the offer (§11.1.1.4.2 steps 3
+	// to 5) repeat these, so a local call that passes here passes there.
+	Originating: slices.Concat(rules.Table{
+		rules.NoResources.At("11.1.1.3.1.1 step 2"),
+		rules.UnknownCaller.At("11.1.1.3.1.1 step 4"),
+		rules.NoControllingFunction.At("11.1.1.3.1.1 step 7"),
+		rules.TooManyCalls.At("11.1.1.3.1.1 step 6 of the earliest text"),
+		rules.NoCallee.At("11.1.1.3.1.1 step 8"),
+		rules.SeveralCallees.At("11.1.1.3.1.1 step 9"),
+		rules.MayNotCall.At("11.1.1.3.1.1 step 10"),
+		rules.MayNotAskAutomatic.At("11.1.1.3.1.1 step 11a"),
+		rules.MayNotAskManual.At("11.1.1.3.1.1 step 11b"),
+		rules.CalleeNotListed.At("11.1.1.3.1.1 step 11c"),
+		rules.NoSpeechCodec.At("11.1.1.3.1.1 step 14"),
+		rules.MayNotForceAnswer.At("11.1.1.3.1.1 step 18b"),
+	}, rules.Emergency),
+	Terminating: rules.Table{
+		rules.CalleeNotBound.At("11.1.1.3.2 step 7"),
+		rules.NoAnswerMode.At("11.1.1.3.2 step 7a"),
+		rules.MayNotBeCalled.At("11.1.1.3.2 step 8"),
+		rules.CallerNotListed.At("11.1.1.3.2 step 9"),
+		rules.NoRoute.At("6.3.2.2.3"),
+	},
+	Invite: invite, Progress: call.FirstRingingAndAllWithoutSDP,
+}
 
-// Rules returns the rules in the order of their clauses.
-func (Call) Rules() (_, _ rules.Table) { return originating, terminating }
-
-// Invite sets the commencement mode: the caller's if it states one, else the callee's
+// invite sets the commencement mode: the caller's if it states one, else the callee's
 // setting. Priv-Answer-Mode: Manual is dropped (§11.1.1.3.1.1 step 18, §11.1.1.3.2 steps 12 and 13).
-func (Call) Invite(r *rules.Request, to events.Binding, invitation *events.Content) events.Commencement {
+func invite(r *rules.Request, to events.Binding, invitation *events.Content) events.Commencement {
 	if r.PrivAnswerMode == events.Auto {
 		invitation.PrivAnswerMode = events.Auto
 		return events.ForcedCommencement
@@ -51,15 +50,4 @@ func (Call) Invite(r *rules.Request, to events.Binding, invitation *events.Conte
 		return events.AutomaticCommencement
 	}
 	return events.ManualCommencement
-}
-
-// Progress passes on the first 180, and any other response that has no SDP (§11.1.1.4.2).
-func (Call) Progress(response *events.Message, rang bool) int {
-	switch {
-	case response.Status == 180 && rang, response.Status != 180 && response.SDP != nil:
-		return 0
-	case response.Status == 199: // It ends one fork's early dialog, which the caller never saw (RFC 6228).
-		return 0
-	}
-	return response.Status
 }

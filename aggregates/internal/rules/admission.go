@@ -41,14 +41,16 @@ func rule(name string, status, warning int, text string, when func(*Request) boo
 	return Rule{Refusal: events.Refusal{Rule: name, Status: status, Warning: warning, Text: text}, when: when}
 }
 
+var unknownService = rule("unknown-service", 404, 0, "the Request-URI is no identity of this service",
+	func(r *Request) bool { return r.Addressed == "" }).At("6.3.7.1")
+
 // Arrival is checked before the rules of any type of call.
 var Arrival = Table{
 	{refusal("too-many-hops", "RFC 7332 §3", 483, "Max-Forwards is used up"),
 		func(r *Request) bool { return r.MaxForwards == 0 }},
 	{refusal("no-contact", "RFC 3261 §8.1.1.8", 400, "an INVITE needs a Contact"),
 		func(r *Request) bool { return r.Contact == "" }},
-	rule("unknown-service", 404, 0, "the Request-URI is no identity of this service",
-		func(r *Request) bool { return r.Addressed == "" }).At("6.3.7.1"),
+	unknownService,
 	rule("not-a-partner", 403, 100, "function not allowed due to local policy",
 		func(r *Request) bool { return r.Addressed == events.Controlling }).At("11.1.1.4.2 step 1b"),
 }

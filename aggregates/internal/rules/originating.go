@@ -1,12 +1,22 @@
 package rules
 
-import "github.com/mcptt/mcptt/events"
+import (
+	"slices"
+
+	"github.com/mcptt/mcptt/events"
+)
 
 // The rules of the originating participating function. A text that goes with a
 // warning code is that of TS 24.379 §4.4.2.
 var (
 	NoResources = rule("no-resources", 500, 0, "the service has reached its limit of calls",
-		func(r *Request) bool { return reached(r.Calls) })
+		func(r *Request) bool {
+			calls := r.Calls
+			if r.IsEmergency() { // §11.1.1.3.1.1, NOTE 1.
+				calls.Now -= r.Reserve
+			}
+			return reached(calls)
+		})
 
 	UnknownCaller = rule("unknown-caller", 404, 141, "user unknown to the participating function",
 		func(r *Request) bool { return r.Caller == nil })
@@ -15,7 +25,7 @@ var (
 		func(r *Request) bool { return r.Controlling == "" })
 
 	TooManyCalls = rule("too-many-calls", 486, 124, "maximum number of private calls reached",
-		func(r *Request) bool { return reached(r.Caller.Calls) })
+		func(r *Request) bool { return reached(r.Caller.Calls) && !r.IsEmergency() }) // NOTE 2.
 
 	NoCallee = rule("no-callee", 403, 145, "unable to determine called party",
 		func(r *Request) bool { return len(r.Callees) == 0 })
@@ -40,6 +50,25 @@ var (
 
 	CalleeNotListed = rule("callee-not-listed", 403, 144, "user not authorised to call this particular user",
 		func(r *Request) bool { return !r.MayCall(r.Callees[0]) })
+
+	MayNotCallFirstToAnswer = rule("may-not-call-first-to-answer", 403, 156,
+		"user not authorised to originate a first-to-answer call",
+		func(r *Request) bool { return !r.Caller.Rights.Has(events.RightFirstToAnswer) })
+
+	NoCalleeListed = rule("no-callee-listed", 403, 153,
+		"user not authorised to call any of the users requested in the first-to-answer call",
+		func(r *Request) bool { return !slices.ContainsFunc(r.Callees, r.MayCall) })
+
+	MayNotListen = rule("may-not-listen", 403, 154, "The MCPTT user is not authorised to make an ambient listening call",
+		func(r *Request) bool {
+			switch r.Info.AmbientType {
+			case events.RemoteInit:
+				return !r.Caller.Rights.Has(events.RightRemoteListening)
+			case events.LocalInit:
+				return !r.Caller.Rights.Has(events.RightLocalListening)
+			}
+			return true
+		})
 
 	NoSpeechCodec = rule("no-speech-codec", 488, 0, "AMR-WB is not offered",
 		func(r *Request) bool { return r.SDP == nil || !r.SDP.Speech })

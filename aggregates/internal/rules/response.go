@@ -10,6 +10,17 @@ import (
 func Response(s *step.Step, request *events.Message, r events.Refusal) *events.Message {
 	m := &events.Message{Status: r.Status}
 	m.Warnings = []events.Warning{s.Warn(r)}
+	switch r.Rule {
+	case MayNotDeclareEmergency.Rule: // TS 24.379 §6.3.3.1.14.
+		m.Info = &events.Info{Emergency: new(false), Alert: new(false)}
+	case MayNotCancelEmergency.Rule:
+		m.Info = &events.Info{Emergency: new(true)}
+		if s.Facts.Admission.Alerting != "" {
+			m.Info.Alert = new(true)
+		}
+	case MayNotCancelAlert.Rule:
+		m.Info = &events.Info{Alert: new(true)}
+	}
 	switch r.Status {
 	case 405, 501:
 		m.Allow = Methods

@@ -14,17 +14,18 @@ const MinSessionInterval = 90
 var (
 	Methods = []string{
 		events.MethodInvite, events.MethodAck, events.MethodCancel, events.MethodBye,
-		events.MethodUpdate, events.MethodPrack, events.MethodOptions,
+		events.MethodUpdate, events.MethodPrack, events.MethodOptions, events.MethodMessage,
 	}
 	Extensions = []string{"timer", "100rel", "tdialog", "norefersub"}
 	BodyTypes  = []string{
-		"application/sdp", "application/vnd.3gpp.mcptt-info+xml", "application/resource-lists+xml", "multipart/mixed",
+		"application/sdp", "application/vnd.3gpp.mcptt-info+xml", "application/resource-lists+xml",
+		"application/vnd.3gpp.mcptt-location-info+xml", "multipart/mixed",
 	}
 )
 
 var (
 	// otherMethods are registered methods that the service does not take.
-	otherMethods = []string{"INFO", "MESSAGE", "NOTIFY", "PUBLISH", "REFER", "REGISTER", "SUBSCRIBE"}
+	otherMethods = []string{"INFO", "NOTIFY", "PUBLISH", "REFER", "REGISTER", "SUBSCRIBE"}
 
 	// impliedExtensions are part of MCPTT, so a request may require them though we do not list them.
 	impliedExtensions = []string{"answermode", "pref", "recipient-list-invite", "resource-priority"}

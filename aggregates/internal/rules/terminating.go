@@ -24,6 +24,9 @@ var (
 			return r.Callee.ListsCaller == events.Unlisted && !r.Callee.Rights.Has(events.RightReceiveFromAnyUser)
 		})
 
+	Engaged = rule("engaged", 480, 0, "the user to be listened to is in a call",
+		func(r *Request) bool { return r.Engaged })
+
 	NoRoute = rule("no-route", 480, 0, "the called user has no contact address",
 		func(r *Request) bool { return !slices.ContainsFunc(r.Callee.Bindings, Reachable) })
 )

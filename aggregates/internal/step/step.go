@@ -38,13 +38,16 @@ func (s *Step) Record(e events.Event) {
 // Ignore records why the input changes nothing.
 func (s *Step) Ignore(why string) { s.Record(events.InputIgnored{Why: why}) }
 
+// Do adds a command to the decision.
+func (s *Step) Do(c events.Command) { s.Commands = append(s.Commands, c) }
+
 // Send adds the command to send m.
 func (s *Step) Send(leg events.LegID, to events.Hop, m *events.Message) {
 	peer := m.To
 	if m.Status != 0 {
 		peer = m.From
 	}
-	s.Commands = append(s.Commands, events.Send{
+	s.Do(events.Send{
 		Leg: leg, To: to, Method: m.Method, Status: m.Status, CallID: m.CallID, CSeq: m.CSeq,
 		Branch: m.Branch, PeerTag: peer.Tag, RSeq: m.RSeq, Message: m,
 	})

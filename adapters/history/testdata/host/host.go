@@ -12,6 +12,7 @@ import (
 	"github.com/mcptt/mcptt/adapters/history/testdata/scene"
 	"github.com/mcptt/mcptt/adapters/internal/config"
 	"github.com/mcptt/mcptt/adapters/internal/store"
+	"github.com/mcptt/mcptt/adapters/internal/views"
 	"github.com/mcptt/mcptt/adapters/internal/web"
 	"github.com/mcptt/mcptt/events"
 )
@@ -41,14 +42,14 @@ func Directory(t testing.TB, s *scene.Scene) string {
 
 // Options returns those of a healthy node whose log is the scene.
 func Options(s *scene.Scene) web.Options {
-	views := web.NewViews()
+	state := new(views.Views)
 	for i, e := range s.Entries {
 		if r, err := events.Decode(e.Data); err == nil {
-			views.Project(uint64(i+1), r)
+			state.Project(uint64(i+1), r)
 		}
 	}
 	return web.Options{
-		Log: s.Log(), Views: views, Metrics: prometheus.NewRegistry(),
+		Log: s.Log(), Views: state, Metrics: prometheus.NewRegistry(),
 		CatchUp: func(context.Context) error { return nil }, Ready: func() error { return nil },
 		Operators: []config.Operator{
 			{Name: Dispatcher, Token: Dispatcher, Roles: []string{"dispatch"}},

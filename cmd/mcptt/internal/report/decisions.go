@@ -16,6 +16,8 @@ func (t *timeline) event(event events.Event, r *events.Record) []string {
 		return say("%s asks for %s", t.user(e.Caller), t.request(e))
 	case events.CallRefused:
 		return append(refusal("refused", e.Refusal), t.grounds(r)...)
+	case events.CalleeRefused:
+		return refusal(t.user(e.User)+" is left out", e.Refusal)
 	case events.CallAdmitted:
 		if e.EndBy.IsZero() {
 			return say("admitted, with no maximum duration")
@@ -37,13 +39,13 @@ func (t *timeline) event(event events.Event, r *events.Record) []string {
 	case events.CallResumed:
 		return say("%s takes the call off hold", t.leg(e.Leg))
 	case events.CallEnded:
-		return say("the call ends: %s", cause(e.Cause, t.user(e.By)))
+		return say("the call ends: %s", t.ending(e.Cause, e.By, e.Operator))
 	case events.RequestRefused:
 		return refusal(e.Method+" is refused", e.Refusal)
 	case events.InputIgnored:
 		return say("ignored: %s", e.Why)
 	}
-	return t.legEvent(event, r)
+	return t.specialEvent(event, r)
 }
 
 // legEvent is event for dialogs and transactions, which seldom tell anything that the messages do not.
@@ -89,6 +91,8 @@ func (t *timeline) request(e events.CallRequested) string {
 	switch e.Type {
 	case events.PrivateCall, events.FirstToAnswer:
 		text = fmt.Sprintf("a %s call", e.Type)
+	case events.AmbientListening:
+		text = "an ambient listening call"
 	case events.OtherCall:
 		text = "a type of call that the service does not host"
 	}
@@ -125,6 +129,17 @@ func (t *timeline) deadline(at time.Time, r *events.Record) string {
 	return fmt.Sprintf("%s (%s)", t.clock(at), span(at.Sub(r.Time)))
 }
 
+// ending says why a call ended. With several callees, no one user ends it by not answering.
+func (t *timeline) ending(c events.Cause, user, operator string) string {
+	switch {
+	case operator != "":
+		return "operator " + operator + " released it"
+	case user == "":
+		return cause(c, "the last of the callees")
+	}
+	return cause(c, t.user(user))
+}
+
 // cause says why a call or a leg ended, given the party whose act or silence it was.
 func cause(c events.Cause, who string) string {
 	switch c {
@@ -150,6 +165,12 @@ func cause(c events.Cause, who string) string {
 		return "it reached its maximum duration"
 	case events.CauseNotSelected:
 		return "another leg answered first"
+	case events.CauseReleased:
+		return "an operator released it"
+	case events.CauseInterrupted:
+		return "it made way for another call"
+	case events.CauseKeyFailure:
+		return who + " could not verify the MIKEY message, and hung up"
 	}
 	return string(c)
 }

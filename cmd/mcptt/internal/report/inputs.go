@@ -26,6 +26,10 @@ func (t *timeline) input(input events.Input, received []byte) (label, what strin
 		return "timer", t.timer(in.Timer) + " runs out", nil
 	case events.SendFailed:
 		return "unsent", fmt.Sprintf("%s to %s (%s): %s", in.Method, t.leg(in.Leg), address(in.To), in.Problem), nil
+	case events.ReleaseRequested:
+		return "in", "a release by operator " + in.Operator, nil
+	case events.CallWaiting:
+		return "in", fmt.Sprintf("another call, from %s, with Call-ID %s", t.user(in.Caller), clip(in.Invite.Request.CallID)), nil
 	}
 	return "in", events.TypeOf(input), nil
 }
@@ -67,12 +71,21 @@ func notable(m *events.Message) (details []string) {
 	}
 	if m.Info != nil {
 		add("release-reason", m.Info.ReleaseReason)
-		if m.Info.Emergency != nil {
-			add("emergency-ind", fmt.Sprint(*m.Info.Emergency))
-		}
+		add("emergency-ind", indication(m.Info.Emergency))
+		add("alert-ind", indication(m.Info.Alert))
+	}
+	if m.Location != nil && m.Location.Position != nil {
+		add("location", fmt.Sprintf("%.5f, %.5f", m.Location.Position.Latitude, m.Location.Position.Longitude))
 	}
 	add("SDP", media(m.SDP))
 	return details
+}
+
+func indication(value *bool) string {
+	if value == nil {
+		return ""
+	}
+	return fmt.Sprint(*value)
 }
 
 func media(sdp *events.SDP) string {
@@ -109,6 +122,10 @@ func (t *timeline) timer(timer events.Timer) string {
 		return "the refresh timer for " + who
 	case events.TimerSessionExpiry:
 		return "the session timer for " + who
+	case events.TimerTermination:
+		return "the wait for a 487 from " + who
+	case events.TimerRelease:
+		return "the wait for " + who + " to answer our BYE"
 	}
 	return string(timer.Name)
 }

@@ -41,7 +41,7 @@ func Table(w io.Writer, calls Calls, zone *time.Location) error {
 			talked = span(d)
 		}
 		cells := []string{
-			c.ID, moment.Format(c.RequestedAt.In(zone)), string(c.Type), string(c.State),
+			c.ID, moment.Format(c.RequestedAt.In(zone)), kind(&c), string(c.State),
 			c.Caller, strings.Join(c.Callees, " "), talked, briefOutcome(&c),
 		}
 		for i, cell := range cells {
@@ -147,4 +147,12 @@ func unlessZero(zero bool, text string) string {
 		return ""
 	}
 	return text
+}
+
+// kind is a call's type as people are shown it.
+func kind(c *projections.Call) string {
+	if c.WasEmergency {
+		return string(c.Type) + ", emergency"
+	}
+	return string(c.Type)
 }

@@ -57,7 +57,7 @@ func (t *timeline) offset(at time.Time) string {
 
 func (t *timeline) heading() {
 	c := &t.summary
-	t.line("Call       %s (%s)", c.ID, c.Type)
+	t.line("Call       %s (%s)", c.ID, kind(c))
 	t.line("From       %s", cmp.Or(c.Caller, "an unknown caller"))
 	t.line("To         %s", cmp.Or(strings.Join(c.Callees, ", "), "nobody named"))
 	t.line("Requested  %s, on %s", moment.Format(t.start), t.records[0].Node)
@@ -73,11 +73,11 @@ func (t *timeline) outcome() string {
 	case c.State == projections.CallRinging:
 		return "still ringing"
 	case c.AnsweredAt.IsZero():
-		return fmt.Sprintf("unanswered; ended after %s with %d: %s", span(c.EndedAt.Sub(c.RequestedAt)), c.Status, cause(c.Cause, t.user(c.EndedBy)))
+		return fmt.Sprintf("unanswered; ended after %s with %d: %s", span(c.EndedAt.Sub(c.RequestedAt)), c.Status, t.ending(c.Cause, c.EndedBy, c.ReleasedBy))
 	}
 	answered := fmt.Sprintf("answered by %s after %s", t.user(c.AnsweredBy), span(c.AnsweredAt.Sub(c.RequestedAt)))
 	if talked, over := talkTime(c); over {
-		return fmt.Sprintf("%s; ended %s later: %s", answered, span(talked), cause(c.Cause, t.user(c.EndedBy)))
+		return fmt.Sprintf("%s; ended %s later: %s", answered, span(talked), t.ending(c.Cause, c.EndedBy, c.ReleasedBy))
 	}
 	return answered + "; still active"
 }

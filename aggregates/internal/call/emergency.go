@@ -1,0 +1,145 @@
+package call
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/mcptt/mcptt/aggregates/internal/rules"
+	"github.com/mcptt/mcptt/events"
+)
+
+// Emergencies of private and first-to-answer calls: TS 24.379 §11.1.1.4.2 to §11.1.1.4.6.
+
+var (
+	upgradeRules = rules.Table{
+		rules.BadCombination.At("6.3.3.1.17"),
+		rules.MayNotDeclareEmergency.At("11.1.1.4.3"),
+		rules.UnjustifiedPriority.At("11.1.1.4.3"),
+	}
+	cancelRules = rules.Table{
+		rules.BadCombination.At("6.3.3.1.17"),
+		rules.MayNotCancelEmergency.At("11.1.1.4.4"),
+	}
+	infoPending = events.Refusal{Warning: 149, Text: "SIP INFO request pending"}
+)
+
+// InEmergency reports whether the call is an emergency call now.
+func (c *Call) InEmergency() bool { return c.emergency.User != "" }
+
+// declare grants the emergency that an INVITE asks for, and grants or refuses its alert.
+func (d *decision) declare(r *rules.Request, invite events.Transaction, callees []events.Callee) {
+	if !d.InEmergency() {
+		e := events.EmergencyStarted{User: r.Caller.ID, By: invite}
+		if d.Request.Type != events.FirstToAnswer || d.Winner != 0 {
+			e.With = callees[0].ID
+		}
+		d.s.Record(e)
+	}
+	switch {
+	case slices.ContainsFunc(callees, r.Alerts):
+		d.s.Record(events.AlertRaised{User: r.Caller.ID, Organisation: r.Caller.Organisation})
+	case r.ClaimsAlert():
+		d.s.Record(events.AlertRefused{For: invite, User: r.Caller.ID, Clause: "TS 24.379 §6.3.3.1.13.1"})
+	}
+}
+
+// mark adds to an INVITE for callee what the service grants of the request's claims: the
+// emergency, its priority, the alert and the location (§11.1.1.4.1 steps 2 and 7, §11.1.1.3.1.1 step 21).
+func (d *decision) mark(r *rules.Request, callee events.Callee, content *events.Content) {
+	if d.InEmergency() || callee.InEmergency {
+		content.Priority = []string{d.terms.EmergencyPriority}
+	}
+	alerts := d.InEmergency() && r.Alerts(callee)
+	if d.InEmergency() && r.ClaimsEmergency() {
+		content.Info.Emergency = new(true)
+		// In a mere repeat, alert-ind false would read as the end of an alert that stands.
+		if declares := d.emergency.User == r.Caller.ID && d.emergency.By.CSeq == r.CSeq; declares || alerts {
+			content.Info.Alert = &alerts
+		}
+	}
+	if alerts { // §6.3.3.1.12.
+		content.Info.Organisation = r.Caller.Organisation
+	}
+	asksFloor := r.SDP != nil && r.SDP.ImplicitRequest && (d.Winner == 0 || r.ClaimsEmergency()) // §6.4.
+	if alerts || asksFloor && r.Caller.Rights.Has(events.RightLocationWhenTalking) {
+		content.Location = cmp.Or(r.Location, r.Caller.Location)
+	}
+}
+
+// keepLocation passes a location that came with a request to its user's aggregate.
+func (d *decision) keepLocation(r *rules.Request) {
+	if r.Location != nil && r.Caller != nil && d.Request.Type != events.AmbientListening { // There it would leave a trace.
+		d.s.Do(events.KeepLocation{User: r.Caller.ID, Location: *r.Location})
+	}
+}
+
+// checkChange returns the reason, if any, why a re-INVITE may not do to the emergency what it asks.
+func (d *decision) checkChange(r *rules.Request) (events.Refusal, bool) {
+	switch {
+	case d.InEmergency() && r.CancelsEmergency():
+		return cancelRules.Check(r)
+	case d.InEmergency(): // Either party may repeat what is so.
+		return upgradeRules[:1].Check(r)
+	}
+	return upgradeRules.Check(r)
+}
+
+// change acts on what a re-INVITE asks of the emergency, and completes the one that relays it.
+// An emergency starts at once, so that consoles see it. It ends only when the far side has agreed.
+func (d *decision) change(r *rules.Request, invite events.Transaction, content *events.Content) {
+	if r.ClaimsEmergency() {
+		d.declare(r, invite, r.Callees)
+	}
+	d.mark(r, r.Callees[0], content)
+	if content.Info != nil && (r.ClaimsEmergency() || r.CancelsEmergency()) {
+		content.Info.CallingUser, content.Info.RequestURI = r.Caller.ID, r.Callees[0].ID
+	}
+	if !r.CancelsEmergency() {
+		return
+	}
+	if d.InEmergency() {
+		content.Info.Emergency, content.Priority = new(false), []string{d.terms.NormalPriority}
+	}
+	switch {
+	case r.Alerting == "":
+	case r.MayCancelAlert():
+		content.Info.Emergency, content.Info.Alert, content.Info.OriginatedBy = new(false), new(false), r.Alerting
+	default:
+		d.s.Record(events.AlertRefused{For: invite, User: r.Alerting, Cancel: true, Clause: "TS 24.379 §6.3.3.1.13.3"})
+	}
+}
+
+// changeAccepted completes a cancellation, which the far side has agreed to.
+func (d *decision) changeAccepted(asker *Party, relayed *events.Info) {
+	if relayed == nil || relayed.Emergency == nil || *relayed.Emergency {
+		return
+	}
+	if d.InEmergency() {
+		d.s.Record(events.EmergencyEnded{Cause: events.CauseCancelled, By: asker.User})
+	}
+	if relayed.OriginatedBy != "" {
+		d.s.Record(events.AlertCancelled{User: relayed.OriginatedBy, By: asker.User})
+	}
+}
+
+// changeRefused takes back an upgrade, as the client that asked for it does (§6.2.8.3.5).
+func (d *decision) changeRefused(invite events.Transaction) {
+	if d.InEmergency() && d.emergency.By == invite {
+		d.s.Record(events.EmergencyEnded{Cause: events.CauseDeclined})
+	}
+}
+
+// accept returns the 200 to an INVITE, with warning 149 if its alert was refused.
+func (d *decision) accept(invite events.Transaction, content events.Content) *events.Message {
+	if d.Party(invite.Leg).alertRefused.For == invite {
+		content.Warnings = append(slices.Clip(content.Warnings), d.s.Warn(infoPending))
+	}
+	return &events.Message{Status: 200, Content: content}
+}
+
+// informOfAlert sends the INFO that warning 149 announced (§6.3.3.1.18).
+func (d *decision) informOfAlert(p *Party, ack *events.Message) {
+	if refused := p.alertRefused; refused.For.Leg != 0 && refused.For.CSeq == ack.CSeq {
+		p.Inform(d.s, &events.Info{Emergency: new(!refused.Cancel), Alert: new(refused.Cancel)})
+	}
+}

@@ -1,0 +1,60 @@
+package events
+
+import "time"
+
+// EmergencyStarted says that a call is an emergency call from now on (TS 24.379 §11.1.1.4.2 step 9).
+type EmergencyStarted struct {
+	User string `json:"user"` // Who declared it.
+
+	// With is the other user. In a first-to-answer call it is empty until [EmergencyPaired].
+	With string `json:"with,omitempty"`
+
+	By Transaction `json:"by"` // The INVITE that asked for it.
+}
+
+// EmergencyPaired names the user who has answered a first-to-answer emergency call (§11.1.1.4.2, on its 200).
+type EmergencyPaired struct {
+	With string `json:"with"`
+}
+
+// EmergencyEnded says that a call is an emergency call no more.
+type EmergencyEnded struct {
+	Cause Cause  `json:"cause"`
+	By    string `json:"by,omitempty"` // The user who cancelled it.
+}
+
+// AlertRaised is a user's emergency alert. It outlives the call that carried it.
+type AlertRaised struct {
+	User         string `json:"user"`
+	Organisation string `json:"organisation,omitempty"`
+}
+
+// AlertCancelled ends a user's emergency alert.
+type AlertCancelled struct {
+	User string `json:"user"`
+	By   string `json:"by"`
+}
+
+// AlertRefused says that the request to raise or cancel an alert was refused, though the
+// INVITE that held it goes on. Its 2xx has warning 149, and INFO follows the ACK (§6.3.3.1.18).
+type AlertRefused struct {
+	For    Transaction `json:"for"`
+	User   string      `json:"user"`
+	Cancel bool        `json:"cancel,omitempty"` // The request was to cancel.
+	Clause string      `json:"clause"`
+}
+
+// LocationReported is a user's newest location.
+type LocationReported struct {
+	User     string    `json:"user"`
+	Location Location  `json:"location"`
+	At       time.Time `json:"at"` // When it reached the service.
+}
+
+func (EmergencyStarted) event() {}
+func (EmergencyEnded) event()   {}
+func (AlertRaised) event()      {}
+func (AlertCancelled) event()   {}
+func (AlertRefused) event()     {}
+func (LocationReported) event() {}
+func (EmergencyPaired) event()  {}
