@@ -20,7 +20,7 @@ type ListeningArranged struct {
 // that it survives a crash while its own call's records show no trace of the listening.
 type CallWaiting struct {
 	Aggregate string          `json:"aggregate"`
-	Invite    RequestReceived `json:"invite"`
+	Invite    RequestReceived `json:"invite,omitzero"` // Zero if two nodes admitted both calls at once, and it waits no more.
 	Caller    string          `json:"caller"`
 	Emergency bool            `json:"emergency,omitempty"`
 }

@@ -58,6 +58,11 @@ type ReleaseRequested struct {
 	Operator string `json:"operator"`
 }
 
+// TakenOver is a node's claim to a call whose owner is gone or leaving. That it is stored makes it so.
+type TakenOver struct {
+	From string `json:"from"` // The old owner's name.
+}
+
 // LocationReceived is a location that came in one of the user's calls.
 type LocationReceived struct {
 	User     string    `json:"user"`
@@ -96,3 +101,4 @@ func (TimerFired) input()        {}
 func (SendFailed) input()        {}
 func (ReleaseRequested) input()  {}
 func (LocationReceived) input()  {}
+func (TakenOver) input()         {}

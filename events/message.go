@@ -130,6 +130,9 @@ type Hop struct {
 	// connection from there is preferred, and it stands in for a name that does not resolve.
 	Flow string `json:"flow,omitempty"`
 
+	// Holder, in a cluster, is the boot of the node that has that connection.
+	Holder string `json:"holder,omitempty"`
+
 	// OrUDP says that TCP was chosen only for the request's size, so a failed
 	// connection is followed by UDP (RFC 3261 §18.1.1).
 	OrUDP bool `json:"or_udp,omitempty"`

@@ -17,7 +17,8 @@ const Version = 1
 type Record struct {
 	Time      time.Time
 	Node      string
-	Aggregate string // "call.KEY", or "node.NAME" for input that belongs to no call.
+	Boot      string // In a cluster, which life of that node: the call's owner from this record on.
+	Aggregate string // "call.KEY", "user.HASH", or "node.NAME" for input that belongs to neither.
 	Number    int    // Its place in the aggregate, from 1.
 	Previous  string // The [Hash] of the aggregate's previous record.
 
@@ -28,6 +29,8 @@ type Record struct {
 
 	Received []byte   // The SIP message that came in, with credentials blanked.
 	Sent     [][]byte // The SIP messages that went out.
+
+	Stored []byte // The bytes that [Decode] read it from.
 }
 
 // head is the first line of a stored record. The SIP messages follow it.
@@ -35,6 +38,7 @@ type head struct {
 	Version   int       `json:"version"`
 	Time      time.Time `json:"time"`
 	Node      string    `json:"node"`
+	Boot      string    `json:"boot,omitempty"`
 	Aggregate string    `json:"aggregate"`
 	Number    int       `json:"number"`
 	Previous  string    `json:"previous,omitempty"`
@@ -58,7 +62,7 @@ func (r *Record) Encode() ([]byte, error) {
 		return nil, errors.New("record has no input")
 	}
 	h := head{
-		Version: Version, Time: r.Time, Node: r.Node, Aggregate: r.Aggregate, Number: r.Number, Previous: r.Previous,
+		Version: Version, Time: r.Time, Node: r.Node, Boot: r.Boot, Aggregate: r.Aggregate, Number: r.Number, Previous: r.Previous,
 		Input: typedOf(r.Input), Facts: r.Facts, Events: allTyped(r.Events), Commands: allTyped(r.Commands),
 		Received: len(r.Received),
 	}
@@ -89,7 +93,10 @@ func Decode(stored []byte) (*Record, error) {
 	if h.Version < 1 {
 		return nil, errors.New("record has no format version")
 	}
-	r := &Record{Time: h.Time, Node: h.Node, Aggregate: h.Aggregate, Number: h.Number, Previous: h.Previous, Facts: h.Facts}
+	r := &Record{
+		Time: h.Time, Node: h.Node, Boot: h.Boot, Aggregate: h.Aggregate, Number: h.Number, Previous: h.Previous,
+		Facts: h.Facts, Stored: stored,
+	}
 	if err := errors.Join(r.decodeTyped(&h), r.cutMessages(&h, rest)); err != nil {
 		return nil, fmt.Errorf("record %d of %s: %w", h.Number, h.Aggregate, err)
 	}

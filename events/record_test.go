@@ -28,7 +28,7 @@ func TestTheStoredFormat(t *testing.T) {
 		Input: TimerFired{Timer: Timer{Name: TimerRing, Leg: 2}}, Facts: Facts{Config: "c", Seed: "s", Host: "h"},
 		Events:   []Event{MediaDescribed{Leg: 1, SDP: &SDP{Text: "\xff"}}, Unknown{Type: "OfALaterVersion", Data: []byte(`{"a":"<b>"}`)}},
 		Commands: []Command{Send{To: Hop{Transport: UDP, Remote: "r", Local: "l"}, Method: MethodBye, CallID: "i", CSeq: 1}},
-		Received: []byte("in\n"), Sent: [][]byte{[]byte("out\xff")},
+		Received: []byte("in\n"), Sent: [][]byte{[]byte("out\xff")}, Stored: []byte(stored),
 	}
 	got, err := Decode([]byte(stored))
 	if diff := cmp.Diff(want, got); err != nil || diff != "" {

@@ -9,7 +9,7 @@ import (
 // vocabulary lists every stored type. Each is stored under its Go name, so a name never changes.
 var vocabulary = byName(
 	RequestReceived{}, ResponseReceived{}, MalformedReceived{}, TimerFired{}, SendFailed{},
-	ReleaseRequested{}, CallWaiting{}, LocationReceived{},
+	ReleaseRequested{}, CallWaiting{}, TakenOver{}, LocationReceived{},
 
 	CallRequested{}, CallRefused{}, CallAdmitted{}, LegInvited{}, LegRinging{}, LegFailed{}, CallAnswered{},
 	CallHeld{}, CallResumed{}, CallEnded{}, RequestRefused{}, InputIgnored{}, CalleeRefused{},

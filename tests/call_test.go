@@ -79,11 +79,11 @@ func TestScenarios(t *testing.T) {
 
 // peer is a bare UDP socket, for what SIPp cannot send.
 type peer struct {
-	t *testing.T
+	t testing.TB
 	net.PacketConn
 }
 
-func newPeer(t *testing.T, address string) *peer {
+func newPeer(t testing.TB, address string) *peer {
 	p := &peer{t: t, PacketConn: must(net.ListenPacket("udp", address))}
 	t.Cleanup(func() { p.Close() })
 	return p

@@ -17,6 +17,12 @@ const patience = 60 * time.Second
 
 var binary string
 
+// raced reports whether these tests have the race detector, which makes a node several times slower.
+func raced() bool {
+	info, ok := debug.ReadBuildInfo()
+	return ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"})
+}
+
 func TestMain(m *testing.M) {
 	dir, err := os.MkdirTemp("", "mcptt-tests")
 	if err == nil {
@@ -33,7 +39,7 @@ func TestMain(m *testing.M) {
 // build makes the binary, with the race detector if these tests have it.
 func build() error {
 	args := []string{"build", "-o", binary}
-	if info, ok := debug.ReadBuildInfo(); ok && slices.Contains(info.Settings, debug.BuildSetting{Key: "-race", Value: "true"}) {
+	if raced() {
 		args = append(args, "-race")
 	}
 	if out, err := exec.Command("go", append(args, "../cmd/mcptt")...).CombinedOutput(); err != nil {
@@ -42,7 +48,7 @@ func build() error {
 	return nil
 }
 
-func eventually(t *testing.T, what string, happened func() bool) {
+func eventually(t testing.TB, what string, happened func() bool) {
 	t.Helper()
 	for deadline := time.Now().Add(patience); !happened(); time.Sleep(10 * time.Millisecond) {
 		if time.Now().After(deadline) {
@@ -58,7 +64,7 @@ func must[T any](v T, err error) T {
 	return v
 }
 
-func writeFile(t *testing.T, name, content string) string {
+func writeFile(t testing.TB, name, content string) string {
 	t.Helper()
 	path := filepath.Join(t.TempDir(), name)
 	if err := os.WriteFile(path, []byte(content), 0o600); err != nil {

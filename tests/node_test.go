@@ -46,54 +46,88 @@ users:
 %s`, token, dispatchToken, unclearedToken, bob, more)
 }
 
+// userAt is one more user who takes calls, to follow those of configFor.
+func userAt(name, contact string) string {
+	return fmt.Sprintf(`  - {id: "sip:%[1]s@mcptt.example.org", identity: "sip:%[1]s@example.org", contact: "%s", answer-mode: manual, allow: [private-call-participation]}
+`, name, contact)
+}
+
 // node is a running "mcptt serve".
 type node struct {
-	t         *testing.T
-	args      []string
-	data      string
-	sip, http string
-	output    string // The file that holds what it printed.
-	process   *exec.Cmd
+	t             testing.TB
+	name          string // In a cluster.
+	args          []string
+	data          string
+	sip, http     string
+	output        string // The file that holds what it printed.
+	process, told *exec.Cmd
 }
 
 // serve starts a node on free ports of host. With no configuration it has the example users.
-func serve(t *testing.T, host, config string, args ...string) *node {
+func serve(t testing.TB, host, config string, args ...string) *node {
 	t.Helper()
-	n := &node{t: t, args: args, data: filepath.Join(t.TempDir(), "data"), sip: freeAddress(t, host), http: "127.0.0.1:0"}
-	if config != "" {
-		n.args = append(n.args, "--config", writeFile(t, "mcptt.yaml", config))
-	}
-	t.Cleanup(n.stop)
+	n := newNode(t, host, config, args...)
 	n.start()
 	return n
 }
 
-var greeting = regexp.MustCompile(`HTTP +http://(\S+)\n(?s:.*)mcptt calls`)
+func newNode(t testing.TB, host, config string, args ...string) *node {
+	t.Helper()
+	n := &node{t: t, args: args, data: filepath.Join(t.TempDir(), "data"), sip: freeAddress(t, host), http: freeAddress(t, "127.0.0.1")}
+	n.output = filepath.Join(t.TempDir(), "output")
+	if config != "" {
+		n.args = append(n.args, "--config", writeFile(t, "mcptt.yaml", config))
+	}
+	t.Cleanup(n.stop)
+	return n
+}
+
+var greeting = regexp.MustCompile(`HTTP +http://\S+\n(?s:.*)mcptt calls`)
 
 func (n *node) start() {
 	n.t.Helper()
-	n.output = filepath.Join(n.t.TempDir(), "output")
+	n.launch()
+	n.awaitStart()
+}
+
+func (n *node) launch() {
+	n.t.Helper()
 	output := must(os.Create(n.output))
 	defer output.Close()
-	n.process = exec.Command(binary, append([]string{"serve", "--data", n.data, "--sip", n.sip, "--http", "127.0.0.1:0"}, n.args...)...)
-	n.process.Stdout, n.process.Stderr = output, output
+	n.process = exec.Command(binary, append([]string{"serve", "--data", n.data, "--sip", n.sip, "--http", n.http}, n.args...)...)
+	n.process.Stdout, n.process.Stderr, n.process.SysProcAttr = output, output, diesWithUs
 	if err := n.process.Start(); err != nil {
 		n.t.Fatal(err)
 	}
+}
+
+func (n *node) awaitStart() {
+	n.t.Helper()
 	eventually(n.t, "the node to start", func() bool { return greeting.MatchString(n.printed()) || strings.Contains(n.printed(), "mcptt: ") })
-	found := greeting.FindStringSubmatch(n.printed())
-	if found == nil {
+	if !greeting.MatchString(n.printed()) {
 		n.t.Fatal(n.printed())
 	}
-	n.http = found[1]
 }
 
 func (n *node) printed() string { return string(must(os.ReadFile(n.output))) }
 
+func (n *node) signal(s syscall.Signal) {
+	if n.process != nil {
+		_ = n.process.Process.Signal(s) // If it has died, Wait says how.
+	}
+}
+
 func (n *node) kill() {
-	_ = n.process.Process.Kill()
+	n.signal(syscall.SIGKILL)
 	_ = n.process.Wait() // It reports the signal.
 	n.process = nil
+}
+
+func (n *node) terminate() {
+	if n.told != n.process { // A second signal would end it at once.
+		n.told = n.process
+		n.signal(syscall.SIGTERM)
+	}
 }
 
 // stop ends the node as an operator would. It must go cleanly, having logged no error.
@@ -101,13 +135,14 @@ func (n *node) stop() {
 	if n.process == nil {
 		return
 	}
-	_ = n.process.Process.Signal(syscall.SIGTERM) // If it has died, Wait says how.
+	n.terminate()
 	if err := n.process.Wait(); err != nil || strings.Contains(n.printed(), "level=ERROR") {
 		n.t.Errorf("the node ended with %v:\n%s", err, n.printed())
 	}
 	n.process = nil
 }
 
+// request returns the status 0 if the node cannot be reached.
 func (n *node) request(method, path, bearer string) (int, string) {
 	n.t.Helper()
 	request := must(http.NewRequestWithContext(n.t.Context(), method, "http://"+n.http+path, nil))
@@ -116,7 +151,7 @@ func (n *node) request(method, path, bearer string) (int, string) {
 	}
 	response, err := http.DefaultClient.Do(request)
 	if err != nil {
-		n.t.Fatal(err)
+		return 0, err.Error()
 	}
 	defer response.Body.Close()
 	return response.StatusCode, string(must(io.ReadAll(response.Body)))
@@ -144,7 +179,7 @@ func (n *node) liveCalls() []call {
 
 // source returns the flags by which a command reads this node's log, running or stopped.
 func (n *node) source() []string {
-	if n.process == nil {
+	if n.process == nil && n.data != "" {
 		return []string{"--data", n.data}
 	}
 	return []string{"--server", "http://" + n.http, "--token", token}
@@ -183,7 +218,7 @@ func mcptt(args ...string) (string, error) {
 	return string(out), err
 }
 
-func wantAll(t *testing.T, text string, wanted ...string) {
+func wantAll(t testing.TB, text string, wanted ...string) {
 	t.Helper()
 	for _, want := range wanted {
 		if !strings.Contains(text, want) {

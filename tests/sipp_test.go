@@ -9,6 +9,7 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strconv"
 	"strings"
 	"sync"
@@ -22,7 +23,7 @@ var handedOut sync.Map
 
 // freeAddress returns an address that is free for UDP and TCP. Its port is below the
 // range from which the kernel picks, so nothing takes it while a node is being restarted.
-func freeAddress(t *testing.T, host string) string {
+func freeAddress(t testing.TB, host string) string {
 	t.Helper()
 	if probe, err := net.Listen("tcp", net.JoinHostPort(host, "0")); err != nil {
 		outside.Missing(t, "this machine has no "+host)
@@ -50,13 +51,13 @@ func isFree(address string) bool {
 
 // sipp is a running SIPp, which exits with 0 only if every call followed its scenario.
 type sipp struct {
-	t      *testing.T
+	t      testing.TB
 	cmd    *exec.Cmd
 	output bytes.Buffer
 }
 
 // startSIPp plays a file, or else the scenario of that name in testdata, from an address.
-func startSIPp(t *testing.T, scenario, address string, args ...string) *sipp {
+func startSIPp(t testing.TB, scenario, address string, args ...string) *sipp {
 	t.Helper()
 	host, port, _ := net.SplitHostPort(address)
 	s := &sipp{t: t}
@@ -65,15 +66,20 @@ func startSIPp(t *testing.T, scenario, address string, args ...string) *sipp {
 		"-nostdin", "-trace_err", "-error_file", "errors", "-timeout", fmt.Sprint(patience.Seconds(), "s"), "-timeout_error",
 	}, args...)...)
 	s.cmd.Dir, s.cmd.Stdout, s.cmd.Stderr = t.TempDir(), &s.output, &s.output
+	s.cmd.SysProcAttr = diesWithUs
 	if err := s.cmd.Start(); err != nil {
 		t.Fatal(err)
 	}
-	t.Cleanup(func() { _ = s.cmd.Wait() }) // The test's end has killed it, if it was still there.
+	t.Cleanup(func() {
+		if s.cmd.ProcessState == nil && s.cmd.Wait() != nil && t.Failed() { // The test's end has killed it, if it was still there.
+			t.Log(s.complaints())
+		}
+	})
 	return s
 }
 
 // callee starts SIPp, and returns once it listens.
-func callee(t *testing.T, scenario, address string, args ...string) *sipp {
+func callee(t testing.TB, scenario, address string, args ...string) *sipp {
 	t.Helper()
 	s := startSIPp(t, scenario, address, args...)
 	_, port, _ := net.SplitHostPort(address)
@@ -93,21 +99,27 @@ func callee(t *testing.T, scenario, address string, args ...string) *sipp {
 // caller has one user call others through the node.
 func (n *node) caller(scenario, from, to string, args ...string) *sipp {
 	n.t.Helper()
+	return dial(n.t, scenario, n.sip, n.sip, from, to, args...)
+}
+
+// dial does so from the host of the address beside.
+func dial(t testing.TB, scenario, beside, service, from, to string, args ...string) *sipp {
+	t.Helper()
 	if !strings.HasSuffix(scenario, ".xml") {
 		to = `<entry uri="sip:` + strings.ReplaceAll(to, ",", `@mcptt.example.org"/><entry uri="sip:`) + `@mcptt.example.org"/>`
 	}
-	host, _, _ := net.SplitHostPort(n.sip)
-	pairs := writeFile(n.t, "pairs.csv", "SEQUENTIAL\n"+from+";"+to+"\n")
-	return startSIPp(n.t, scenario, freeAddress(n.t, host), append(args, "-inf", pairs, n.sip)...)
+	host, _, _ := net.SplitHostPort(beside)
+	pairs := writeFile(t, "pairs.csv", "SEQUENTIAL\n"+from+";"+to+"\n")
+	return startSIPp(t, scenario, freeAddress(t, host), append(slices.Clip(args), "-inf", pairs, service)...)
 }
 
-func scenarioFile(t *testing.T, scenario string) string {
+func scenarioFile(t testing.TB, scenario string) string {
 	t.Helper()
 	if strings.HasSuffix(scenario, ".xml") {
 		return must(filepath.Abs(scenario))
 	}
 	scenarios := must(template.New("").Funcs(template.FuncMap{"list": func(items ...string) []string { return items }}).
-		ParseFiles("testdata/scenarios.tmpl"))
+		ParseGlob("testdata/*.tmpl"))
 	var steps strings.Builder
 	if err := scenarios.ExecuteTemplate(&steps, scenario, nil); err != nil {
 		t.Fatal(err)
@@ -119,8 +131,13 @@ func succeed(players ...*sipp) {
 	for _, s := range players {
 		s.t.Helper()
 		if err := s.cmd.Wait(); err != nil {
-			errors, _ := os.ReadFile(filepath.Join(s.cmd.Dir, "errors"))
-			s.t.Fatalf("%s: %v\n%s\n%s", s.cmd, err, errors, s.output.Bytes()[max(0, s.output.Len()-4000):])
+			s.t.Fatalf("%v: %s", err, s.complaints())
 		}
 	}
+}
+
+func (s *sipp) complaints() string {
+	tail := func(text []byte) []byte { return text[max(0, len(text)-4000):] }
+	errors, _ := os.ReadFile(filepath.Join(s.cmd.Dir, "errors")) // It may have had none.
+	return fmt.Sprintf("%s\n%s\n%s", s.cmd, tail(errors), tail(s.output.Bytes()))
 }

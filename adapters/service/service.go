@@ -2,49 +2,50 @@
 package service
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"log/slog"
 	"net"
-	"net/http"
 	"net/netip"
 	"slices"
-	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
-	"golang.org/x/net/netutil"
 
 	"github.com/mcptt/mcptt/adapters/internal/config"
 	"github.com/mcptt/mcptt/adapters/internal/node"
 	"github.com/mcptt/mcptt/adapters/internal/projector"
-	"github.com/mcptt/mcptt/adapters/internal/store"
 	"github.com/mcptt/mcptt/adapters/internal/transport"
 	"github.com/mcptt/mcptt/adapters/internal/views"
 	"github.com/mcptt/mcptt/adapters/internal/web"
 )
 
-// The HTTP server's limits. A response has no deadline, because history is streamed.
-const (
-	httpConnectionsMax = 1024 // Further clients wait, so that they cannot take the files that calls need.
-	httpHeaderMax      = 64 << 10
-	httpReadTimeout    = 10 * time.Second
-	httpIdleTimeout    = 2 * time.Minute
-)
-
-// Options say where a node listens and stores. Data, SIP and HTTP are required.
+// Options say where a node listens and stores. SIP and HTTP are required, and Data or NATS.
 type Options struct {
 	// Config is nil for the example users, with whom the node listens only on loopback.
 	Config *Config
 
 	Data       string // The data directory, created if need be.
 	Node       string // By default the name that the directory records.
-	SyncAlways bool   // Sync each record to disk before acting on it.
+	SyncAlways bool   // Sync each record to disk before acting on it. A cluster always does.
 
 	SIP       string // host:port, for UDP and TCP.
+	SharedSIP bool   // Other nodes use the same SIP address, on this host or as a virtual IP.
 	Advertise string // The host:port in Via and Contact, if peers reach SIP at another.
 	HTTP      string // host:port.
+
+	// Cluster is the host:port at which the embedded NATS server meets those of Peers.
+	Cluster string
+	Peers   []string
+
+	// NATS is the URL of an existing NATS cluster, to use in place of Data and Cluster.
+	NATS            string
+	NATSCredentials string // The path of a NATS credentials file.
+
+	// The paths of PEM files for TLS, between the nodes or to NATS.
+	NATSCert, NATSKey, NATSCA string
 
 	Logger *slog.Logger
 }
@@ -56,12 +57,11 @@ type Service struct {
 	stops        []func() error
 }
 
-// Start returns once the node takes calls, and has carried on with those that its log left unfinished.
+// Start returns once the node has folded the log and takes calls. In a cluster that
+// waits for a quorum, and meanwhile /healthz is served and /readyz fails.
 func Start(ctx context.Context, o Options) (*Service, error) {
 	s := new(Service)
-	if o.Logger == nil {
-		o.Logger = slog.Default()
-	}
+	o.Logger = cmp.Or(o.Logger, slog.Default())
 	if o.Config == nil {
 		if err := errors.Join(onLoopback(o.SIP), onLoopback(o.HTTP)); err != nil {
 			return nil, err
@@ -79,63 +79,59 @@ func (s *Service) start(ctx context.Context, o Options) error {
 	settings := o.Config.settings
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
-
-	data, err := store.Open(ctx, store.Options{Dir: o.Data, Node: o.Node, SyncAlways: o.SyncAlways, Logger: o.Logger})
+	front, err := s.serveHTTP(ctx, o)
 	if err != nil {
 		return err
 	}
-	s.stops = append(s.stops, data.Close)
-	log := data.Log()
-
-	listener, err := new(net.ListenConfig).Listen(ctx, "tcp", o.HTTP)
+	data, err := openStore(ctx, o)
 	if err != nil {
-		return fmt.Errorf("listening for HTTP: %w", err)
+		return err
 	}
-	s.http, s.stops = listener.Addr().String(), append(s.stops, ignoringClosed(listener.Close))
+	s.onClose(data.Close)
 
-	sip, err := transport.Listen(transport.Options{Address: o.SIP, Advertise: o.Advertise, Logger: o.Logger, Registry: registry})
+	var projections *projector.Projector
+	parts := node.Options{
+		Name: data.Node(), Config: settings, Log: data.Log(), Views: new(views.Views), Logger: o.Logger, Metrics: node.NewMetrics(registry),
+		CatchUp: func(ctx context.Context) error { return projections.CatchUp(ctx) },
+	}
+	member := newMember(o, data, &parts, registry)
+	calls := node.New(parts)
+	if projections, err = projector.Start(context.WithoutCancel(ctx), parts.Log, o.Logger, parts.Views.Project, calls.Observe); err != nil {
+		return err
+	}
+	s.onClose(projections.Close)
+	if err := calls.Recover(ctx); err != nil {
+		return fmt.Errorf("reading the log: %w", err)
+	}
+
+	// Only now, or a socket that shares its address would take messages and not read them.
+	sip, err := transport.Listen(transport.Options{Address: o.SIP, Shared: o.SharedSIP, Advertise: o.Advertise, Logger: o.Logger, Registry: registry})
 	if err != nil {
 		return fmt.Errorf("listening for SIP: %w", err)
 	}
-	s.sip, s.stops = sip.Addr().String(), append(s.stops, sip.Close)
-
-	state := new(views.Views)
-	projections, err := projector.Start(context.WithoutCancel(ctx), log, o.Logger, state.Project)
-	if err != nil {
-		return err
-	}
-	s.stops = append(s.stops, projections.Close)
-
-	calls, err := node.Start(ctx, node.Options{
-		Name: data.Node(), Config: settings, Log: log, Network: sip, Views: state, CatchUp: projections.CatchUp,
-		Logger: o.Logger, Metrics: node.NewMetrics(registry),
-	})
-	if err != nil {
-		return err
-	}
-	s.stops = append(s.stops, func() error { calls.Close(); return nil })
+	s.sip = sip.Addr().String()
+	s.onClose(sip.Close)
+	calls.Start(sip)
+	s.onClose(func() error { calls.Close(); return nil })
 	sip.Serve(calls.Receive)
-
-	s.serveHTTP(listener, o.Logger, web.Handler(web.Options{
-		Operators: settings.Operators, Log: log, Views: state, CatchUp: projections.CatchUp, Release: calls.Release,
-		Ready:   func() error { return errors.Join(log.Healthy(), projections.Err()) },
-		Metrics: registry, Logger: o.Logger,
-	}))
-	return nil
-}
-
-func (s *Service) serveHTTP(listener net.Listener, logger *slog.Logger, handler http.Handler) {
-	server := &http.Server{
-		Handler: handler, ErrorLog: slog.NewLogLogger(logger.Handler(), slog.LevelWarn),
-		MaxHeaderBytes: httpHeaderMax, ReadHeaderTimeout: httpReadTimeout, IdleTimeout: httpIdleTimeout,
-	}
-	s.stops = append(s.stops, server.Close)
-	go func() {
-		if err := server.Serve(netutil.LimitListener(listener, httpConnectionsMax)); !errors.Is(err, http.ErrServerClosed) {
-			logger.Error("the HTTP server has stopped", "error", err)
+	if member != nil {
+		if err := member.join(calls, sip); err != nil {
+			return err
 		}
-	}()
+		s.onClose(member.leave)
+	}
+
+	api := web.Options{
+		Operators: settings.Operators, Log: parts.Log, Views: parts.Views, CatchUp: projections.CatchUp, Release: calls.Release,
+		Ready:   func() error { return cmp.Or(projections.Err(), calls.Ready()) },
+		Cluster: func() web.Cluster { return member.describe(data.Node(), settings.Revision) },
+		Metrics: registry, Logger: o.Logger,
+	}
+	front.Store(new(web.Handler(api)))
+	return member.awaitLease(ctx)
 }
+
+func (s *Service) onClose(stop func() error) { s.stops = append(s.stops, stop) }
 
 // SIPAddress returns the host:port on which the node takes SIP, over UDP and TCP.
 func (s *Service) SIPAddress() string { return s.sip }
@@ -146,7 +142,8 @@ func (s *Service) HTTPAddress() string { return s.http }
 // ExampleToken returns the operator's token if the node runs with the example users. It is new at each start.
 func (s *Service) ExampleToken() string { return s.exampleToken }
 
-// Close stops the node. It ends no call: the next start on the same directory carries on with them.
+// Close stops the node, and ends no call. In a cluster it first hands its calls
+// over. On its own, the next start on the same directory carries on with them.
 func (s *Service) Close() error {
 	var errs []error
 	for _, stop := range slices.Backward(s.stops) {
@@ -166,13 +163,4 @@ func onLoopback(address string) error {
 		return nil
 	}
 	return fmt.Errorf("the example users are for loopback only: give a configuration to listen on %s", address)
-}
-
-func ignoringClosed(stop func() error) func() error {
-	return func() error {
-		if err := stop(); !errors.Is(err, net.ErrClosed) {
-			return err
-		}
-		return nil
-	}
 }

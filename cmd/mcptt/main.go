@@ -17,6 +17,7 @@ type commands struct {
 	Check  checkCommand  `cmd:"" help:"Check a configuration, and print what each user may do."`
 	Calls  callsCommand  `cmd:"" help:"List the calls in a log."`
 	Replay replayCommand `cmd:"" help:"Show what happened in one call."`
+	Ready  readyCommand  `cmd:"" help:"Ask a node whether it can take calls."`
 }
 
 // output keeps data apart from remarks, so that every command can feed a pipe.

@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 
@@ -16,15 +17,26 @@ type serveCommand struct {
 	HTTP      string `name:"http" help:"Where to serve the API, health and metrics." default:"127.0.0.1:8080" placeholder:"HOST:PORT"`
 	Node      string `help:"This node's name in the log. A data directory keeps its first." placeholder:"NAME"`
 	Sync      string `help:"When records reach the disk: interval (within a second) or always (before they are acted on)." enum:"interval,always" default:"interval"`
+
+	Cluster   string   `group:"Cluster" help:"Where this node's NATS server meets its peers." placeholder:"HOST:PORT"`
+	Peers     []string `group:"Cluster" help:"The --cluster addresses of the other nodes, or of all." placeholder:"HOST:PORT"`
+	SharedSIP bool     `group:"Cluster" name:"shared-sip" help:"Other nodes use the same --sip address: on this host, or as a virtual IP."`
+	NATS      string   `group:"Cluster" name:"nats" help:"Keep the log in an existing NATS cluster, in place of --data and --cluster." placeholder:"URL"`
+	NATSCreds string   `group:"Cluster" name:"nats-creds" help:"A credentials file for --nats." placeholder:"FILE"`
+	NATSCert  string   `group:"Cluster" name:"nats-cert" help:"This node's certificate, for TLS between nodes or to --nats." placeholder:"FILE"`
+	NATSKey   string   `group:"Cluster" name:"nats-key" help:"Its key." placeholder:"FILE"`
+	NATSCA    string   `group:"Cluster" name:"nats-ca" help:"The authority that signs the other end's certificate." placeholder:"FILE"`
 }
 
 func (*serveCommand) Help() string {
-	return `Stopping the node ends no call: the next start on the same data directory carries on with them.
+	return `Stopping the node ends no call: in a cluster it hands them over, and otherwise its next start carries on with them.
 
 Examples:
 
   mcptt serve
-  mcptt serve --config mcptt.yaml --data /var/lib/mcptt --sip '[::]:5060' --sync always`
+  mcptt serve --config mcptt.yaml --data /var/lib/mcptt --sip '[::]:5060' --sync always
+  mcptt serve --config mcptt.yaml --node a --cluster 192.0.2.11:6222 --peers 192.0.2.12:6222,192.0.2.13:6222 \
+    --sip 192.0.2.10:5060 --shared-sip`
 }
 
 func (c *serveCommand) Run(ctx context.Context, out *output) error {
@@ -32,6 +44,8 @@ func (c *serveCommand) Run(ctx context.Context, out *output) error {
 	options := service.Options{
 		Data: c.Data, Node: c.Node, SyncAlways: c.Sync == "always",
 		SIP: c.SIP, Advertise: c.Advertise, HTTP: c.HTTP, Logger: logger,
+		Cluster: c.Cluster, Peers: c.Peers, SharedSIP: c.SharedSIP,
+		NATS: c.NATS, NATSCredentials: c.NATSCreds, NATSCert: c.NATSCert, NATSKey: c.NATSKey, NATSCA: c.NATSCA,
 	}
 	if c.Config != "" {
 		var err error
@@ -43,6 +57,9 @@ func (c *serveCommand) Run(ctx context.Context, out *output) error {
 		}
 	}
 	node, err := service.Start(ctx, options)
+	if errors.Is(err, context.Canceled) { // It was told to stop while it waited for its cluster.
+		return nil
+	}
 	if err != nil {
 		return err
 	}
@@ -53,8 +70,12 @@ func (c *serveCommand) Run(ctx context.Context, out *output) error {
 }
 
 func (c *serveCommand) greet(out *output, node *service.Service) {
+	log := c.Data
+	if c.NATS != "" {
+		log = "in NATS"
+	}
 	fmt.Fprintf(out.data, "mcptt is taking calls.\n  SIP   %s (UDP and TCP)\n  HTTP  http://%s\n  Log   %s\n\n",
-		node.SIPAddress(), node.HTTPAddress(), c.Data)
+		node.SIPAddress(), node.HTTPAddress(), log)
 	if node.ExampleToken() == "" {
 		fmt.Fprintf(out.data, "List the calls with:\n  mcptt calls --server http://%s --token TOKEN\n", node.HTTPAddress())
 		return

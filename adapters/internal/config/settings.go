@@ -84,7 +84,7 @@ func (r *reader) settings(root *yaml.Node, c *Config) {
 	if len(c.TrustedPeers) == 0 {
 		r.warn(root, "there are no trusted-peers, so no caller is known: every call gets 404 with warning 141")
 	}
-	for _, key := range []string{"cluster-secret", "tokens", "aliases"} {
+	for _, key := range []string{"tokens", "aliases"} {
 		if n := given[key]; n != nil {
 			r.warn(n, "%s has no effect in this version", key)
 		}

@@ -109,10 +109,7 @@ func (j *JetStream) inquire(ctx context.Context, a *appending) (uint64, error) {
 
 // readBack looks at the place that the append asked for, and returns ifEmpty if nothing is there.
 func (j *JetStream) readBack(ctx context.Context, a *appending, ifEmpty error) (uint64, error) {
-	next, subject := a.last+1, jetstream.WithGetMsgSubject(a.subject)
-	m, err := j.get(ctx, func(ctx context.Context) (*jetstream.RawStreamMsg, error) {
-		return j.stream.GetMsg(ctx, next, subject)
-	})
+	m, err := j.next(ctx, a.subject, a.last)
 	switch {
 	case err != nil:
 		return 0, errUnknown

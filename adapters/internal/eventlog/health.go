@@ -2,7 +2,9 @@ package eventlog
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -17,6 +19,10 @@ type health struct {
 	suspended lastError    // Set by the server's owner.
 	fault     lastError    // From the latest probe, or from a refusal since.
 	inDoubt   atomic.Int64 // Appends whose outcome is still unknown.
+
+	mu          sync.Mutex
+	replicas    Replicas
+	leaderSince time.Time
 }
 
 // lastError is an error, or nil, that many goroutines read.
@@ -63,7 +69,19 @@ func (j *JetStream) closedToAppends() error {
 func (j *JetStream) monitor(ctx context.Context) {
 	defer close(j.stopped)
 	for pause(ctx, probeInterval) == nil && !j.conn.IsClosed() {
-		_, err := j.state(ctx)
-		j.health.fault.set(err)
+		j.health.fault.set(j.probe(ctx))
 	}
+}
+
+func (j *JetStream) probe(ctx context.Context) error {
+	if j.replicated {
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, replicatedTryTimeout)
+		defer cancel()
+	}
+	_, err := j.state(ctx)
+	if errors.Is(err, context.DeadlineExceeded) {
+		return unavailable(errors.New("no leader answers"))
+	}
+	return err
 }

@@ -38,6 +38,9 @@ type JetStream struct {
 	publisher *publisher
 	health    health
 
+	replicated bool
+	logID      string
+
 	stop    context.CancelFunc
 	stopped chan struct{}
 }
@@ -49,11 +52,18 @@ func OpenJetStream(ctx context.Context, conn *nats.Conn) (*JetStream, error) {
 	if err != nil {
 		return nil, fmt.Errorf("stream %s: %w", Stream, err)
 	}
+	return start(ctx, conn, stream, false)
+}
+
+func start(ctx context.Context, conn *nats.Conn, stream jetstream.Stream, replicated bool) (*JetStream, error) {
 	publisher, err := newPublisher(conn)
 	if err != nil {
 		return nil, fmt.Errorf("stream %s: %w", Stream, err)
 	}
 	j := &JetStream{conn: conn, stream: stream, publisher: publisher, stopped: make(chan struct{})}
+	if j.replicated = replicated; replicated {
+		publisher.timeout, j.logID = replicatedAckTimeout, stream.CachedInfo().Config.Metadata[logIDKey]
+	}
 	ctx, j.stop = context.WithCancel(context.WithoutCancel(ctx))
 	go j.monitor(ctx)
 	return j, nil
@@ -75,20 +85,24 @@ func openStream(ctx context.Context, conn *nats.Conn) (jetstream.Stream, error) 
 	}
 	stream, err := js.Stream(ctx, Stream)
 	if errors.Is(err, jetstream.ErrStreamNotFound) {
-		stream, err = js.CreateStream(ctx, jetstream.StreamConfig{
-			Name:        Stream,
-			Description: "The event log of mcptt",
-			Subjects:    []string{allSubjects},
-			Storage:     jetstream.FileStorage,
-			Discard:     jetstream.DiscardNew, // Should anyone set a limit, refuse records rather than drop history.
-			DenyDelete:  true,
-			Duplicates:  100 * time.Millisecond, // The least allowed. We send no message ids, and each start reads this window for them.
-		})
+		stream, err = js.CreateStream(ctx, streamConfig())
 	}
 	if err != nil {
 		return nil, err
 	}
 	return stream, checkStream(&stream.CachedInfo().Config)
+}
+
+func streamConfig() jetstream.StreamConfig {
+	return jetstream.StreamConfig{
+		Name:        Stream,
+		Description: "The event log of mcptt",
+		Subjects:    []string{allSubjects},
+		Storage:     jetstream.FileStorage,
+		Discard:     jetstream.DiscardNew, // Should anyone set a limit, refuse records rather than drop history.
+		DenyDelete:  true,
+		Duplicates:  100 * time.Millisecond, // The least allowed. We send no message ids, and each start reads this window for them.
+	}
 }
 
 // checkStream refuses a stream, made or changed by someone else, that would break the promises of [Log].
@@ -154,6 +168,7 @@ func (j *JetStream) state(ctx context.Context) (state jetstream.StreamState, err
 		info, err := j.stream.Info(ctx)
 		if err == nil {
 			state = info.State
+			j.health.note(info.Cluster)
 		}
 		return err
 	})
@@ -163,6 +178,13 @@ func (j *JetStream) state(ctx context.Context) (state jetstream.StreamState, err
 func (j *JetStream) lastOn(ctx context.Context, subject string) (jetstream.RawStreamMsg, error) {
 	return j.get(ctx, func(ctx context.Context) (*jetstream.RawStreamMsg, error) {
 		return j.stream.GetLastMsgForSubject(ctx, subject)
+	})
+}
+
+// next returns the first message on a subject after a sequence.
+func (j *JetStream) next(ctx context.Context, subject string, after uint64) (jetstream.RawStreamMsg, error) {
+	return j.get(ctx, func(ctx context.Context) (*jetstream.RawStreamMsg, error) {
+		return j.stream.GetMsg(ctx, after+1, jetstream.WithGetMsgSubject(subject))
 	})
 }
 
@@ -181,13 +203,19 @@ func (j *JetStream) get(ctx context.Context, fetch func(context.Context) (*jetst
 	return found, err
 }
 
-// ask makes one request. Its error is the context's, or else [ErrUnavailable].
+// ask makes a request, which must be safe to repeat. Its error is the context's, or else [ErrUnavailable].
 func (j *JetStream) ask(ctx context.Context, request func(context.Context) error) error {
+	timeout, tries := requestTimeout, 1
+	if j.replicated {
+		timeout, tries = replicatedTryTimeout, int(requestTimeout/replicatedTryTimeout)
+	}
 	err := nats.ErrDisconnected
-	if j.conn.IsConnected() {
-		bounded, cancel := context.WithTimeout(ctx, requestTimeout)
-		defer cancel()
+	for ; tries > 0 && j.conn.IsConnected(); tries-- {
+		bounded, cancel := context.WithTimeout(ctx, timeout)
 		err = request(bounded)
+		if cancel(); !errors.Is(err, context.DeadlineExceeded) || ctx.Err() != nil {
+			break
+		}
 	}
 	if err != nil {
 		return cmp.Or(ctx.Err(), unavailable(err))

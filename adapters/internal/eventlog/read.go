@@ -46,7 +46,9 @@ func (j *JetStream) Read(ctx context.Context, q Query) iter.Seq2[Entry, error] {
 	}
 	return func(yield func(Entry, error) bool) {
 		if end > q.After && !endTime.Before(q.Since) {
-			(&reader{log: j, query: q, end: end, yield: yield}).run(ctx)
+			if r := (&reader{log: j, query: q, end: end, yield: yield}); !j.replicated || !r.fetch(ctx) {
+				r.run(ctx)
+			}
 		}
 	}
 }
@@ -54,6 +56,10 @@ func (j *JetStream) Read(ctx context.Context, q Query) iter.Seq2[Entry, error] {
 // Follow implements [Log]. It outlasts any failure but a connection closed for good.
 func (j *JetStream) Follow(ctx context.Context, after uint64) iter.Seq2[Entry, error] {
 	return func(yield func(Entry, error) bool) {
+		if j.replicated {
+			(&follower{log: j, position: after, yield: yield}).run(ctx)
+			return
+		}
 		(&reader{log: j, query: Query{After: after}, end: endless, yield: yield}).run(ctx)
 	}
 }
@@ -102,6 +108,7 @@ func (r *reader) consume(ctx context.Context) error {
 	config, lasting := r.consumerConfig(), context.WithoutCancel(ctx)
 	var consumer jetstream.Consumer
 	if err := r.log.ask(lasting, func(ctx context.Context) (err error) {
+		config.Name = rand.Text() // A try that gets no answer may have placed its consumer on a dead server.
 		consumer, err = r.log.stream.CreateConsumer(ctx, config)
 		return err
 	}); err != nil {
@@ -124,7 +131,6 @@ func (r *reader) consume(ctx context.Context) error {
 
 func (r *reader) consumerConfig() jetstream.ConsumerConfig {
 	config := jetstream.ConsumerConfig{
-		Name:              rand.Text(),
 		AckPolicy:         jetstream.AckNonePolicy,
 		MemoryStorage:     true,
 		Replicas:          1,
@@ -156,11 +162,19 @@ func (r *reader) deliver(ctx context.Context, consumer jetstream.Consumer, messa
 			return errInterrupted
 		}
 		e := Entry{Aggregate: strings.TrimPrefix(m.Subject(), subjectPrefix), Sequence: meta.Sequence.Stream, Data: m.Data()}
-		if e.Sequence <= r.end && r.query.selects(e, meta.Timestamp) && !r.yield(e, nil) || e.Sequence >= r.end {
+		if !r.give(e, meta.Timestamp) {
 			return nil
 		}
-		r.query.After, r.started = max(r.query.After, e.Sequence), true
 	}
+}
+
+// give yields an entry if it is selected, and reports whether more is wanted.
+func (r *reader) give(e Entry, stored time.Time) bool {
+	if e.Sequence <= r.end && r.query.selects(e, stored) && !r.yield(e, nil) || e.Sequence >= r.end {
+		return false
+	}
+	r.query.After, r.started = max(r.query.After, e.Sequence), true
+	return true
 }
 
 // atRest reports whether a silent consumer owes nothing. If the last entry that

@@ -15,21 +15,30 @@ type actor struct {
 
 	// Guarded by the node's lock.
 	mailbox        []delivery
+	news           []news
+	owned          bool // It is among the node's owned.
 	running, woken bool
 	prodded        bool
 	armedFor       time.Time
 	stop           func() bool
 
 	// The rest belongs to whoever is running.
-	state   aggregate
-	call    *aggregates.Call // The same, if it is a call.
-	head    head
-	wire    wire
-	load    aggregates.Load
-	waiting []string // The calls that wait for this one's listening to end.
-	waited  bool     // This call has, so its INVITE is stored and must not be turned away.
+	state aggregate
+	call  *aggregates.Call // The same, if it is a call.
+	head  head
+	wire  wire
+	load  aggregates.Load
+
+	located *events.LocationReceived // The last that the call has passed to a user's aggregate.
+	held    []*events.Record         // Of the INVITEs that wait for this call's listening to end.
+	waiting []string                 // Those of them that wait on this node.
+	waited  bool                     // This call has waited so: its INVITE is stored, and must not be turned away.
 
 	stalledUntil time.Time // No step is tried before this: the last one had to be put off.
+	looks        int       // How often the next input has been put off, for want of its call.
+	epoch        uint64    // The node's, when the actor last looked at its ways out.
+
+	orphanedAt, unreachedSince time.Time // Since when a foreign call's owner is not serving, or not answering.
 }
 
 type aggregate interface {
@@ -48,10 +57,10 @@ func (strays) Decide(input events.Input, facts events.Facts, now time.Time) (agg
 
 // head is an aggregate's last record.
 type head struct {
-	sequence uint64
-	number   int
-	hash     string
-	time     time.Time
+	sequence   uint64
+	number     int
+	hash       string
+	node, boot string
 }
 
 // deliverAndUnlock is called with the node's lock held.
@@ -75,19 +84,49 @@ func (a *actor) wakeAndUnlock() {
 	}
 }
 
+// prod has the actor try again at once what it had put off.
+func (a *actor) prod() {
+	a.node.mu.Lock()
+	a.prodded = true
+	a.wakeAndUnlock()
+}
+
 func (a *actor) run() {
 	defer a.node.running.Done()
 	for {
 		d, waiting := a.peek()
-		if waiting && !a.stalled() && a.take(d) {
-			a.pop()
+		a.foldNews()
+		var next time.Time
+		if a.foreign() {
+			next = a.attend(d, waiting)
+		} else {
+			next = a.serve(d, waiting)
 		}
-		next := a.tick()
 		a.letThrough()
 		if a.rest(next) {
 			return
 		}
 	}
+}
+
+// serve is the turn of an actor that is ours. It returns when there is next something to do: zero for never.
+func (a *actor) serve(d delivery, waiting bool) time.Time {
+	a.reroute()
+	if waiting && !a.stalled() && a.take(d) {
+		a.pop()
+	}
+	now := a.node.now()
+	if deadline, running := a.deadline(); running && !now.Before(deadline.At) && !a.stalled() && !a.foreign() {
+		a.take(delivery{input: events.TimerFired{Timer: deadline.Timer}, trusted: true})
+	}
+	if a.foreign() {
+		return now
+	}
+	next := a.wire.tick(now, a.retransmit)
+	if deadline, running := a.deadline(); running && !a.stalled() {
+		return earliest(next, deadline.At)
+	}
+	return next
 }
 
 func (a *actor) peek() (delivery, bool) {
@@ -106,31 +145,13 @@ func (a *actor) pop() {
 	a.node.mu.Lock()
 	defer a.node.mu.Unlock()
 	a.node.backlog -= a.mailbox[0].weight
-	a.mailbox[0] = delivery{}
+	a.mailbox[0], a.looks = delivery{}, 0
 	if a.mailbox = a.mailbox[1:]; len(a.mailbox) == 0 {
 		a.mailbox = nil
 	}
 }
 
 func (a *actor) stalled() bool { return a.node.now().Before(a.stalledUntil) }
-
-// tick does what is due, and returns when there is next something to do: zero for never.
-func (a *actor) tick() time.Time {
-	now := a.node.now()
-	deadline, running := a.deadline()
-	if running && !now.Before(deadline.At) && !a.stalled() {
-		a.take(delivery{input: events.TimerFired{Timer: deadline.Timer}, trusted: true})
-		deadline, running = a.deadline()
-	}
-	next := a.wire.tick(now, a.retransmit)
-	switch {
-	case a.stalled():
-		return earliest(next, a.stalledUntil)
-	case running:
-		return earliest(next, deadline.At)
-	}
-	return next
-}
 
 func (a *actor) deadline() (aggregates.Deadline, bool) {
 	if a.call != nil {
@@ -145,9 +166,17 @@ func (a *actor) deadline() (aggregates.Deadline, bool) {
 // or, when a call has nothing left to wait for, retires it.
 func (a *actor) rest(next time.Time) bool {
 	n := a.node
-	now, stalled := n.now(), a.stalled()
+	now, stalled, needed := n.now(), a.stalled(), a.needsOwner()
 	n.mu.Lock()
 	defer n.mu.Unlock()
+	if owned := needed && !a.foreign(); owned && !a.owned {
+		n.owned, a.owned = n.owned+1, true
+	} else if !owned && a.owned {
+		n.owned, a.owned = n.owned-1, false
+	}
+	if stalled {
+		next = earliest(next, a.stalledUntil)
+	}
 	busy := a.woken || len(a.mailbox) > 0 && !stalled || !next.IsZero() && !now.Before(next)
 	if busy && !n.closed {
 		return false
@@ -156,7 +185,7 @@ func (a *actor) rest(next time.Time) bool {
 	switch {
 	case next.IsZero():
 		a.disarm()
-		if a.call != nil && n.actors[a.name] == a {
+		if a.call != nil && !needed && n.actors[a.name] == a {
 			delete(n.actors, a.name)
 		}
 	case !next.Equal(a.armedFor):

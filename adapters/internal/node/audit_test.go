@@ -6,6 +6,7 @@ import (
 	"reflect"
 	"slices"
 	"testing"
+	"time"
 
 	"github.com/mcptt/mcptt/adapters/internal/sipmsg"
 	"github.com/mcptt/mcptt/adapters/internal/views"
@@ -18,6 +19,7 @@ import (
 type audit struct {
 	t        testing.TB
 	records  []*events.Record
+	overlap  time.Duration // How long a listening may last beside another call of its user.
 	replayed map[string]*replay
 	changed  []string        // The calls with records since the last comparison.
 	messages map[string]bool // All that records say was sent.
@@ -30,6 +32,7 @@ type replay struct {
 	last    []byte
 	number  int
 	winners int
+	began   time.Time
 }
 
 func newAudit(t testing.TB) *audit {
@@ -44,7 +47,7 @@ func (a *audit) stored(data []byte) *events.Record {
 	p := a.replayed[r.Aggregate]
 	previous := ""
 	if p == nil {
-		p = new(replay)
+		p = &replay{began: r.Time}
 		a.replayed[r.Aggregate] = p
 	} else {
 		previous = events.Hash(p.last)
@@ -122,7 +125,9 @@ func (a *audit) keepsSecret(p *replay, r *events.Record) {
 	}
 	for name, other := range a.replayed {
 		if theirs := other.call.Load(); other != p && (excludes(load, theirs) || excludes(theirs, load)) {
-			a.t.Errorf("%s and %s share a user who is listened to", r.Aggregate, name)
+			if since := r.Time.Sub(slices.MaxFunc([]time.Time{p.began, other.began}, time.Time.Compare)); since >= a.overlap {
+				a.t.Errorf("%s and %s have shared a user who is listened to for %v", r.Aggregate, name, since)
+			}
 		}
 	}
 }
@@ -170,11 +175,11 @@ func (a *audit) sent(data []byte) {
 
 func (a *audit) replayEqualsLive(n *Node) {
 	for _, name := range a.changed {
-		if live := n.actors[name]; live != nil && !reflect.DeepEqual(live.call, &a.replayed[name].call) {
+		if live := n.actors[name]; live != nil && live.head.number == a.replayed[name].number &&
+			!reflect.DeepEqual(live.call, &a.replayed[name].call) {
 			a.t.Errorf("%s differs from its replay:\nlive   %+v\nreplay %+v", name, *live.call, a.replayed[name].call)
 		}
 	}
-	a.changed = nil
 }
 
 func (a *audit) finished() {

@@ -18,9 +18,9 @@ type directory struct {
 	host    string
 }
 
-func newDirectory(c *config.Config, network Network) directory {
+func newDirectory(c *config.Config) directory {
 	service, _ := sipuri.Parse(c.PSI.Participating) // The configuration has checked it.
-	return directory{config: c, network: network, service: service, host: service.BracketedHost()}
+	return directory{config: c, service: service, host: service.BracketedHost()}
 }
 
 // admission returns the facts that the configuration has on a request from caller, who may be nil.

@@ -41,7 +41,7 @@ func (a *actor) facts(d delivery) (facts events.Facts, listenings map[string]str
 		facts.Admission = n.factsOf(m, n.directory.caller(&in), nil)
 		facts.Admission.Addressed = n.directory.addressed(&in)
 	case m.Method != events.MethodInvite || a.call == nil:
-	case a.head.number == 0:
+	case a.head.number == 0 && m.To.Tag == "":
 		facts.Admission, listenings, err = a.factsOfNewCall(&in, len(d.bytes))
 	default:
 		if sender, other, ok := a.call.Between(m); ok {
@@ -87,20 +87,20 @@ func (n *Node) factsOf(m *events.Message, caller *config.User, recipients []stri
 	if aggregates.TypeOf(m) != events.AmbientListening {
 		f.Caller.Rights = withoutListening(caller.Rights)
 	}
-	n.catchUp(&n.lastEmergency)
+	info := cmp.Or(m.Info, new(events.Info))
+	alerts, cancels := info.Alert != nil && *info.Alert, info.Alert != nil && !*info.Alert
+	n.catchUp(&n.lastEmergency, info.Emergency == nil && slices.Contains(m.Priority, f.Terms.EmergencyPriority) ||
+		cancels && (m.To.Tag != "" || m.Method == events.MethodMessage))
 	for i, callee := range f.Callees {
 		f.Callees[i].InEmergency = n.Views.InEmergency(caller.ID, callee.ID)
 	}
-
-	info := cmp.Or(m.Info, new(events.Info))
-	alerts := info.Alert != nil && *info.Alert
-	if info.Alert != nil && !alerts {
+	if cancels {
 		if user, _ := sipuri.Identity(cmp.Or(info.OriginatedBy, caller.ID)); n.Views.Alerting(user) { // What is no URI has no alert.
 			f.Alerting = user
 		}
 	}
 	if m.Location == nil && (alerts || m.SDP != nil && m.SDP.ImplicitRequest && caller.Rights.Has(events.RightLocationWhenTalking)) {
-		n.catchUp(&n.lastLocation)
+		n.catchUp(&n.lastLocation, true)
 		f.Caller.Location = n.Views.Location(caller.ID)
 	}
 	return f
@@ -115,9 +115,10 @@ func withoutListening(rights events.Rights) events.Rights {
 	return slices.DeleteFunc(slices.Clone(rights), listening)
 }
 
-// catchUp waits for the projections if they lack a record that matters. They seldom do.
-func (n *Node) catchUp(mark *atomic.Uint64) {
-	if n.Views.Position() < mark.Load() {
+// catchUp waits for the projections if they lack a record that matters, which they seldom
+// do. Of other nodes' records it cannot tell, so it waits whenever the request depends on them.
+func (n *Node) catchUp(mark *atomic.Uint64, depends bool) {
+	if n.Views.Position() < mark.Load() || depends && n.clustered() {
 		ctx, cancel := context.WithTimeout(n.ctx, catchUpWait)
 		defer cancel()
 		_ = n.CatchUp(ctx) // A call on slightly old facts is better than no call.

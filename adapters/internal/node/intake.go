@@ -34,8 +34,9 @@ type delivery struct {
 	bytes   []byte
 	weight  int
 	trusted bool
-	patient bool          // It waits for an unavailable log, though it is in no call yet.
-	done    chan<- result // If not nil, it has room for the result.
+	patient bool         // It waits for an unavailable log, though it is in no call yet.
+	passed  bool         // It is from another node, which waits to be told.
+	done    func(result) // If not nil, it is told the result.
 }
 
 type result struct {
@@ -88,16 +89,15 @@ func (n *Node) post(name string, d delivery) bool {
 	return true
 }
 
-// prod has a call try again at once what it had put off.
-func (n *Node) prod(name string) {
+// await holds a message for a call that another node may just have opened. It reports false if there is no room.
+func (n *Node) await(name string, d delivery) bool {
 	n.mu.Lock()
-	a := n.actors[name]
-	if a == nil {
+	if n.backlog >= newWorkBacklogMax {
 		n.mu.Unlock()
-		return
+		return false
 	}
-	a.prodded = true
-	a.wakeAndUnlock()
+	n.actor(name).deliverAndUnlock(d)
+	return true
 }
 
 // tell gives an aggregate an input from another. Such inputs are safe to repeat.
@@ -109,7 +109,7 @@ func (n *Node) tell(name string, input events.Input) {
 // admit takes on new work: a request that opens a call, a user's MESSAGE or, with no name, a stray.
 func (n *Node) admit(name string, d delivery) {
 	switch {
-	case n.Log.Healthy() != nil:
+	case n.able() != nil && !n.outageIsYoung():
 		n.turnAway(d, logUnavailable)
 		return
 	case !n.allowance.covers(d, n.World.Now()):
@@ -175,6 +175,6 @@ func (n *Node) turnAway(d delivery, why excuse) {
 	in.Request.Address(m, "unstored") // A constant, so that a retransmission gets the same bytes (RFC 3261 §8.2.7).
 	if data, err := sipmsg.Write(m); err == nil {
 		n.Metrics.sent.Inc()
-		n.Network.Send(in.Reply, data, nil)
+		n.network.Send(in.Reply, data, nil)
 	}
 }

@@ -81,10 +81,8 @@ func TestABurstWhileTheLogIsSlow(t *testing.T) {
 	c := configWith(t, "limits: {calls: 100}\nalice: {also: [emergency-private-call]}")
 	synctest.Test(t, func(t *testing.T) {
 		log, network := slowLog{eventlog.NewMemory(), make(chan struct{})}, &census{starts: map[string]int{}}
-		n, err := Start(t.Context(), Options{Name: "n", Config: c, Log: log, Network: network, Views: new(views.Views), Logger: slog.New(failOnLog{t: t})})
-		if err != nil {
-			t.Fatal(err)
-		}
+		n := New(Options{Name: "n", Config: c, Log: log, Views: new(views.Views), Logger: slog.New(failOnLog{t: t})})
+		n.Start(network)
 		defer n.Close()
 		alice := dialog{radio: "alice"}
 		invite := func(id, more string) {

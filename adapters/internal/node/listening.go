@@ -1,7 +1,6 @@
 package node
 
 import (
-	"context"
 	"errors"
 	"slices"
 	"time"
@@ -13,12 +12,8 @@ import (
 // Its INVITE waits at the head of its mailbox, and is stored meanwhile in the listening's
 // own record. So it survives a crash, and its call's records never show that it waited.
 
-const (
-	waitRetry = 250 * time.Millisecond // Between looks, should the listening's end not wake the call.
-
-	// waitingLife is how old a waiting INVITE may be for a restart to carry on with it. It is Timer C (RFC 3261 §16.6).
-	waitingLife = 3 * time.Minute
-)
+// waitRetry is the time between looks, should the listening's end not wake the call.
+const waitRetry = 250 * time.Millisecond
 
 var errMustWait = errors.New("a listening must end first")
 
@@ -51,28 +46,32 @@ func has[E events.Event](r *events.Record) bool {
 	return slices.ContainsFunc(r.Events, func(e events.Event) bool { _, is := e.(E); return is })
 }
 
-// letThrough wakes the calls that waited, once the listening is over.
+// letThrough has the calls that waited go on, once the listening is over. Its owner gives each
+// its INVITE again, in case that was lost with a node. A call that has it already takes no notice.
 func (a *actor) letThrough() {
+	if len(a.waiting)+len(a.held) == 0 {
+		return
+	}
+	n, now := a.node, a.node.now()
+	a.held = slices.DeleteFunc(a.held, func(r *events.Record) bool { return now.Sub(r.Time) >= transactionLife }) // The caller has given up.
 	if a.load.ListenedTo != "" {
 		return
 	}
-	waiting := a.waiting
+	waiting, held := a.waiting, a.held
 	a.waiting = nil
 	for _, name := range waiting {
-		a.node.prod(name)
-	}
-}
-
-// resumeWaiting gives a call that was waiting when the node stopped its INVITE again.
-func (n *Node) resumeWaiting(ctx context.Context, r *events.Record) error {
-	in := r.Input.(events.CallWaiting)
-	if n.now().Sub(r.Time) > waitingLife {
-		return nil
-	}
-	last, err := n.Log.Last(ctx, in.Aggregate)
-	if err == nil && last.Sequence == 0 {
 		n.mu.Lock()
-		n.actor(in.Aggregate).deliverAndUnlock(delivery{input: in.Invite, bytes: r.Received, trusted: true, patient: true})
+		call := n.actors[name]
+		if n.mu.Unlock(); call != nil {
+			call.prod()
+		}
 	}
-	return err
+	if !a.foreign() {
+		a.held = nil
+		for _, r := range held {
+			in := r.Input.(events.CallWaiting)
+			n.mu.Lock()
+			n.actor(in.Aggregate).deliverAndUnlock(delivery{input: in.Invite, bytes: r.Received, trusted: true, patient: true})
+		}
+	}
 }

@@ -49,14 +49,17 @@ func (realWorld) After(d time.Duration, f func()) func() bool { return time.Afte
 func (realWorld) Go(f func())                                 { go f() }
 func (realWorld) Read(b []byte) (int, error)                  { return rand.Read(b) }
 
-// Options are what a node is made of. World may be nil.
+// Options are what a node is made of. Cluster, World and Metrics may be nil.
 type Options struct {
 	Name    string
 	Config  *config.Config
 	Log     eventlog.Log
-	Network Network
 	Views   *views.Views
-	CatchUp func(context.Context) error // Waits until Views has all that is stored.
+	CatchUp func(context.Context) error // Waits until Views and [Node.Observe] have had all that is stored.
+
+	Cluster  Cluster
+	Patience time.Duration // How long after the log was last available new requests still wait for it.
+
 	World   World
 	Logger  *slog.Logger
 	Metrics *Metrics
@@ -65,12 +68,22 @@ type Options struct {
 // Node runs the aggregates of one process.
 type Node struct {
 	Options
+	self      string // This member of the cluster; empty on a node that is alone.
+	network   Network
 	directory directory
 	load      *load
 	allowance allowance
 
 	// The sequences of the last records that changed an emergency, and a location.
 	lastEmergency, lastLocation atomic.Uint64
+
+	epoch       atomic.Uint64 // Counts changes in the cluster.
+	unableSince atomic.Int64  // Since when no step can be taken, in Unix nanoseconds, or zero.
+
+	observing   sync.Mutex // Guards these three and, while recovering, every actor.
+	recovering  bool
+	recoveryErr error
+	exclusion   exclusion
 
 	ctx     context.Context // Ends when steps under way must give up.
 	cancel  context.CancelFunc
@@ -80,30 +93,32 @@ type Node struct {
 	actors  map[string]*actor // The live calls, and every user who has a record.
 	strays  *actor
 	backlog int // The weight of all mailboxes.
+	owned   int // The calls of ours that need an owner.
 	closed  bool
 }
 
-// Start folds the log, and carries on with every call that it finds unfinished.
-func Start(ctx context.Context, o Options) (*Node, error) {
+// New returns a node that does nothing but [Node.Observe] until it is started.
+func New(o Options) *Node {
 	if o.World == nil {
 		o.World = realWorld{}
+	}
+	if o.Cluster == nil {
+		o.Cluster = alone{}
 	}
 	if o.Metrics == nil {
 		o.Metrics = NewMetrics(prometheus.NewRegistry())
 	}
-	n := &Node{Options: o, actors: map[string]*actor{}, load: newLoad(o.Metrics.calls)}
-	n.directory = newDirectory(o.Config, o.Network)
-	n.allowance = newAllowance(o.Config.Limits.UnauthenticatedRate)
-	n.strays = &actor{node: n, name: "node." + o.Name, state: strays{}}
-	n.ctx, n.cancel = context.WithCancel(context.WithoutCancel(ctx))
-	if err := n.recover(ctx); err != nil {
-		n.cancel()
-		return nil, err
+	n := &Node{
+		Options: o, self: o.Cluster.Self(), actors: map[string]*actor{}, recovering: true,
+		directory: newDirectory(o.Config), load: newLoad(o.Metrics.calls), allowance: newAllowance(o.Config.Limits.UnauthenticatedRate),
+		exclusion: exclusion{calls: map[string]map[events.LegID]string{}, listenings: map[string]string{}},
 	}
-	return n, nil
+	n.strays = &actor{node: n, name: "node." + o.Name, state: strays{}}
+	n.ctx, n.cancel = context.WithCancel(context.Background())
+	return n
 }
 
-// Close stops the node. Its calls stay in the log, for the next start to carry on with.
+// Close stops the node. Its calls stay in the log, for another node or the next start to carry on with.
 func (n *Node) Close() {
 	n.mu.Lock()
 	n.closed = true
@@ -123,6 +138,9 @@ func (n *Node) Close() {
 // Receive takes one message from the network. It never waits for the log.
 func (n *Node) Receive(data []byte, source events.Hop) {
 	defer n.survive("reading a message from " + source.Remote)
+	if source.Transport != events.UDP {
+		source.Holder = n.self
+	}
 	input, kept := sipmsg.Read(data, source)
 	if input == nil {
 		n.Metrics.keepAlives.Inc()
@@ -136,6 +154,9 @@ func (n *Node) Receive(data []byte, source events.Hop) {
 
 	name, opens := aggregates.Route(d.input)
 	if name != "" && n.post(name, d) {
+		return
+	}
+	if name != "" && !opens && n.clustered() && n.await(name, d) {
 		return
 	}
 	if !opens {
@@ -158,7 +179,8 @@ func (n *Node) userOf(input events.Input) string {
 // returns nil if the call had ended. If ctx ends first, the release still stands.
 func (n *Node) Release(ctx context.Context, aggregate, operator string) (*events.Record, error) {
 	done := make(chan result, 1)
-	if !n.post(aggregate, delivery{input: events.ReleaseRequested{Operator: operator}, trusted: true, done: done}) {
+	order := delivery{input: events.ReleaseRequested{Operator: operator}, trusted: true, done: func(r result) { done <- r }}
+	if !n.post(aggregate, order) {
 		return nil, nil
 	}
 	select {

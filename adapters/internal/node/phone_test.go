@@ -91,7 +91,9 @@ func (p *phone) send(m *text) {
 	data := m.bytes()
 	p.s.carry(data, func() {
 		p.s.note("in", data)
-		p.s.receive(data, p.hop())
+		if node := p.s.anyNode(); node != nil {
+			node.receive(data, p.hop())
+		}
 	})
 }
 

@@ -3,6 +3,7 @@ package node
 import (
 	"cmp"
 	"context"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -17,71 +18,72 @@ import (
 // so that memory at start-up follows the live calls and not the history.
 const sweepEvery = 4096
 
-// recover folds the whole log, then resumes each unfinished call.
-func (n *Node) recover(ctx context.Context) error {
-	if err := n.strays.reload(ctx); err != nil {
-		return err
+// Observe is the node's projection: it must be given every record of the log, in order. Before
+// [Node.Start] that rebuilds the aggregates, and afterwards it brings other nodes' steps.
+func (n *Node) Observe(sequence uint64, r *events.Record) {
+	if !aggregates.IsCall(r.Aggregate) && !aggregates.IsUser(r.Aggregate) {
+		return
 	}
-	unfinished := map[string]*events.Record{} // Records that may have left work for another aggregate, by that aggregate.
-	folded := 0
-	for entry, err := range n.Log.Read(ctx, eventlog.Query{}) {
-		if err != nil {
-			return fmt.Errorf("reading the log: %w", err)
-		}
-		if !aggregates.IsCall(entry.Aggregate) && !aggregates.IsUser(entry.Aggregate) {
-			continue
-		}
-		r, err := decode(entry)
-		if err != nil {
-			return err
-		}
-		if err := n.actor(entry.Aggregate).foldEntry(ctx, entry, r); err != nil {
-			return err
-		}
-		noteUnfinished(unfinished, r)
-		if folded++; folded%sweepEvery == 0 {
+	n.observing.Lock()
+	defer n.observing.Unlock()
+	var clashes []clash
+	if n.clustered() {
+		clashes = n.exclusion.apply(r)
+	}
+	if n.recovering {
+		n.recoveryErr = cmp.Or(n.recoveryErr, n.actor(r.Aggregate).foldRead(n.ctx, sequence, r))
+		if sequence%sweepEvery == 0 {
 			n.dropFinished(r.Time)
 		}
+		return
 	}
+	if r.Boot != n.self {
+		n.overhear(sequence, r)
+	}
+	n.settle(clashes)
+}
+
+// Recover returns once the node has folded all that the log holds.
+func (n *Node) Recover(ctx context.Context) error {
+	for {
+		err := errors.Join(n.CatchUp(ctx), n.strays.reload(ctx))
+		if !n.clustered() || !errors.Is(err, eventlog.ErrUnavailable) || ctx.Err() != nil {
+			n.observing.Lock()
+			defer n.observing.Unlock()
+			return cmp.Or(err, n.recoveryErr)
+		}
+		time.Sleep(logRetry)
+	}
+}
+
+// Start carries on with every unfinished call. In a cluster they are all another
+// member's, since each start is a new member, and are taken over if that one is gone.
+func (n *Node) Start(network Network) {
+	n.observing.Lock()
+	n.recovering, n.network, n.directory.network = false, network, network
 	n.dropFinished(n.now())
-	n.resume()
-	for _, name := range slices.Sorted(maps.Keys(unfinished)) {
-		if r := unfinished[name]; aggregates.IsUser(name) {
-			n.tellOthers(r)
-		} else if err := n.resumeWaiting(ctx, r); err != nil {
-			return err
-		}
-	}
-	return nil
-}
-
-func noteUnfinished(unfinished map[string]*events.Record, r *events.Record) {
-	if in, ok := r.Input.(events.CallWaiting); ok {
-		unfinished[in.Aggregate] = r
-	}
-	for _, c := range r.Commands {
-		if keep, ok := c.(events.KeepLocation); ok {
-			unfinished[aggregates.OfUser(keep.User)] = r
-		}
-	}
-	if aggregates.IsCall(r.Aggregate) {
-		delete(unfinished, r.Aggregate)
-	}
-}
-
-// resume counts every call before any can act, and then lets each go on.
-func (n *Node) resume() {
-	resumed := slices.SortedFunc(maps.Values(n.actors), func(a, b *actor) int { return cmp.Compare(a.head.sequence, b.head.sequence) })
-	resumed = append(resumed, n.strays)
+	resumed := append(inOrder(slices.Collect(maps.Values(n.actors))), n.strays)
 	for _, a := range resumed {
 		a.recount()
-		a.running = true // Keeps the actor to ourselves, should one of these sends fail at once.
+		a.running = true // Keeps the actor to ourselves until it has resumed.
 	}
+	clashes := n.exclusion.all()
+	n.observing.Unlock()
+
 	for _, a := range resumed {
-		a.wire.resume(n.now(), a.retransmit)
+		if !n.clustered() {
+			a.resume()
+		}
 		n.running.Add(1)
 		n.World.Go(a.run)
 	}
+	n.settle(clashes)
+}
+
+// inOrder makes a simulation repeatable.
+func inOrder(actors []*actor) []*actor {
+	slices.SortFunc(actors, func(a, b *actor) int { return cmp.Compare(a.name, b.name) })
+	return actors
 }
 
 func (n *Node) dropFinished(now time.Time) {
@@ -91,45 +93,57 @@ func (n *Node) dropFinished(now time.Time) {
 	})
 }
 
-// foldEntry folds a record that was read back.
-func (a *actor) foldEntry(ctx context.Context, entry eventlog.Entry, r *events.Record) error {
-	if entry.Sequence <= a.head.sequence {
-		return nil
-	}
-	if r.Number > 1 && a.head.number == 0 { // The call was dropped as finished, and then had more to say.
+// foldRead folds a record that was read from the log.
+func (a *actor) foldRead(ctx context.Context, sequence uint64, r *events.Record) error {
+	switch {
+	case sequence <= a.head.sequence:
+	case r.Number == a.head.number+1:
+		a.fold(r, sequence)
+	default: // The call was dropped as finished, and then had more to say.
 		return a.reload(ctx)
 	}
-	a.fold(r, entry.Sequence, entry.Data)
 	return nil
 }
 
 // reload folds the aggregate's records that the actor has not seen. Of the strays, it needs only the last.
 func (a *actor) reload(ctx context.Context) error {
-	entries := a.node.Log.Read(ctx, eventlog.Query{Aggregate: a.name, After: a.head.sequence})
-	if a == a.node.strays {
-		entries = func(yield func(eventlog.Entry, error) bool) {
-			if last, err := a.node.Log.Last(ctx, a.name); err != nil || last.Sequence != 0 {
-				yield(last, err)
-			}
+	entries := func(yield func(eventlog.Entry, error) bool) {
+		if last, err := a.node.Log.Last(ctx, a.name); err != nil || last.Sequence != 0 {
+			yield(last, err)
 		}
+	}
+	if a != a.node.strays {
+		entries = a.node.Log.Read(ctx, eventlog.Query{Aggregate: a.name, After: a.head.sequence})
 	}
 	for entry, err := range entries {
 		if err != nil {
 			return fmt.Errorf("reading %s: %w", a.name, err)
 		}
-		r, err := decode(entry)
+		r, err := events.Decode(entry.Data)
 		if err != nil {
-			return err
+			return fmt.Errorf("sequence %d of the log: %w", entry.Sequence, err)
 		}
-		a.fold(r, entry.Sequence, entry.Data)
+		a.fold(r, entry.Sequence)
 	}
 	return nil
 }
 
-func decode(entry eventlog.Entry) (*events.Record, error) {
-	r, err := events.Decode(entry.Data)
-	if err != nil {
-		return nil, fmt.Errorf("sequence %d of the log: %w", entry.Sequence, err)
+// refresh folds what an append has shown that the actor lacks. In a cluster that is usually on its way.
+func (a *actor) refresh() error {
+	before := a.head.sequence
+	if a.node.clustered() {
+		ctx, cancel := context.WithTimeout(a.node.ctx, catchUpWait)
+		defer cancel()
+		if err := a.node.CatchUp(ctx); err != nil {
+			return err
+		}
+		if a.foldNews(); a.head.sequence != before {
+			return nil
+		}
 	}
-	return r, nil
+	if err := a.reload(a.node.ctx); err != nil || a.head.sequence != before {
+		a.recount()
+		return err
+	}
+	return errors.New("the log has nothing new")
 }

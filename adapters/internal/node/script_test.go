@@ -18,6 +18,7 @@ type flow struct {
 	story
 	radios map[string]*scripted
 	calls  int
+	at     string // The node that the radios' messages reach, and that commands are about.
 }
 
 // scripted is a radio that does only as it is told, except that it acknowledges refusals.
@@ -31,30 +32,69 @@ func newFlow(t *testing.T) *flow {
 	f := &flow{world: newWorld(t, configWith(t, ""), 1), radios: map[string]*scripted{}}
 	f.story = newStory(func() time.Duration { return f.now.Sub(dawn) })
 	f.onRecord, f.onSend = f.recorded, f.deliver
-	f.start()
+	f.restart(f.names[0])
 	return f
 }
+
+// here returns the latest life of the node that commands are about.
+func (f *flow) here() *process {
+	for _, p := range slices.Backward(f.processes) {
+		if p.node.Name == f.at {
+			return p
+		}
+	}
+	return nil
+}
+
+func (f *flow) restart(name string) {
+	if f.at = name; f.here() != nil {
+		f.here().crash()
+	}
+	f.start(name)
+}
+
+func (f *flow) receive(data []byte, source events.Hop) { f.here().receive(data, source) }
 
 func (f *flow) run(words, indented []string) {
 	switch words[0] {
 	case "config":
 		f.config = configWith(f.t, strings.Join(indented, "\n"))
-		f.start()
+		f.restart(f.at)
+	case "cluster":
+		f.here().crash()
+		f.processes = nil
+		f.names, f.audit.overlap, f.story.clustered = []string{"a", "b", "c"}, time.Second, true
+		for _, name := range slices.Backward(f.names) {
+			f.restart(name)
+		}
+	case "at":
+		f.at = words[1]
+	case "lag":
+		f.lag = func() time.Duration { return f.duration(words[1]) }
 	case "wait":
 		f.wait(f.duration(words[1]))
 	case "crash":
-		f.crash()
+		f.here().crash()
+	case "pause":
+		f.here().pause()
+	case "continue":
+		f.here().resume()
+	case "leave":
+		f.here().leave()
+	case "lose-address":
+		f.here().unsendable = true
+		f.pulse()
 	case "crash-when":
-		f.onPoint = func(point string) {
+		f.onPoint = func(p *process, point string) {
 			if point == words[1] {
-				f.onPoint = func(string) {}
-				f.crash()
+				f.onPoint = func(*process, string) {}
+				p.crash()
 			}
 		}
 	case "restart":
-		f.start()
+		f.restart(f.at)
 	case "log":
-		f.logDown = words[1] == "down"
+		f.setLogDown(words[1] == "down")
 	case "tcp-first":
 		f.tcpFirst = true
 	case "unreachable":
@@ -70,9 +110,9 @@ func (f *flow) run(words, indented []string) {
 			f.run(append([]string{"quietly"}, strings.Fields(command)...), nil)
 		}
 	case "release":
-		f.process.node.post(f.lastCall, delivery{input: events.ReleaseRequested{Operator: words[1]}})
+		f.here().node.post(f.lastCall, delivery{input: events.ReleaseRequested{Operator: words[1]}})
 	case "emergencies":
-		f.tellEmergencies(f.views().Emergencies())
+		f.tellEmergencies(f.here().currentViews().Emergencies())
 	case "state":
 		f.tellState(&f.audit.replayed[f.lastCall].call)
 	case "show":
@@ -231,7 +271,8 @@ func (f *flow) response(r *scripted, status int, o options) (m *text, sdp string
 }
 
 // deliver gives a message from the service to the radio whose dialog it is in.
-func (f *flow) deliver(to events.Hop, data []byte) {
+func (f *flow) deliver(from *process, to events.Hop, data []byte) {
+	f.sender = from.node.Name
 	m := readText(data)
 	name := ""
 	for other, r := range f.radios {

@@ -35,7 +35,7 @@ func seeds(t *testing.T) uint64 {
 }
 
 // TestSimulation lets wilful radios call each other over a network that drops, repeats
-// and reorders, while the node crashes and its log comes and goes. A failure names
+// and reorders, while a node or a cluster crashes and the log comes and goes. A failure names
 // its seed, and -run 'TestSimulation/SEED$' -v tells that run's story.
 func TestSimulation(t *testing.T) {
 	c := configWith(t, simulatedConfig)
@@ -80,7 +80,7 @@ func TestSimulationReachesFar(t *testing.T) {
 		for _, want := range []string{
 			"CallRefused", "CallHeld", "CallResumed", "DialogDiscarded", "CancelDeferred", "ProgressDeferred", "OwedAckSent", "glare",
 			"hung-up", "cancelled", "declined", "no-answer", "session-expired", "max-duration", "session-refresh", "SendFailed",
-			"CalleeRefused", "not-selected", "termination", "interrupted", "release", "engaged", "released", "LocationReceived",
+			"TakenOver", "CalleeRefused", "not-selected", "termination", "interrupted", "release", "engaged", "released", "LocationReceived",
 			"EmergencyPaired", "AlertRaised", "AlertRefused", "AlertCancelled", "may-not-declare-emergency", "may-not-cancel-emergency",
 		} {
 			if !seen[want] {
@@ -141,7 +141,13 @@ func newSimulation(t *testing.T, c *config.Config, seed uint64) *simulation {
 	s.loss = pick(s, 0, 10, 25)
 	s.tcpFirst = s.chance(20)
 	s.unreachable = func(to events.Hop) bool { return to.Transport == events.TCP }
-	s.onSend = func(to events.Hop, data []byte) {
+	if s.chance(50) {
+		s.names, s.audit.overlap = []string{"a", "b", "c"}, 10*time.Second
+		s.lag = func() time.Duration {
+			return s.within(pick(s, time.Millisecond, time.Millisecond, 300*time.Millisecond))
+		}
+	}
+	s.onSend = func(_ *process, to events.Hop, data []byte) {
 		s.note("out", data)
 		s.carry(data, func() { s.arrive(to, readText(data)) })
 	}
@@ -149,14 +155,19 @@ func newSimulation(t *testing.T, c *config.Config, seed uint64) *simulation {
 }
 
 func (s *simulation) run(crashesHere func() bool) {
-	s.onPoint = func(point string) {
+	s.onPoint = func(p *process, point string) {
 		if crashesHere() {
-			s.note("crash", []byte(point))
-			s.crash()
-			s.after(s.within(2*time.Second), s.start)
+			s.note("crash", []byte(p.node.Name+" "+point))
+			p.crash()
+			s.after(s.within(2*time.Second), func() { s.start(p.node.Name) })
 		}
 	}
-	s.start()
+	for _, name := range s.names {
+		s.start(name)
+	}
+	if len(s.names) > 1 {
+		s.after(s.within(10*time.Second), s.disturb)
+	}
 	for i := range 1 + s.dice.IntN(3) {
 		s.after(s.within(5*time.Second), func() { s.dial(fmt.Sprint("call-", i)) })
 	}
@@ -165,8 +176,8 @@ func (s *simulation) run(crashesHere func() bool) {
 	}
 	if s.chance(10) {
 		down := s.within(10 * time.Second)
-		s.after(down, func() { s.logDown = true })
-		s.after(down+s.within(2*time.Second), func() { s.logDown = false })
+		s.after(down, func() { s.setLogDown(true) })
+		s.after(down+s.within(2*time.Second), func() { s.setLogDown(false) })
 	}
 	s.finish()
 	for _, p := range s.order {
@@ -181,14 +192,43 @@ func (s *simulation) run(crashesHere func() bool) {
 
 // look is an operator, who sees the emergencies and may release a call.
 func (s *simulation) look() {
-	if s.process == nil {
+	p := s.anyNode()
+	if p == nil {
 		return
 	}
-	s.audit.viewsEqualRebuilt(s.views())
-	if calls := s.views().LiveCalls(); len(calls) > 0 && s.chance(10) {
-		s.process.node.post(pick(s, calls...).Aggregate, delivery{input: events.ReleaseRequested{Operator: "desk"}})
+	s.audit.viewsEqualRebuilt(p.currentViews())
+	if calls := p.views.LiveCalls(); len(calls) > 0 && s.chance(10) {
+		p.node.post(pick(s, calls...).Aggregate, delivery{input: events.ReleaseRequested{Operator: "desk"}})
 		s.compare()
 	}
+}
+
+// disturb pauses a node of the cluster for a while, or restarts it in good order.
+func (s *simulation) disturb() {
+	switch p := s.anyNode(); {
+	case p == nil:
+	case s.chance(50):
+		s.note("pause", []byte(p.node.Name))
+		p.pause()
+		s.after(s.within(3*time.Second), p.resume)
+	default:
+		s.note("leave", []byte(p.node.Name))
+		p.leave()
+		s.after(time.Second, func() {
+			if !p.dead {
+				p.crash()
+				s.start(p.node.Name)
+			}
+		})
+	}
+}
+
+// anyNode is the shared address: any message can reach any node. It returns nil if all are down.
+func (s *simulation) anyNode() *process {
+	if running := s.running(); len(running) > 0 {
+		return pick(s, running...)
+	}
+	return nil
 }
 
 func (s *simulation) note(what string, data []byte) {

@@ -1,11 +1,12 @@
 package node
 
 import (
+	"cmp"
+	"context"
 	"errors"
 	"fmt"
 	"runtime/debug"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/mcptt/mcptt/adapters/internal/eventlog"
@@ -15,8 +16,9 @@ import (
 )
 
 const (
-	logRetry   = 250 * time.Millisecond // Between tries of a step while the log is unavailable.
-	faultRetry = 5 * time.Second        // Between tries of a timer whose step has a fault.
+	newsWait   = 20 * time.Millisecond
+	logRetry   = 50 * time.Millisecond // Between tries of a step while the log is unavailable.
+	faultRetry = 5 * time.Second       // Between tries of a timer whose step has a fault.
 )
 
 var errNotMine = errors.New("the input is not this call's")
@@ -24,26 +26,33 @@ var errNotMine = errors.New("the input is not this call's")
 // take handles one input. It reports false if the input must be tried again.
 func (a *actor) take(d delivery) bool {
 	n := a.node
-	if a.absorbs(d) {
-		return true
-	}
-	if a.call != nil && a.wire.crowded(a.call) && !n.allowance.covers(d, n.World.Now()) {
-		n.turnAway(d, overAllowance)
-		return true
-	}
-
-	if in, ok := d.input.(events.CallWaiting); ok && !slices.Contains(a.waiting, in.Aggregate) {
-		a.waiting = append(a.waiting, in.Aggregate)
-	}
-
-	record, err := a.step(d)
-	if a.putsOff(d, err) {
-		return false
-	}
 	switch {
-	case err == nil, n.ctx.Err() != nil:
+	case a.absorbs(d):
+		a.conclude(d, nil, nil)
+	case a.call != nil && a.wire.crowded(a.call) && !n.allowance.covers(d, n.World.Now()):
+		n.turnAway(d, overAllowance)
+		a.conclude(d, nil, nil)
+	default:
+		record, err := a.step(d)
+		if a.putsOff(d, err) {
+			return false
+		}
+		a.conclude(d, record, err)
+	}
+	return true
+}
+
+// conclude does what is left to do when an input has had its step, here or on the call's owner, or has failed to.
+func (a *actor) conclude(d delivery, record *events.Record, err error) {
+	n := a.node
+	switch {
+	case err == nil:
+	case n.ctx.Err() != nil:
+		if d.passed { // It must be offered to the call's next owner.
+			err = errMoved
+		}
 	case errors.Is(err, errNotMine):
-		if d.fromNetwork() {
+		if d.fromNetwork() && !d.passed {
 			n.admit("", d)
 		}
 	case errors.Is(err, eventlog.ErrUnavailable):
@@ -55,24 +64,48 @@ func (a *actor) take(d delivery) bool {
 			a.stalledUntil = n.now().Add(faultRetry)
 		}
 	}
-	if d.done != nil {
-		d.done <- result{record, err}
+	if in, ok := d.input.(events.CallWaiting); ok && !d.passed && !slices.Contains(a.waiting, in.Aggregate) {
+		a.waiting = append(a.waiting, in.Aggregate)
 	}
-	return true
+	if d.done != nil {
+		d.done(result{record, err})
+	}
 }
 
 // putsOff reports whether a step that failed is to be tried again, and sets when.
 func (a *actor) putsOff(d delivery, err error) bool {
-	n := a.node
+	n, wait := a.node, logRetry
 	switch {
-	case errors.Is(err, eventlog.ErrConflict): // The log has records that we have not folded.
-		if a.reload(n.ctx) != nil {
-			a.stalledUntil = n.now().Add(logRetry)
+	case errors.Is(err, eventlog.ErrConflict):
+		if a.refresh() == nil {
+			return true
 		}
 	case errors.Is(err, errMustWait):
-		a.waited, a.stalledUntil = true, n.now().Add(waitRetry)
-	case errors.Is(err, eventlog.ErrUnavailable) && (d.patient || a.waited || a.call != nil && a.head.number > 0):
-		a.stalledUntil = n.now().Add(logRetry) // A call in progress waits: a 503 to its BYE would strand the far side.
+		a.waited, wait = true, waitRetry
+	case errors.Is(err, errNotMine) && n.clustered() && a.call != nil && a.head.number == 0 && d.fromNetwork():
+		return a.looksAgain()
+	case !errors.Is(err, eventlog.ErrUnavailable):
+		return false
+	case !d.patient && !a.waited && (a.call == nil || a.head.number == 0) && !n.outageIsYoung():
+		return false // Only new work is turned away: a 503 to a call's BYE would strand the far side.
+	}
+	a.stalledUntil = n.now().Add(wait)
+	return true
+}
+
+// looksAgain puts off a message for an unknown call: first for a moment, in which news
+// of the call nearly always comes, and then until the node has caught up with the log.
+func (a *actor) looksAgain() bool {
+	n := a.node
+	switch a.looks++; a.looks {
+	case 1:
+		a.stalledUntil = n.now().Add(newsWait)
+	case 2:
+		ctx, cancel := context.WithTimeout(n.ctx, catchUpWait)
+		defer cancel()
+		if n.CatchUp(ctx) != nil && n.outageIsYoung() {
+			a.looks, a.stalledUntil = 1, n.now().Add(logRetry)
+		}
 	default:
 		return false
 	}
@@ -86,13 +119,13 @@ func (a *actor) absorbs(d delivery) bool {
 		return false
 	}
 	a.node.Metrics.repeatsReceived.Inc()
-	if reply != nil {
+	if reply != nil && d.fromNetwork() {
 		to := reply.To
 		if in, ok := d.input.(events.RequestReceived); ok && in.Reply.Transport != events.UDP {
 			to = in.Reply // The connection that the first copy came on may be gone.
 		}
 		a.node.Metrics.repeatsSent.Inc()
-		a.node.Network.Send(to, reply.bytes, nil)
+		a.sendTo(to, reply)
 	}
 	return true
 }
@@ -107,29 +140,35 @@ func (a *actor) step(d delivery) (record *events.Record, err error) {
 		a.recount()
 	}()
 
+	if !n.Cluster.Leased() {
+		return nil, errNoLease
+	}
 	record, err = a.decide(d)
 	if err != nil {
 		return nil, err
 	}
-	stored, err := record.Encode()
-	if err != nil {
+	if record.Stored, err = record.Encode(); err != nil {
 		return nil, err
 	}
 	began := n.World.Now()
-	sequence, err := n.Log.Append(n.ctx, a.name, a.head.sequence, stored)
+	sequence, err := n.Log.Append(n.ctx, a.name, a.head.sequence, record.Stored)
 	if err != nil {
 		return nil, fmt.Errorf("%s after sequence %d: %w", a.name, a.head.sequence, err)
 	}
 	took := n.World.Now().Sub(began)
 
-	sends := a.fold(record, sequence, stored)
+	sends := a.fold(record, sequence)
 	a.recount() // Before the peer hears, so that its next call finds this one's place free.
 	n.Metrics.stored(record, took, a.load.Secret)
 	for _, m := range sends {
-		n.Metrics.sent.Inc()
-		a.send(m)
+		if n.now().Before(m.until) { // Else the log took so long that the peer has given up.
+			n.Metrics.sent.Inc()
+			a.send(m)
+		}
 	}
-	n.tellOthers(record)
+	if located := locationIn(record); located != nil {
+		n.tell(aggregates.OfUser(located.User), *located)
+	}
 	return record, nil
 }
 
@@ -137,7 +176,7 @@ func (a *actor) step(d delivery) (record *events.Record, err error) {
 func (a *actor) decide(d delivery) (*events.Record, error) {
 	n := a.node
 	r := &events.Record{
-		Time: n.now(), Node: n.Name, Aggregate: a.name, Number: a.head.number + 1, Previous: a.head.hash,
+		Time: n.now(), Node: n.Name, Boot: n.self, Aggregate: a.name, Number: a.head.number + 1, Previous: a.head.hash,
 		Input: d.input, Received: d.bytes,
 	}
 	facts, listenings, err := a.facts(d)
@@ -168,38 +207,25 @@ func (a *actor) decide(d delivery) (*events.Record, error) {
 }
 
 // fold takes a stored record into the actor, whether it is new or read back. It returns what the record sends.
-func (a *actor) fold(r *events.Record, sequence uint64, stored []byte) []*outbound {
-	a.head = head{sequence: sequence, number: r.Number, hash: events.Hash(stored), time: r.Time}
+func (a *actor) fold(r *events.Record, sequence uint64) []*outbound {
+	a.head = head{sequence: sequence, number: r.Number, hash: events.Hash(r.Stored), node: r.Node, boot: r.Boot}
 	a.state.Apply(r)
 	a.node.mark(r, sequence)
+	a.located = cmp.Or(locationIn(r), a.located)
+	if in, ok := r.Input.(events.CallWaiting); ok && in.Invite.Request.Method != "" {
+		a.held = append(a.held, r)
+	}
 	return a.wire.learn(r, a.call)
 }
 
-// tellOthers runs a stored record's commands to other aggregates.
-func (n *Node) tellOthers(r *events.Record) {
+// locationIn returns what a record passes to a user's aggregate, or nil.
+func locationIn(r *events.Record) *events.LocationReceived {
 	for _, c := range r.Commands {
 		if keep, ok := c.(events.KeepLocation); ok {
-			n.tell(aggregates.OfUser(keep.User), events.LocationReceived{User: keep.User, Location: keep.Location, At: r.Time})
+			return &events.LocationReceived{User: keep.User, Location: keep.Location, At: r.Time}
 		}
 	}
-}
-
-// send transmits a stored message. A request that cannot be delivered comes back as an input.
-func (a *actor) send(m *outbound) {
-	var failed func(error)
-	if m.Status == 0 && m.Method != events.MethodAck {
-		failure := events.SendFailed{Leg: m.Leg, Method: m.Method, Branch: m.Branch, To: m.To}
-		failed = func(err error) {
-			failure.Problem = strings.ToValidUTF8(err.Error(), "?")
-			a.node.post(a.name, delivery{input: failure, trusted: true})
-		}
-	}
-	a.node.Network.Send(m.To, m.bytes, failed)
-}
-
-func (a *actor) retransmit(m *outbound) {
-	a.node.Metrics.repeatsSent.Inc()
-	a.send(m)
+	return nil
 }
 
 func panicked(fault any) error { return fmt.Errorf("panic: %v\n%s", fault, debug.Stack()) }

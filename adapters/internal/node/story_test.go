@@ -22,6 +22,9 @@ type story struct {
 	lastCall string
 	parties  map[string]string // By aggregate and leg.
 	tokens   []string
+
+	clustered bool
+	sender    string // The node that a message left from.
 }
 
 func newStory(clock func() time.Duration) story {
@@ -52,11 +55,16 @@ func (s *story) recorded(r *events.Record) {
 	switch in := r.Input.(type) {
 	case events.TimerFired:
 		s.tell("timer %s %s %s", in.Timer.Name, s.parties[fmt.Sprint(r.Aggregate, in.Timer.Leg)], in.Timer.Method)
+	case events.TakenOver:
+		s.tell("claim by %s from %s", r.Node, in.From)
 	case events.SendFailed:
 		s.tell("lost  %s over %s", in.Method, in.To.Transport)
 	}
 	for _, e := range r.Events {
 		if details, notable := s.describe(r, e); notable {
+			if s.clustered {
+				details += " (" + r.Node + ")"
+			}
 			s.tell("event %s %s", events.TypeOf(e), strings.Join(strings.Fields(details), " "))
 		}
 	}
@@ -152,6 +160,9 @@ func (s *story) tellSent(radio string, to events.Hop, usual string, m *text, dat
 	}
 	if to.Transport != events.UDP {
 		what += " over " + to.Transport
+	}
+	if s.clustered {
+		what += " (" + s.sender + ")"
 	}
 	if !slices.ContainsFunc(s.sent, func(before []byte) bool { return slices.Equal(before, data) }) {
 		s.sent = append(s.sent, data)

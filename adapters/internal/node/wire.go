@@ -49,6 +49,7 @@ func (h hearing) expired(now time.Time) bool { return !h.until.IsZero() && !now.
 type outbound struct {
 	events.Send
 	bytes []byte
+	via   string // The member that it last left from.
 
 	due, until time.Time // Due is zero if the transport does the repeating.
 	interval   time.Duration
@@ -70,6 +71,9 @@ func (w *wire) crowded(call *aggregates.Call) bool {
 
 // learn folds a record that call, nil for any other aggregate, has just folded. It returns the record's messages.
 func (w *wire) learn(r *events.Record, call *aggregates.Call) []*outbound {
+	if _, claim := r.Input.(events.TakenOver); claim { // The record before it is still the one whose messages are in doubt.
+		return nil
+	}
 	w.forgetAt, w.last = r.Time.Add(transactionLife), nil
 	if len(w.heard) > heardPerCall && r.Time.Sub(w.sweptAt) > time.Second {
 		w.sweep(r.Time)
@@ -156,8 +160,8 @@ func (m *outbound) backOff(now time.Time) {
 }
 
 // tick repeats what is due, and returns when there is next something to do: zero for never.
-func (w *wire) tick(now time.Time, repeat func(*outbound)) (next time.Time) {
-	w.waiting = slices.DeleteFunc(w.waiting, func(m *outbound) bool { return !now.Before(m.until) })
+func (w *wire) tick(now time.Time, repeat func(*outbound)) time.Time {
+	next := w.expire(now)
 	for _, m := range w.waiting {
 		if !m.due.IsZero() && !now.Before(m.due) {
 			repeat(m)
@@ -165,11 +169,17 @@ func (w *wire) tick(now time.Time, repeat func(*outbound)) (next time.Time) {
 		}
 		next = earliest(next, m.due)
 	}
+	return next
+}
+
+// expire forgets the transactions that are over, and returns when the last will be: zero if it is.
+func (w *wire) expire(now time.Time) time.Time {
+	w.waiting = slices.DeleteFunc(w.waiting, func(m *outbound) bool { return !now.Before(m.until) })
 	if !w.forgetAt.IsZero() && !now.Before(w.forgetAt) {
 		w.forgetAt, w.last, w.waiting = time.Time{}, nil, nil
 		w.sweep(now)
 	}
-	return earliest(next, w.forgetAt)
+	return w.forgetAt
 }
 
 func (w *wire) sweep(now time.Time) {
@@ -180,15 +190,18 @@ func (w *wire) sweep(now time.Time) {
 	}
 }
 
-// resume sends again, in their first order, the messages that a crash may have left unsent or unanswered.
+// resume sends again the messages that a crash may have left unsent or unanswered.
 func (w *wire) resume(now time.Time, repeat func(*outbound)) {
 	for _, m := range w.waiting {
 		m.restart(now)
 	}
-	older := slices.DeleteFunc(slices.Clone(w.waiting), func(m *outbound) bool { return slices.Contains(w.last, m) })
-	for _, m := range append(older, w.last...) {
-		if now.Before(m.until) {
-			repeat(m)
-		}
+	for _, m := range w.unfinished(now) {
+		repeat(m)
 	}
+}
+
+// unfinished returns, in their first order, the messages that are unanswered or are the last record's.
+func (w *wire) unfinished(now time.Time) []*outbound {
+	older := slices.DeleteFunc(slices.Clone(w.waiting), func(m *outbound) bool { return slices.Contains(w.last, m) })
+	return slices.DeleteFunc(append(older, w.last...), func(m *outbound) bool { return !now.Before(m.until) })
 }

@@ -17,8 +17,8 @@ import (
 )
 
 const (
-	// nearby is how far from the time in its UUID a call is looked for at first.
-	nearby = 10 * time.Second
+	// A call is looked for this far from the time in its UUID: first as if the nodes' clocks agreed.
+	beside, nearby = 50 * time.Millisecond, 10 * time.Second
 
 	partMin       = 4 // A shorter part of a UUID would match by chance.
 	candidatesMax = 5 // How many calls an ambiguity names.
@@ -55,9 +55,11 @@ func Find(ctx context.Context, log eventlog.Log, l Lookup) (iter.Seq2[eventlog.E
 func (l Lookup) opening(ctx context.Context, log eventlog.Log) (eventlog.Entry, error) {
 	var rest eventlog.Query
 	if made, ok := timeIn(l.ID); ok {
-		m, err := l.scan(ctx, log, eventlog.Query{Since: made.Add(-nearby)}, made.Add(nearby))
-		if err != nil || m.byUUID.Sequence != 0 {
-			return m.byUUID, err
+		for _, margin := range []time.Duration{beside, nearby} {
+			m, err := l.scan(ctx, log, eventlog.Query{Since: made.Add(-margin)}, made.Add(margin))
+			if err != nil || m.byUUID.Sequence != 0 {
+				return m.byUUID, err
+			}
 		}
 		// A clock may have been stepped, or the UUID is a client's Call-ID.
 	} else if l.Known != "" {

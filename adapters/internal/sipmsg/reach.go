@@ -56,6 +56,9 @@ func (r *reader) plausible(host string) bool {
 // toward returns the hop to remote, with the source to fall back on if it is of the same transport.
 func (r *reader) toward(remote, transport string) events.Hop {
 	hop := events.Hop{Transport: transport, Remote: remote, Local: r.source.Local}
+	if transport == r.source.Transport {
+		hop.Holder = r.source.Holder
+	}
 	if remote != r.source.Remote && transport == r.source.Transport {
 		hop.Flow = r.source.Remote
 	}

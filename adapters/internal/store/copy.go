@@ -56,10 +56,22 @@ func copyLog(ctx context.Context, from, to string) (identity, error) {
 	if held, err := holdsLog(from, id); err != nil || !held {
 		return id, err
 	}
-	if err := os.CopyFS(filepath.Join(to, streamDir), source{ctx, os.DirFS(filepath.Join(from, streamDir))}); err != nil {
+	files := streamDir
+	if id.Mode == clustered { // A server on its own would refuse the description of a replicated stream.
+		files += "/msgs"
+		if err := cmp.Or(makeEmptyStream(ctx, to), os.RemoveAll(filepath.Join(to, files))); err != nil {
+			return id, err
+		}
+	}
+	if err := os.CopyFS(filepath.Join(to, files), source{ctx, os.DirFS(filepath.Join(from, files))}); err != nil {
 		return id, fmt.Errorf("cannot copy its log to %s (TMPDIR chooses the place): %w", to, err)
 	}
 	return id, nil
+}
+
+func makeEmptyStream(ctx context.Context, dir string) error {
+	s := new(Store)
+	return errors.Join(s.start(ctx, Options{Dir: dir}), s.Close())
 }
 
 // source lets a context end a copy. It also withholds ReadLink, so that a

@@ -21,6 +21,7 @@ import (
 const (
 	format      = 1 // The version of the directory's layout.
 	standalone  = "standalone"
+	clustered   = "cluster"
 	defaultNode = "node1"
 
 	identityFile = "identity.json"
@@ -47,16 +48,22 @@ func lockOn(dir string) *flock.Flock {
 }
 
 // claim checks that a locked directory is the named node's, or makes it so if it is empty.
-func claim(dir, node string) (identity, error) {
+func claim(dir, node, mode string) (identity, error) {
 	id, err := readIdentity(dir)
 	if errors.Is(err, fs.ErrNotExist) {
-		return adopt(dir, cmp.Or(node, defaultNode))
+		return adopt(dir, cmp.Or(node, defaultNode), mode)
 	}
 	if err != nil {
 		return id, err
 	}
+	if id.Mode != mode { // JetStream deletes a standalone stream when its server joins a cluster.
+		return id, fmt.Errorf("it was made in %q mode, and opening it as %s could destroy its log: start the node as before, or choose another directory", id.Mode, mode)
+	}
 	if node != "" && node != id.Node {
 		return id, fmt.Errorf("it belongs to node %q, not %q: use that name, or give this node a directory of its own", id.Node, node)
+	}
+	if mode == clustered { // Whatever its replica lacks, the others have.
+		return id, nil
 	}
 	held, err := holdsLog(dir, id)
 	if err != nil || held {
@@ -66,7 +73,7 @@ func claim(dir, node string) (identity, error) {
 	return id, os.RemoveAll(filepath.Join(dir, streamDir))
 }
 
-func adopt(dir, node string) (identity, error) {
+func adopt(dir, node, mode string) (identity, error) {
 	entries, err := os.ReadDir(dir)
 	if err != nil {
 		return identity{}, err
@@ -84,7 +91,7 @@ func adopt(dir, node string) (identity, error) {
 	if err != nil {
 		return identity{}, err
 	}
-	id := identity{Format: format, Mode: standalone, Node: node, LogID: logID}
+	id := identity{Format: format, Mode: mode, Node: node, LogID: logID}
 	return id, id.write(dir)
 }
 
@@ -100,8 +107,6 @@ func readIdentity(dir string) (identity, error) {
 		return id, fmt.Errorf("it has format %d, and this program reads up to %d: use a newer mcptt", id.Format, format)
 	case err != nil, id.Format < 1, !nodeName.MatchString(id.Node), id.LogID == uuid.Nil:
 		return id, fmt.Errorf("its %s is damaged or not mcptt's: restore it from a backup, or choose another directory", identityFile)
-	case id.Mode != standalone:
-		return id, fmt.Errorf("it was made in %q mode, and opening it as %s could destroy its log: start the node as before, or choose another directory", id.Mode, standalone)
 	}
 	return id, nil
 }

@@ -38,6 +38,7 @@ var errStopped = errors.New("the embedded NATS server is not running")
 // embedded is the NATS server of a directory. It can be stopped and started again under one connection.
 type embedded struct {
 	options Options
+	token   string // Of its only client.
 
 	mu     sync.Mutex
 	server *server.Server // Nil while stopped.
@@ -46,7 +47,7 @@ type embedded struct {
 
 // start returns once the server has recovered what the directory holds.
 func (e *embedded) start() error {
-	s, err := server.NewServer(&server.Options{
+	options := &server.Options{
 		ServerName:        e.options.Node,
 		DontListen:        true,
 		NoSigs:            true,
@@ -57,13 +58,22 @@ func (e *embedded) start() error {
 		StoreDir:          e.options.Dir,
 		SyncInterval:      syncInterval,
 		SyncAlways:        e.options.SyncAlways,
-	})
+		Authorization:     e.token,
+	}
+	if c := e.options.Cluster; c != nil {
+		if err := c.configure(options); err != nil {
+			return err
+		}
+	}
+	s, err := server.NewServer(options)
 	if err != nil {
 		return err
 	}
 	log := &serverLog{Logger: e.options.Logger.With("component", "nats")}
 	s.SetLogger(log, false, false)
-	s.Start() // With no listener to serve, it returns.
+	s.Start()
+	for e.options.Cluster != nil && log.fatal() == nil && !s.ReadyForConnections(checkInterval) { //nolint:revive // The call waits.
+	}
 	if err := log.fatal(); err != nil {
 		shutDown(s)
 		return err
@@ -98,32 +108,46 @@ func shutDown(s *server.Server) {
 
 // health fails when only a restart will help. After one failed write JetStream never writes to the stream again.
 func (e *embedded) health() error {
-	e.mu.Lock()
-	s := e.server
-	e.mu.Unlock()
+	s := e.running()
 	if s == nil {
 		return errStopped
 	}
 	return healthOf(s)
 }
 
+func (e *embedded) running() *server.Server {
+	e.mu.Lock()
+	defer e.mu.Unlock()
+	return e.server
+}
+
 func healthOf(s *server.Server) error {
-	if status := s.Healthz(nil); status.Error != "" {
+	if !s.JetStreamEnabled() {
+		return errors.New("JetStream has shut down")
+	}
+	// In a cluster most faults, such as having no leader, are no reason to restart.
+	if status := s.Healthz(nil); status.Error != "" && (s.ClusterName() == "" || strings.Contains(status.Error, "write error")) {
 		return errors.New(status.Error)
 	}
 	return nil
 }
 
 func (e *embedded) connect() (*nats.Conn, error) {
-	return nats.Connect("",
-		nats.InProcessServer(e),
+	return nats.Connect("", append(connectionOptions(e.options.Logger), nats.InProcessServer(e), nats.Token(e.token))...)
+}
+
+func connectionOptions(logger *slog.Logger) []nats.Option {
+	return []nats.Option{
 		nats.MaxReconnects(-1),
 		nats.ReconnectWait(reconnectWait),
 		nats.ReconnectJitter(0, 0),
 		nats.ReconnectBufSize(-1), // What was meant for one server must not reach the next.
 		nats.ErrorHandler(func(_ *nats.Conn, _ *nats.Subscription, err error) {
-			e.options.Logger.Warn("connection to the embedded NATS server", "error", err)
-		}))
+			if !errors.Is(err, nats.ErrSlowConsumer) { // Every reader notices a gap, and fills it.
+				logger.Warn("connection to NATS", "error", err)
+			}
+		}),
+	}
 }
 
 // InProcessConn implements [nats.InProcessConnProvider].
@@ -154,7 +178,13 @@ func (l *serverLog) Warnf(format string, v ...any) {
 }
 
 func (l *serverLog) Errorf(format string, v ...any) {
-	l.Error(strings.TrimSpace(fmt.Sprintf(format, v...)))
+	switch text := strings.TrimSpace(fmt.Sprintf(format, v...)); {
+	case strings.HasPrefix(text, "Error trying to connect to route"): // A peer is down, which the cluster reports.
+	case strings.Contains(text, " - rid:"): // One route's trouble, such as a peer that has died.
+		l.Warn(text)
+	default:
+		l.Error(text)
+	}
 }
 
 // Fatalf is the only way in which the server says why it did not start.

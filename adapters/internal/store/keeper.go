@@ -61,6 +61,18 @@ func (k *keeper) check() {
 
 // obstacle returns what stands in the way of appends, having cleared what it can.
 func (k *keeper) obstacle() error {
+	if k.server.options.Cluster != nil {
+		// Other nodes' records would use up the reserve, so the replica goes away until there is room.
+		reserves := uint64(1)
+		if k.suspended {
+			reserves = resumeReserves
+		}
+		if err := checkRoom(k.server.options.Dir, reserves); err != nil {
+			k.suspend(err)
+			k.server.stop()
+			return err
+		}
+	}
 	if fault := k.server.health(); fault != nil {
 		if time.Now().Before(k.restartAt) {
 			return fault
@@ -85,6 +97,9 @@ func (k *keeper) obstacle() error {
 
 func (k *keeper) restart() error {
 	k.server.stop()
+	if k.server.options.Cluster != nil { // What was sent may yet be stored by another server.
+		return k.server.start()
+	}
 	k.log.ServerStopped()
 	// A server on a directory that has lost its log would report good health.
 	if _, err := holdsLog(k.server.options.Dir, identity{HasLog: true}); err != nil {

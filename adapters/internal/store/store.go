@@ -1,10 +1,11 @@
 // Package store keeps a node's event log in its data directory, through a NATS
-// server that runs in this process and listens on no port.
+// server that runs in this process, alone or clustered. It can also use a NATS cluster outside.
 package store
 
 import (
 	"cmp"
 	"context"
+	"crypto/rand"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -14,6 +15,7 @@ import (
 	"sync"
 
 	"github.com/nats-io/nats-server/v2/server"
+	"github.com/nats-io/nats.go"
 
 	"github.com/mcptt/mcptt/adapters/internal/eventlog"
 )
@@ -23,13 +25,22 @@ type Options struct {
 	Dir        string
 	Node       string       // If empty, the name that the directory records, or "node1" in a new one.
 	SyncAlways bool         // Sync each record before acknowledging it, so that a power cut loses none.
+	Cluster    *Cluster     // Nil for a node on its own, whose server listens on no port.
 	Logger     *slog.Logger // If nil, nothing is logged.
+}
+
+func (o Options) mode() string {
+	if o.Cluster != nil {
+		return clustered
+	}
+	return standalone
 }
 
 // Store is an open data directory.
 type Store struct {
 	id     identity
 	server *embedded
+	conn   *nats.Conn
 	log    *eventlog.JetStream
 
 	undo    []func() error // What Close does, last first.
@@ -62,7 +73,7 @@ func (s *Store) open(ctx context.Context, o Options) (err error) {
 		return cmp.Or(err, errors.New("another process is using it: stop that one, or give this node a directory of its own"))
 	}
 	s.onClose(lock.Unlock)
-	if s.id, err = claim(o.Dir, o.Node); err != nil {
+	if s.id, err = claim(o.Dir, o.Node, o.mode()); err != nil {
 		return err
 	}
 	syncLog := func() error { return syncTree(filepath.Join(o.Dir, server.JetStreamStoreDir) + "/") } // The slash follows a link.
@@ -92,7 +103,7 @@ func (s *Store) start(ctx context.Context, o Options) error {
 		return err
 	}
 	o.Node, o.Logger = s.id.Node, cmp.Or(o.Logger, slog.New(slog.DiscardHandler))
-	s.server = &embedded{options: o}
+	s.server = &embedded{options: o, token: rand.Text()}
 	if err := s.server.start(); err != nil {
 		return err
 	}
@@ -102,6 +113,9 @@ func (s *Store) start(ctx context.Context, o Options) error {
 		return err
 	}
 	s.onClose(func() error { conn.Close(); return nil })
+	if s.conn = conn; o.Cluster != nil {
+		return s.join(ctx, o.Logger)
+	}
 	if s.log, err = eventlog.OpenJetStream(ctx, conn); err != nil {
 		return err
 	}

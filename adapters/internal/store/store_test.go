@@ -90,7 +90,6 @@ func TestUnfitDirectoryIsRefusedUntouched(t *testing.T) {
 		spoil func(*testing.T, string)
 		want  string
 	}{
-		"another mode":     {edit(`"standalone"`, `"cluster"`), `made in "cluster" mode`},
 		"newer format":     {edit(`"format": 1,`, `"format": 2, "node": [],`), "use a newer mcptt"},
 		"damaged identity": {edit(`}`, ``), "damaged"},
 		"bad node name":    {edit(`node1`, `a.b`), "damaged"},
@@ -112,6 +111,20 @@ func TestUnfitDirectoryIsRefusedUntouched(t *testing.T) {
 			wantUnchanged(t, dir, before)
 		})
 	}
+}
+
+// JetStream would delete the log of a node that joined a cluster.
+func TestDirectoryKeepsItsMode(t *testing.T) {
+	t.Parallel()
+	dir := stoppedNode(t, 1)
+	before := survey(t, dir)
+	_, err := Open(t.Context(), Options{Dir: dir, Cluster: &Cluster{Listen: "127.0.0.1:6222"}})
+	wantError(t, err, dir, `made in "standalone" mode`)
+	wantUnchanged(t, dir, before)
+
+	replaceIn(t, filepath.Join(dir, identityFile), `"standalone"`, `"cluster"`)
+	_, err = Open(t.Context(), Options{Dir: dir})
+	wantError(t, err, dir, `made in "cluster" mode`)
 }
 
 func TestBadOptionsAreRefused(t *testing.T) {

@@ -73,13 +73,22 @@ func routeTo(peer netip.Addr) netip.Addr {
 			return probe.LocalAddr().(*net.UDPAddr).AddrPort().Addr().Unmap()
 		}
 	}
-	own, _ := net.InterfaceAddrs() // With none, loopback is all there is.
-	for _, address := range own {
-		if prefix, err := netip.ParsePrefix(address.String()); err == nil && prefix.Addr().IsGlobalUnicast() {
-			return prefix.Addr()
+	for _, own := range ownAddresses() {
+		if own.IsGlobalUnicast() {
+			return own
 		}
 	}
 	return netip.AddrFrom4([4]byte{127, 0, 0, 1})
+}
+
+func ownAddresses() (own []netip.Addr) {
+	all, _ := net.InterfaceAddrs() // With an error there are none.
+	for _, address := range all {
+		if prefix, err := netip.ParsePrefix(address.String()); err == nil {
+			own = append(own, prefix.Addr())
+		}
+	}
+	return own
 }
 
 func (t *Transport) permit(to netip.Addr) error {

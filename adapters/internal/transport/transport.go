@@ -10,6 +10,7 @@ import (
 	"log/slog"
 	"net"
 	"net/netip"
+	"slices"
 	"sync"
 	"syscall"
 
@@ -27,6 +28,7 @@ const socketBuffer = 4 << 20 // Asked of the kernel, which may give less: about 
 type Options struct {
 	Address   string // host:port. With port 0, one is picked that is free for both transports.
 	Advertise string // The host:port that peers reach us at, if it is another.
+	Shared    bool   // Other nodes use the same address, on this host or as a virtual IP.
 	Logger    *slog.Logger
 	Registry  prometheus.Registerer
 }
@@ -90,14 +92,33 @@ func (t *Transport) bind() error {
 	if address.IP.To4() != nil {
 		family = "4"
 	}
-	if t.tcp, err = net.ListenTCP("tcp"+family, address); err != nil {
+	var config net.ListenConfig
+	if t.Shared {
+		config.Control = func(network, _ string, socket syscall.RawConn) (err error) {
+			failure := socket.Control(func(fd uintptr) { err = share(network, int(fd)) })
+			return cmp.Or(failure, err)
+		}
+	}
+	tcp, err := config.Listen(context.Background(), "tcp"+family, address.String())
+	if err != nil {
 		return err
 	}
-	t.address = unmapped(t.tcp.Addr().(*net.TCPAddr).AddrPort())
-	if t.udp, err = net.ListenUDP("udp"+family, net.UDPAddrFromAddrPort(t.address)); err != nil {
+	t.tcp, t.address = tcp.(*net.TCPListener), unmapped(tcp.Addr().(*net.TCPAddr).AddrPort())
+	udp, err := config.ListenPacket(context.Background(), "udp"+family, t.address.String())
+	if err != nil {
 		return errors.Join(err, t.tcp.Close())
 	}
+	t.udp = udp.(*net.UDPConn)
 	return nil
+}
+
+// Sendable reports whether messages can leave from the address. They cannot while a virtual IP is on another host.
+func (t *Transport) Sendable() bool {
+	ip := t.address.Addr()
+	if t.ctx.Err() != nil || !t.Shared || ip.IsLoopback() || ip.IsUnspecified() {
+		return t.ctx.Err() == nil
+	}
+	return slices.Contains(ownAddresses(), ip)
 }
 
 // Addr returns the address that the sockets are bound to.
@@ -150,7 +171,7 @@ func (t *Transport) sendDatagram(data []byte, to netip.AddrPort) error {
 
 func (t *Transport) fail(m message, err error) {
 	t.undelivered.Inc()
-	if m.failed != nil && t.ctx.Err() == nil { // What a stopping node has not sent, the next start sends.
+	if m.failed != nil && t.Sendable() { // Else the fault is ours, not the peer's, and another node or the next start sends it.
 		m.failed(err)
 	}
 }
@@ -162,7 +183,9 @@ func (t *Transport) Close() error {
 	t.mu.Unlock()
 	t.cancel()
 	err := cmp.Or(t.tcp.Close(), t.udp.Close())
-	t.workers.Wait()
+	if t.workers.Wait(); errors.Is(err, net.ErrClosed) {
+		return nil
+	}
 	return err
 }
 

@@ -17,6 +17,7 @@ const (
 	roleDispatch    = "dispatch"
 	roleInvestigate = "investigate"
 	roleAmbient     = "ambient"
+	roleAdmin       = "admin"
 )
 
 type operatorKey struct{}

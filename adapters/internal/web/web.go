@@ -27,6 +27,7 @@ type Options struct {
 	Views     *views.Views
 	CatchUp   func(context.Context) error // Waits until Views has all that is stored.
 	Ready     func() error                // Nil while the node can take calls.
+	Cluster   func() Cluster
 	Metrics   prometheus.Gatherer
 	Logger    *slog.Logger
 
@@ -49,6 +50,7 @@ func Handler(o Options) http.Handler {
 	get(guarded, "/api/v1/calls/{id...}", needs(a.oneCall, roleDispatch, roleInvestigate))
 	guarded.Handle("POST /api/v1/calls/{id...}", needs(a.release, roleDispatch))
 	get(guarded, "/api/v1/emergencies", needs(a.emergencies, roleDispatch, roleInvestigate))
+	get(guarded, "/api/v1/cluster", needs(a.cluster, roleDispatch, roleInvestigate, roleAdmin))
 	get(guarded, callsPath, needs(a.pastCalls, roleInvestigate))
 	get(guarded, recordsPath, needs(a.records, roleInvestigate))
 	guarded.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {

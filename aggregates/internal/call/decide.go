@@ -62,6 +62,8 @@ func (d *decision) take(input events.Input) bool {
 			d.timer(in.Timer)
 			return true
 		}
+	case events.TakenOver:
+		return len(d.Parties) > 0
 	case events.ReleaseRequested:
 		return d.release(in)
 	case events.CallWaiting:

@@ -28,7 +28,12 @@ func (t *timeline) input(input events.Input, received []byte) (label, what strin
 		return "unsent", fmt.Sprintf("%s to %s (%s): %s", in.Method, t.leg(in.Leg), address(in.To), in.Problem), nil
 	case events.ReleaseRequested:
 		return "in", "a release by operator " + in.Operator, nil
+	case events.TakenOver:
+		return "claim", "the call is claimed from " + in.From + ", with its timers", nil
 	case events.CallWaiting:
+		if in.Invite.Request.CallID == "" {
+			return "in", "another call, admitted at the same moment by another node", nil
+		}
 		return "in", fmt.Sprintf("another call, from %s, with Call-ID %s", t.user(in.Caller), clip(in.Invite.Request.CallID)), nil
 	}
 	return "in", events.TypeOf(input), nil

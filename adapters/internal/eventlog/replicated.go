@@ -1,0 +1,121 @@
+package eventlog
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	"github.com/google/uuid"
+	"github.com/nats-io/nats.go"
+	"github.com/nats-io/nats.go/jetstream"
+)
+
+const (
+	// A leader that has died or been cut off answers nothing. So in a cluster each try is
+	// short, and is repeated for as long as one try would be given otherwise.
+	replicatedAckTimeout = 300 * time.Millisecond
+	replicatedTryTimeout = 500 * time.Millisecond
+
+	openRetry = 250 * time.Millisecond
+
+	logIDKey = "mcptt.log-id"
+)
+
+// Replication says how a log that several nodes share is opened.
+type Replication struct {
+	Replicas int
+
+	// LogID, unless empty, is the log that must be there. Then none is ever created.
+	LogID string
+
+	Waiting func(reason error) // Told of each try that finds the cluster not ready.
+}
+
+// OpenReplicated is [OpenJetStream] for a log that several nodes share. It waits, until
+// the context ends, for enough servers to be there.
+func OpenReplicated(ctx context.Context, conn *nats.Conn, r Replication) (*JetStream, error) {
+	js, err := jetstream.New(conn)
+	if err != nil {
+		return nil, err
+	}
+	for {
+		stream, err := findReplicated(ctx, js, r)
+		switch {
+		case errors.Is(err, jetstream.ErrJetStreamNotEnabledForAccount):
+			return nil, err
+		case err == nil:
+			return openReplicated(ctx, conn, stream, r)
+		}
+		r.Waiting(err)
+		if err := pause(ctx, openRetry); err != nil {
+			return nil, err
+		}
+	}
+}
+
+func findReplicated(ctx context.Context, js jetstream.JetStream, r Replication) (jetstream.Stream, error) {
+	ctx, cancel := context.WithTimeout(ctx, 2*replicatedTryTimeout)
+	defer cancel()
+	stream, err := js.Stream(ctx, Stream)
+	if errors.Is(err, jetstream.ErrStreamNotFound) && r.LogID == "" {
+		c := streamConfig()
+		c.Replicas, c.Metadata = r.Replicas, map[string]string{logIDKey: uuid.Must(uuid.NewV7()).String()}
+		c.RePublish = &jetstream.RePublish{Source: allSubjects, Destination: copyPrefix + ">"}
+		stream, err = js.CreateStream(ctx, c) // Of the nodes that race here one wins, and the others find its stream.
+	}
+	if errors.Is(err, context.DeadlineExceeded) {
+		err = errors.New("no leader answers")
+	}
+	return stream, err
+}
+
+func openReplicated(ctx context.Context, conn *nats.Conn, stream jetstream.Stream, r Replication) (*JetStream, error) {
+	c := &stream.CachedInfo().Config
+	if err := checkStream(c); err != nil {
+		return nil, fmt.Errorf("stream %s: %w", Stream, err)
+	}
+	if id := c.Metadata[logIDKey]; r.LogID != "" && id != r.LogID {
+		return nil, fmt.Errorf("it is a replica of log %s, and the cluster has log %s: check --peers, or start with an empty directory", r.LogID, id)
+	}
+	return start(ctx, conn, stream, true)
+}
+
+// LogID returns the id that a replicated log was given when it was created.
+func (j *JetStream) LogID() string { return j.logID }
+
+// Replicas is how a replicated log's servers stand.
+type Replicas struct {
+	Leader  string
+	Current int // How many have all of it, the leader included.
+
+	// Elections counts the changes of leader that this process has seen.
+	Elections int
+}
+
+// Replicas returns what the last answer of the log's leader said.
+func (j *JetStream) Replicas() Replicas {
+	j.health.mu.Lock()
+	defer j.health.mu.Unlock()
+	return j.health.replicas
+}
+
+func (h *health) note(cluster *jetstream.ClusterInfo) {
+	if cluster == nil || cluster.Leader == "" {
+		return
+	}
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	if cluster.LeaderSince != nil && !cluster.LeaderSince.Equal(h.leaderSince) {
+		if !h.leaderSince.IsZero() {
+			h.replicas.Elections++
+		}
+		h.leaderSince = *cluster.LeaderSince
+	}
+	h.replicas.Leader, h.replicas.Current = cluster.Leader, 1
+	for _, peer := range cluster.Replicas {
+		if peer.Current {
+			h.replicas.Current++
+		}
+	}
+}

@@ -1,0 +1,108 @@
+package service
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"github.com/prometheus/client_golang/prometheus"
+	"github.com/prometheus/client_golang/prometheus/promauto"
+
+	"github.com/mcptt/mcptt/adapters/internal/cluster"
+	"github.com/mcptt/mcptt/adapters/internal/node"
+	"github.com/mcptt/mcptt/adapters/internal/store"
+	"github.com/mcptt/mcptt/adapters/internal/transport"
+	"github.com/mcptt/mcptt/adapters/internal/web"
+)
+
+const (
+	// New requests wait out an election of the log's leader, and get 503 only after this.
+	embeddedPatience = 2500 * time.Millisecond
+	externalPatience = 12 * time.Second
+
+	// A node that is leaving serves on for notice, while whatever is in front sees /readyz fail.
+	// Then it closes its sockets, and waits up to handOverMax for the others to claim its calls.
+	notice      = 1500 * time.Millisecond
+	handOverMax = 10 * time.Second
+
+	poll = 10 * time.Millisecond
+)
+
+// member ties a node to its cluster. It is nil for a node on its own.
+type member struct {
+	calls   *node.Node
+	sip     *transport.Transport
+	cluster *cluster.Cluster
+	data    *store.Store
+}
+
+// newMember completes the node's parts, if it is to be in a cluster.
+func newMember(o Options, data *store.Store, parts *node.Options, registry prometheus.Registerer) *member {
+	if o.Cluster == "" && o.NATS == "" {
+		return nil
+	}
+	m := &member{data: data, cluster: cluster.New(cluster.Options{
+		Conn: data.Conn(), Node: data.Node(), Config: o.Config.Revision(), Logger: o.Logger, MayBeAlone: o.NATS != "",
+	})}
+	parts.Cluster, parts.Patience = m.cluster, embeddedPatience
+	if o.NATS != "" {
+		parts.Patience = externalPatience
+	}
+	m.measure(registry)
+	return m
+}
+
+func (m *member) measure(registry prometheus.Registerer) {
+	gauge := func(name, help string, value func() int) {
+		promauto.With(registry).NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, func() float64 { return float64(value()) })
+	}
+	gauge("mcptt_cluster_nodes", "Nodes that this one hears, itself included.", func() int { return len(m.cluster.Members()) })
+	gauge("mcptt_cluster_differing_configurations", "Nodes whose configuration is not this one's.", func() int {
+		return len(slices.DeleteFunc(m.cluster.Members(), func(other cluster.Member) bool { return other.Config == m.cluster.Config }))
+	})
+	gauge("mcptt_log_current_replicas", "Servers that have all of the log.", func() int { return m.data.Replicas().Current })
+	promauto.With(registry).NewCounterFunc(prometheus.CounterOpts{Name: "mcptt_log_elections_total", Help: "Changes of the log's leader."},
+		func() float64 { return float64(m.data.Replicas().Elections) })
+}
+
+func (m *member) join(calls *node.Node, sip *transport.Transport) error {
+	m.calls, m.sip = calls, sip
+	return m.cluster.Join(cluster.Node{Accept: calls.Accept, Pulse: calls.Pulse, CatchUp: calls.CatchUp, Sendable: sip.Sendable})
+}
+
+func (m *member) awaitLease(ctx context.Context) error {
+	for m != nil && !m.cluster.Leased() && ctx.Err() == nil {
+		time.Sleep(poll)
+	}
+	return ctx.Err()
+}
+
+// leave hands over first, so that no call waits for anyone to notice a silence.
+func (m *member) leave() error {
+	if m.cluster.Leave() && m.cluster.Leased() {
+		m.data.StepDown()
+		time.Sleep(notice)
+		err := m.sip.Close()
+		for deadline := time.Now().Add(handOverMax); !m.calls.Idle() && m.cluster.Leave() && time.Now().Before(deadline); {
+			time.Sleep(poll)
+		}
+		if err != nil {
+			m.cluster.Logger.Warn("closing the SIP sockets", "error", err)
+		}
+	}
+	m.calls.Close()
+	return m.cluster.Close()
+}
+
+func (m *member) describe(name, revision string) web.Cluster {
+	if m == nil {
+		return web.Cluster{Nodes: []web.Node{{Name: name, Config: revision}}, Leader: name, CurrentReplicas: 1}
+	}
+	replicas := m.data.Replicas()
+	c := web.Cluster{Leader: replicas.Leader, CurrentReplicas: replicas.Current}
+	for _, other := range m.cluster.Members() {
+		c.Nodes = append(c.Nodes, web.Node{Name: other.Node, Config: other.Config, Leaving: other.Leaving})
+		c.ConfigsDiffer = c.ConfigsDiffer || other.Config != revision
+	}
+	return c
+}

@@ -1,0 +1,7 @@
+//go:build !linux
+
+package tests
+
+import "syscall"
+
+var diesWithUs *syscall.SysProcAttr
