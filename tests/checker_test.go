@@ -101,14 +101,19 @@ func (e evidence) count(what string) (n int) {
 	return n
 }
 
-func (e evidence) takeovers() map[string]int {
-	all := map[string]int{}
+// wantTakeovers checks that the faults met calls of each of the nodes, and calls in each of the states.
+func (e evidence) wantTakeovers(t testing.TB, nodes []string, states ...string) {
+	t.Helper()
+	var claims []string
 	for _, calls := range e.logged {
-		for _, claim := range calls[0].takenIn {
-			all[claim]++
-		}
+		claims = append(claims, calls[0].takenIn...)
 	}
-	return all
+	slices.Sort(claims)
+	all := "\n" + strings.Join(slices.Compact(claims), "\n")
+	wantAll(t, all, states...)
+	for _, name := range nodes {
+		wantAll(t, all, "\n"+name+": ")
+	}
 }
 
 // check stops the load, and holds what its peers saw against the log.

@@ -1,12 +1,13 @@
 package tests
 
 import (
+	"os"
 	"syscall"
 	"testing"
 	"time"
 )
 
-// The tests of a cluster under load do not run in parallel: each keeps two cores busy.
+// These tests put a cluster under load. Each keeps two cores busy, so they take turns.
 
 func loadedCluster(t testing.TB) (cluster, *load) {
 	t.Helper()
@@ -20,8 +21,7 @@ func TestNoCallDiesWithItsNode(t *testing.T) {
 	c, l := loadedCluster(t)
 	quickest := time.Hour
 	for _, n := range c.led() {
-		c.awaitWhole()
-		leads := n.view().Leader == n.name
+		leads := c.led()[0] == n
 		wait := l.longestWait(n.kill)
 		if t.Logf("killed %s (leader: %t): callers waited up to %v", n.name, leads, wait); leads {
 			quickest = min(quickest, wait)
@@ -29,36 +29,75 @@ func TestNoCallDiesWithItsNode(t *testing.T) {
 		n.start()
 	}
 	e := l.check(c[0])
-	if e.count("refused") > 0 && !raced() {
-		t.Errorf("%d calls were refused", e.count("refused"))
+	if raced() { // Its few calls need not be in every state.
+		return
 	}
-	t.Log(e.takeovers())
+	// JetStream's own elections never begin sooner, so this fails if ours have no effect, and not because a machine is slow.
+	if quickest >= 3*time.Second {
+		t.Errorf("replacing the log's leader took %v at best", quickest)
+	}
+	e.wantTakeovers(t, nodeNames, "calling invited", "calling ringing", "connected connected", "closed releasing")
 }
 
 func TestPausedNodeLosesItsCalls(t *testing.T) {
 	c, l := loadedCluster(t)
-	for _, n := range c.led()[:2] {
-		t.Log(l.longestWait(func() {
-			n.signal(syscall.SIGSTOP)
-			time.Sleep(3 * time.Second)
-			n.signal(syscall.SIGCONT)
-		}))
-		c.awaitWhole()
-	}
-	t.Log(l.check(c[0]).takeovers())
+	leader := c.led()[0]
+	leader.signal(syscall.SIGSTOP)
+	eventually(t, "the calls to be taken over", func() bool {
+		other := c.without(leader)[0]
+		return other.metric("mcptt_cluster_takeovers_total") > 0 && other.view().Leader != leader.name
+	})
+	time.Sleep(2 * rest) // Its calls move on without it.
+	leader.signal(syscall.SIGCONT)
+	c.awaitWhole()
+	l.check(leader).wantTakeovers(t, []string{leader.name}, "connected connected")
 }
 
 func TestRollingRestartFailsNoCall(t *testing.T) {
 	c, l := loadedCluster(t)
 	for _, n := range c.led() {
-		wait := l.longestWait(func() {
-			n.stop()
-			n.start()
-			c.awaitWhole()
-		})
-		t.Logf("restarted %s: callers waited up to %v", n.name, wait)
+		n.stop()
+		n.start()
+		c.awaitWhole()
 	}
-	if e := l.check(c[0]); e.count("refused") > 0 {
+	e := l.check(c[0])
+	if e.count("refused") > 0 {
 		t.Errorf("%d calls were refused", e.count("refused"))
 	}
+	c[0].stop()
+	if stored := c[0].history(); len(stored) != len(e.logged) {
+		t.Errorf("a stopped node's directory has %d calls of %d", len(stored), len(e.logged))
+	}
+}
+
+// The last node to be replaced can have its log only from two that began empty.
+func TestEmptyNodesReplaceLostOnes(t *testing.T) {
+	c, l := loadedCluster(t)
+	for _, n := range c.led() {
+		n.kill()
+		if err := os.RemoveAll(n.data); err != nil {
+			t.Fatal(err)
+		}
+		n.start()
+		c.awaitWhole()
+	}
+	l.check(c[0])
+}
+
+func TestWithoutQuorum(t *testing.T) {
+	c, l := loadedCluster(t)
+	c = c.led()
+	c[1].kill()
+	c[2].kill()
+	l.awaitRefusals(c[0])
+	c[1].start()
+	l.flow()
+	l.check(c[1])
+}
+
+// awaitRefusals returns once a node has failed /readyz, and callers get 503.
+func (l *load) awaitRefusals(n *node) {
+	l.t.Helper()
+	eventually(l.t, "/readyz to fail", func() bool { return !n.ready() })
+	eventually(l.t, "a call to be refused", func() bool { return evidence{callers: l.callers[0].notes()}.count("refused") > 0 })
 }

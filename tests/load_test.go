@@ -51,7 +51,7 @@ func (l *load) start(service string) {
 		"-default_behaviors", "none", "-recv_timeout", "32000", "-max_non_invite_retrans", "11", "-max_invite_retrans", "7",
 	}
 	l.callees = []*sipp{callee(l.t, "LoadCallee", l.bob, args...), callee(l.t, "LoadCancelled", l.dave, args...)}
-	args = append(args, "-r", strconv.Itoa(l.rate), "-l", "900", "-t", "un", "-max_socket", "1000")
+	args = append(args, "-r", strconv.Itoa(l.rate), "-l", "3000", "-t", "un", "-max_socket", "800")
 	l.callers = []*sipp{
 		dial(l.t, "LoadCaller", l.bob, service, "alice", "bob", args...),
 		dial(l.t, "LoadCanceller", l.bob, service, "alice", "dave", append(args, "-rp", "2000")...),

@@ -37,7 +37,7 @@ func newNodes(t testing.TB, config string, args ...string) (c cluster) {
 	}
 	t.Cleanup(func() {
 		for _, n := range c {
-			if t.Failed() && n.process != nil {
+			if t.Failed() {
 				t.Logf("node %s printed:\n%s", n.name, n.printed())
 			}
 			n.terminate() // All at once, so that none waits to hand over.
@@ -94,6 +94,10 @@ func (c cluster) led() cluster {
 	c.awaitWhole()
 	i := slices.Index(nodeNames, c[0].view().Leader)
 	return slices.Concat(c[i:], c[:i])
+}
+
+func (c cluster) without(n *node) cluster {
+	return slices.DeleteFunc(slices.Clone(c), func(other *node) bool { return other == n })
 }
 
 func (n *node) metric(name string) float64 {

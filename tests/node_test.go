@@ -109,7 +109,10 @@ func (n *node) awaitStart() {
 	}
 }
 
-func (n *node) printed() string { return string(must(os.ReadFile(n.output))) }
+func (n *node) printed() string {
+	text, _ := os.ReadFile(n.output) // It may never have been started.
+	return string(text)
+}
 
 func (n *node) signal(s syscall.Signal) {
 	if n.process != nil {
@@ -118,8 +121,9 @@ func (n *node) signal(s syscall.Signal) {
 }
 
 func (n *node) kill() {
-	n.signal(syscall.SIGKILL)
-	_ = n.process.Wait() // It reports the signal.
+	if n.signal(syscall.SIGKILL); n.process != nil {
+		_ = n.process.Wait() // It reports the signal.
+	}
 	n.process = nil
 }
 

@@ -82,18 +82,16 @@ func startSIPp(t testing.TB, scenario, address string, args ...string) *sipp {
 func callee(t testing.TB, scenario, address string, args ...string) *sipp {
 	t.Helper()
 	s := startSIPp(t, scenario, address, args...)
+	eventually(t, "SIPp to listen", func() bool { return listens(address) })
+	return s
+}
+
+// listens asks the kernel: connecting to find out would be a call to SIPp.
+func listens(address string) bool {
 	_, port, _ := net.SplitHostPort(address)
 	bound := regexp.MustCompile(fmt.Sprintf(`:%04X 0+:0000 0[7A] `, must(strconv.Atoi(port))))
-	eventually(t, "SIPp to listen", func() bool {
-		tables := must(filepath.Glob("/proc/net/[tu][cd]p*")) // Connecting to find out would be a call to SIPp.
-		for _, table := range tables {
-			if bound.Match(must(os.ReadFile(table))) {
-				return true
-			}
-		}
-		return len(tables) == 0
-	})
-	return s
+	tables := must(filepath.Glob("/proc/net/[tu][cd]p*"))
+	return len(tables) == 0 || slices.ContainsFunc(tables, func(table string) bool { return bound.Match(must(os.ReadFile(table))) })
 }
 
 // caller has one user call others through the node.

@@ -21,8 +21,9 @@ import (
 // The memory log is a fair stand-in only because JetStream passes the same tests.
 func TestLog(t *testing.T) {
 	logs := map[string]func(*testing.T) Log{
-		"memory":    func(*testing.T) Log { return NewMemory() },
-		"jetstream": func(t *testing.T) Log { return newRig(t).log },
+		"memory":     func(*testing.T) Log { return NewMemory() },
+		"jetstream":  func(t *testing.T) Log { return newRig(t).log },
+		"replicated": func(t *testing.T) Log { return newReplicatedRig(t).log },
 	}
 	tests := map[string]func(*testing.T, Log){
 		"empty":                     testEmpty,

@@ -1,0 +1,68 @@
+package eventlog
+
+import (
+	"fmt"
+	"iter"
+	"strings"
+	"testing"
+
+	"github.com/nats-io/nats.go/jetstream"
+)
+
+// newReplicatedRig reads and follows as a cluster does, though its one server has the only replica.
+func newReplicatedRig(t *testing.T) *rig {
+	r := &rig{t: t, dir: t.TempDir()}
+	r.start()
+	t.Cleanup(r.stop)
+	log, err := OpenReplicated(deadline(t), connect(t, r), Replication{Replicas: 1, Waiting: func(err error) { t.Log(err) }})
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(log.Close)
+	r.log = log
+	return r
+}
+
+func TestFollowerFetchesWhatCopiesMiss(t *testing.T) {
+	t.Parallel()
+	r := newReplicatedRig(t)
+	next, stop := iter.Pull2(r.log.Follow(deadline(t), 0))
+	defer stop()
+	var stored, followed uint64
+	store := func(count int) {
+		for range count {
+			stored = add(t, r.log, "call.a", stored, fmt.Sprint(stored+1)).Sequence
+		}
+	}
+	wantAll := func() {
+		t.Helper()
+		for ; followed < stored; followed++ {
+			if e, err, _ := next(); err != nil || e.Sequence != followed+1 || string(e.Data) != fmt.Sprint(followed+1) {
+				t.Fatalf("after %d: %+v, %v", followed, e, err)
+			}
+		}
+	}
+	for range 2 { // The first is history, and the second finds the follower subscribed.
+		store(1)
+		wantAll()
+	}
+	for _, lost := range []int{1, fetchMax, fetchMax + 1} {
+		for _, later := range []int{0, 2} { // Copies after the gap, which show it.
+			var copies *jetstream.RePublish
+			reconfigure(t, r, func(c *jetstream.StreamConfig) { copies, c.RePublish = c.RePublish, nil })
+			store(lost)
+			reconfigure(t, r, func(c *jetstream.StreamConfig) { c.RePublish = copies })
+			store(later)
+			wantAll()
+		}
+	}
+}
+
+func TestAnotherClustersLogIsRefused(t *testing.T) {
+	t.Parallel()
+	r := newReplicatedRig(t)
+	_, err := OpenReplicated(deadline(t), r.direct(), Replication{LogID: "another"})
+	if got := fmt.Sprint(err); !strings.Contains(got, "replica of log another") || !strings.Contains(got, r.log.LogID()) {
+		t.Errorf("got %v", err)
+	}
+}
