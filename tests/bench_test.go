@@ -8,12 +8,17 @@ import (
 
 // These give the figures of docs/operations.md. Each round is one fault under load, so use -benchtime 10x.
 
-func reportWaits(b *testing.B, round func() time.Duration) {
+const promised = 3 * time.Second
+
+func reportWaits(b *testing.B, limit time.Duration, round func() time.Duration) {
 	var waits []time.Duration
 	for b.Loop() {
 		waits = append(waits, round())
 	}
 	slices.Sort(waits)
+	if slices.Max(waits) > limit {
+		b.Errorf("callers waited longer than %v: %v", limit, waits)
+	}
 	b.ReportMetric(0, "ns/op")
 	b.ReportMetric(waits[len(waits)/2].Seconds(), "median-s")
 	b.ReportMetric(slices.Max(waits).Seconds(), "worst-s")
@@ -23,7 +28,7 @@ func BenchmarkRecovery(b *testing.B) {
 	for name, victim := range map[string]int{"kill-leader": 0, "kill-follower": 1} {
 		b.Run(name, func(b *testing.B) {
 			c, l := loadedCluster(b)
-			reportWaits(b, func() time.Duration {
+			reportWaits(b, promised, func() time.Duration {
 				n := c.led()[victim]
 				l.flow()
 				defer n.start()
@@ -34,7 +39,7 @@ func BenchmarkRecovery(b *testing.B) {
 	}
 	b.Run("restart-leader", func(b *testing.B) {
 		c, l := loadedCluster(b)
-		reportWaits(b, func() time.Duration {
+		reportWaits(b, promised, func() time.Duration {
 			n := c.led()[0]
 			return l.longestWait(func() { n.stop(); n.start() })
 		})
@@ -42,8 +47,8 @@ func BenchmarkRecovery(b *testing.B) {
 	})
 	b.Run("kill-external-leader", func(b *testing.B) {
 		x, c, l := loadedExternal(b)
-		reportWaits(b, func() time.Duration {
-			leader := c.led()[0].name // The servers have the nodes' names.
+		reportWaits(b, 20*time.Second, func() time.Duration {
+			leader := c.led()[0].name
 			defer x.start(leader, x.servers[leader].Args...)
 			return l.longestWait(func() { x.kill(leader) })
 		})

@@ -81,7 +81,7 @@ func TestExternalNATS(t *testing.T) {
 	_, err := mcptt(slices.Concat([]string{"serve", "--http", "127.0.0.1:0"}, x.flags[:len(x.flags)-2])...)
 	wantAll(t, fmt.Sprint(err), "Authorization Violation")
 
-	leader := c[0].view().Leader
+	leader := c.led()[0].name // The servers have the nodes' names.
 	t.Logf("killed the log's leader: callers waited up to %v", l.longestWait(func() { x.kill(leader) }))
 	c[1].kill()
 	c[2].kill() // The last needs no quorum of its own.

@@ -91,8 +91,13 @@ func (c cluster) awaitWhole() {
 
 // led returns the nodes with the log's leader first.
 func (c cluster) led() cluster {
-	c.awaitWhole()
-	i := slices.Index(nodeNames, c[0].view().Leader)
+	i := -1
+	eventually(c[0].t, "a leader", func() bool {
+		c.awaitWhole()
+		leader := c[0].view().Leader
+		i = slices.IndexFunc(c, func(n *node) bool { return n.name == leader })
+		return i >= 0
+	})
 	return slices.Concat(c[i:], c[:i])
 }
 

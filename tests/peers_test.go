@@ -149,3 +149,17 @@ func TestClusterFlagsAreChecked(t *testing.T) {
 		}
 	}
 }
+
+func TestAFourthNodeIsSentAway(t *testing.T) {
+	t.Parallel()
+	c := newCluster(t, configFor("sip:bob@127.0.0.1", withSecret)).start()
+	c[2].kill()
+	_, err := mcptt(slices.Concat([]string{"serve", "--data", t.TempDir(), "--http", "127.0.0.1:0"}, c[2].args, []string{"--node", "d"})...)
+	wantAll(t, fmt.Sprint(err), `"d" is none of them`)
+
+	// Were it still counted, two nodes would not be a quorum.
+	c[0].kill()
+	c[1].kill()
+	c[1].launch()
+	c[2].start()
+}

@@ -2,11 +2,7 @@ package service
 
 import (
 	"context"
-	"slices"
 	"time"
-
-	"github.com/prometheus/client_golang/prometheus"
-	"github.com/prometheus/client_golang/prometheus/promauto"
 
 	"github.com/mcptt/mcptt/adapters/internal/cluster"
 	"github.com/mcptt/mcptt/adapters/internal/node"
@@ -37,7 +33,7 @@ type member struct {
 }
 
 // newMember completes the node's parts, if it is to be in a cluster.
-func newMember(o Options, data *store.Store, parts *node.Options, registry prometheus.Registerer) *member {
+func newMember(o Options, data *store.Store, parts *node.Options) *member {
 	if o.Cluster == "" && o.NATS == "" {
 		return nil
 	}
@@ -48,26 +44,12 @@ func newMember(o Options, data *store.Store, parts *node.Options, registry prome
 	if o.NATS != "" {
 		parts.Patience = externalPatience
 	}
-	m.measure(registry)
 	return m
-}
-
-func (m *member) measure(registry prometheus.Registerer) {
-	gauge := func(name, help string, value func() int) {
-		promauto.With(registry).NewGaugeFunc(prometheus.GaugeOpts{Name: name, Help: help}, func() float64 { return float64(value()) })
-	}
-	gauge("mcptt_cluster_nodes", "Nodes that this one hears, itself included.", func() int { return len(m.cluster.Members()) })
-	gauge("mcptt_cluster_differing_configurations", "Nodes whose configuration is not this one's.", func() int {
-		return len(slices.DeleteFunc(m.cluster.Members(), func(other cluster.Member) bool { return other.Config == m.cluster.Config }))
-	})
-	gauge("mcptt_log_current_replicas", "Servers that have all of the log.", func() int { return m.data.Replicas().Current })
-	promauto.With(registry).NewCounterFunc(prometheus.CounterOpts{Name: "mcptt_log_elections_total", Help: "Changes of the log's leader."},
-		func() float64 { return float64(m.data.Replicas().Elections) })
 }
 
 func (m *member) join(calls *node.Node, sip *transport.Transport) error {
 	m.calls, m.sip = calls, sip
-	return m.cluster.Join(cluster.Node{Accept: calls.Accept, Pulse: calls.Pulse, CatchUp: calls.CatchUp, Sendable: sip.Sendable})
+	return m.cluster.Join(cluster.Node{Accept: calls.Accept, Pulse: calls.Pulse, CatchUp: calls.CatchUp, Sendable: sip.Sendable, Stuck: calls.Stuck})
 }
 
 func (m *member) awaitLease(ctx context.Context) error {

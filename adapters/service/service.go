@@ -13,6 +13,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
+	"github.com/prometheus/client_golang/prometheus/promauto"
 
 	"github.com/mcptt/mcptt/adapters/internal/config"
 	"github.com/mcptt/mcptt/adapters/internal/node"
@@ -94,7 +95,7 @@ func (s *Service) start(ctx context.Context, o Options) error {
 		Name: data.Node(), Config: settings, Log: data.Log(), Views: new(views.Views), Logger: o.Logger, Metrics: node.NewMetrics(registry),
 		CatchUp: func(ctx context.Context) error { return projections.CatchUp(ctx) },
 	}
-	member := newMember(o, data, &parts, registry)
+	member := newMember(o, data, &parts)
 	calls := node.New(parts)
 	if projections, err = projector.Start(context.WithoutCancel(ctx), parts.Log, o.Logger, parts.Views.Project, calls.Observe); err != nil {
 		return err
@@ -126,6 +127,14 @@ func (s *Service) start(ctx context.Context, o Options) error {
 		Ready:   func() error { return cmp.Or(projections.Err(), calls.Ready()) },
 		Cluster: func() web.Cluster { return member.describe(data.Node(), settings.Revision) },
 		Metrics: registry, Logger: o.Logger,
+	}
+	measured := gauges{promauto.With(registry)}
+	measured.ofNode(api.Ready)
+	if o.NATS == "" {
+		measured.ofDisk(data)
+	}
+	if member != nil {
+		measured.ofCluster(member)
 	}
 	front.Store(new(web.Handler(api)))
 	return member.awaitLease(ctx)

@@ -40,6 +40,7 @@ type Node struct {
 	Pulse    func(changed bool)                    // Called with each beat, and told whether the members or the lease have changed.
 	CatchUp  func(context.Context) error           // Waits until the node has been given every record that is stored.
 	Sendable func() bool                           // Whether the node can send from the SIP address.
+	Stuck    func() bool
 }
 
 // Cluster is one node's membership.
@@ -75,7 +76,7 @@ func (c *Cluster) Join(n Node) error {
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	c.stop = stop
-	c.workers.Go(func() { every(ctx, func() { c.beat(n.Sendable(), false) }) })
+	c.workers.Go(func() { every(ctx, func() { c.beat(n.Sendable(), n.Stuck(), false) }) })
 	var known outline
 	c.workers.Go(func() { every(ctx, func() { known = c.watch(n, known) }) })
 	c.workers.Go(func() { every(ctx, func() { c.renew(ctx, n) }) })
@@ -95,9 +96,9 @@ func every(ctx context.Context, task func()) {
 	}
 }
 
-func (c *Cluster) beat(sendable, last bool) {
+func (c *Cluster) beat(sendable, stuck, last bool) {
 	c.mu.Lock()
-	c.roster.self.Sendable = sendable
+	c.roster.self.Sendable, c.roster.self.Stuck = sendable, stuck
 	b := c.roster.beat(c.now())
 	c.mu.Unlock()
 	b.Last = last
@@ -108,7 +109,7 @@ func (c *Cluster) beat(sendable, last bool) {
 
 func (c *Cluster) hear(m *nats.Msg) {
 	var b beat
-	if json.Unmarshal(m.Data, &b) == nil && b.ID != c.id && b.ID != "" {
+	if json.Unmarshal(m.Data, &b) == nil && b.ID != "" {
 		c.mu.Lock()
 		defer c.mu.Unlock()
 		c.roster.hear(b, c.now())
@@ -145,7 +146,7 @@ func (c *Cluster) renew(ctx context.Context, n Node) {
 	c.mu.RLock()
 	began := c.now()
 	leased, heard := c.roster.leased(began), c.roster.heardLately(began)
-	alone := c.MayBeAlone && !heard && began > silence // Before that, it may just not have heard the others yet.
+	alone := c.MayBeAlone && c.roster.alone(began)
 	c.mu.RUnlock()
 	if !alone && (leased || !heard) {
 		return
@@ -174,7 +175,7 @@ func (c *Cluster) Leave() bool {
 func (c *Cluster) Close() error {
 	c.stop()
 	c.workers.Wait()
-	c.beat(false, true)
+	c.beat(false, false, true)
 	_ = c.Conn.FlushTimeout(askTimeout) // Else they wait.
 	return nil
 }
@@ -225,6 +226,3 @@ func (c *Cluster) Ask(id string, mail []byte) ([]byte, error) {
 	}
 	return answer.Data, nil
 }
-
-// Tell sends mail to a member, which may not get it.
-func (c *Cluster) Tell(id string, mail []byte) { _ = c.Conn.Publish(mailPrefix+id, mail) }

@@ -33,8 +33,13 @@ type Member struct {
 	Node     string `json:"node"`
 	Config   string `json:"config"`            // The revision of its configuration.
 	Leaving  bool   `json:"leaving,omitempty"` // It wants no calls.
+	Stuck    bool   `json:"stuck,omitempty"`   // It is alive, and has long been unable to take a step.
 	Sendable bool   `json:"sendable"`          // It holds the SIP address, and so can send from it.
 }
+
+func (m Member) serves() bool { return !m.Leaving && !m.Stuck }
+
+func (m Member) sends() bool { return m.Sendable && !m.Stuck }
 
 // beat is what each member tells all the others.
 type beat struct {
@@ -52,6 +57,8 @@ type roster struct {
 
 	echoed     time.Duration // Our latest stamp that another member has heard.
 	leaseUntil time.Duration
+
+	tunedSince, tunedAt time.Duration // The unbroken time for which our own beats have come back.
 }
 
 type heard struct {
@@ -72,6 +79,13 @@ func (r *roster) beat(now time.Duration) beat {
 }
 
 func (r *roster) hear(b beat, now time.Duration) {
+	if b.ID == r.self.ID {
+		if r.tunedAt == 0 || now-r.tunedAt > silence/2 {
+			r.tunedSince = now
+		}
+		r.tunedAt = now
+		return
+	}
 	if b.Last {
 		delete(r.others, b.ID)
 		return
@@ -103,6 +117,11 @@ func (r *roster) leased(now time.Duration) bool { return now < r.leaseUntil }
 // heardLately reports whether another member's word would support a lease.
 func (r *roster) heardLately(now time.Duration) bool { return now < r.echoed+lease }
 
+// alone reports whether the others' silence is theirs, and not ours for having just begun to listen.
+func (r *roster) alone(now time.Duration) bool {
+	return !r.heardLately(now) && now-r.tunedAt <= silence/2 && r.tunedAt-r.tunedSince > silence
+}
+
 // renew starts a lease after a lapse. The node has caught up with the log since began, so it knows which calls it has lost.
 func (r *roster) renew(began time.Duration, alone bool) {
 	until := began + lease
@@ -116,7 +135,7 @@ func (r *roster) renew(began time.Duration, alone bool) {
 func (r *roster) standing(id string) Standing {
 	m, known := r.member(id)
 	switch {
-	case known && m.Leaving:
+	case known && !m.serves():
 		return Leaving
 	case known:
 		return Serving
@@ -153,7 +172,7 @@ func (r *roster) heir(aggregate string) (heir string) {
 	for _, m := range r.members() {
 		hash := fnv.New64a()
 		hash.Write([]byte(m.ID + aggregate))
-		if weight := hash.Sum64(); !m.Leaving && weight >= best {
+		if weight := hash.Sum64(); m.serves() && weight >= best {
 			heir, best = m.ID, weight
 		}
 	}
@@ -163,14 +182,14 @@ func (r *roster) heir(aggregate string) (heir string) {
 // sender returns who should send a message: the holder of its connection if it can, else
 // this member if it can, else any that can. It returns "" while nobody holds the address.
 func (r *roster) sender(holder string) string {
-	if m, known := r.member(holder); known && m.Sendable {
+	if m, known := r.member(holder); known && m.sends() {
 		return holder
 	}
 	if r.self.Sendable {
 		return r.self.ID
 	}
 	for _, id := range slices.Sorted(maps.Keys(r.others)) {
-		if r.others[id].Sendable {
+		if r.others[id].sends() {
 			return id
 		}
 	}

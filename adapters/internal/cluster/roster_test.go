@@ -120,3 +120,27 @@ func TestHeirsAndSenders(t *testing.T) {
 		t.Errorf("senders: %s", got)
 	}
 }
+
+func TestAStuckMemberGivesUpItsCallsAndConnections(t *testing.T) {
+	c := newTrio()
+	c.rosters[1].self.Stuck, c.rosters[2].self.Stuck = true, true
+	c.run(beatInterval, func() {})
+	if a := c.rosters[0]; a.standing("b") != Leaving || a.heir("call.1") != "a" || a.sender("b") != "a" {
+		t.Errorf("b stands as %v, the heir is %s and the sender %s", a.standing("b"), a.heir("call.1"), a.sender("b"))
+	}
+}
+
+// However long a member took to start, or was cut off, it must listen before it takes the others for gone.
+func TestAloneOnlyAfterListening(t *testing.T) {
+	r := newRoster(Member{ID: "a"})
+	for _, began := range []time.Duration{time.Minute, time.Hour} {
+		if r.alone(began) {
+			t.Errorf("alone at %v, without having listened", began)
+		}
+		for now := began; now < began+2*silence; now += beatInterval {
+			if r.hear(r.beat(now), now); r.alone(now) != (now > began+silence) {
+				t.Errorf("%v after %v: alone is %t", now-began, began, r.alone(now))
+			}
+		}
+	}
+}

@@ -80,6 +80,9 @@ func (j *JetStream) probe(ctx context.Context) error {
 		defer cancel()
 	}
 	_, err := j.state(ctx)
+	if err != nil {
+		j.health.noteSilence()
+	}
 	if errors.Is(err, context.DeadlineExceeded) {
 		return unavailable(errors.New("no leader answers"))
 	}

@@ -166,11 +166,15 @@ func (j *JetStream) end(ctx context.Context, aggregate string) (uint64, time.Tim
 func (j *JetStream) state(ctx context.Context) (state jetstream.StreamState, err error) {
 	err = j.ask(ctx, func(ctx context.Context) error {
 		info, err := j.stream.Info(ctx)
-		if err == nil {
-			state = info.State
-			j.health.note(info.Cluster)
+		if err != nil {
+			return err
 		}
-		return err
+		if j.replicated && info.Config.Metadata[logIDKey] != j.logID {
+			return errors.New("its stream has been replaced by another: restore that, or restart the node")
+		}
+		state = info.State
+		j.health.note(info.Cluster)
+		return nil
 	})
 	return state, err
 }

@@ -75,6 +75,9 @@ func openReplicated(ctx context.Context, conn *nats.Conn, stream jetstream.Strea
 	if err := checkStream(c); err != nil {
 		return nil, fmt.Errorf("stream %s: %w", Stream, err)
 	}
+	if c.Replicas < r.Replicas {
+		return nil, fmt.Errorf("stream %s: its replicas are %d, and must be at least %d", Stream, c.Replicas, r.Replicas)
+	}
 	if id := c.Metadata[logIDKey]; r.LogID != "" && id != r.LogID {
 		return nil, fmt.Errorf("it is a replica of log %s, and the cluster has log %s: check --peers, or start with an empty directory", r.LogID, id)
 	}
@@ -93,7 +96,7 @@ type Replicas struct {
 	Elections int
 }
 
-// Replicas returns what the last answer of the log's leader said.
+// Replicas returns what the log's leader says: no leader and no replica while none answers.
 func (j *JetStream) Replicas() Replicas {
 	j.health.mu.Lock()
 	defer j.health.mu.Unlock()
@@ -118,4 +121,11 @@ func (h *health) note(cluster *jetstream.ClusterInfo) {
 			h.replicas.Current++
 		}
 	}
+}
+
+// noteSilence withdraws what the last leader said, which may no longer hold.
+func (h *health) noteSilence() {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.replicas.Leader, h.replicas.Current = "", 0
 }

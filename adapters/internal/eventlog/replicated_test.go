@@ -66,3 +66,18 @@ func TestAnotherClustersLogIsRefused(t *testing.T) {
 		t.Errorf("got %v", err)
 	}
 }
+
+func TestTooFewReplicasAreRefused(t *testing.T) {
+	t.Parallel()
+	_, err := OpenReplicated(deadline(t), newReplicatedRig(t).direct(), Replication{Replicas: 3})
+	if !strings.Contains(fmt.Sprint(err), "replicas are 1") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestAReplacedStreamIsNoticed(t *testing.T) {
+	t.Parallel()
+	r := newReplicatedRig(t)
+	reconfigure(t, r, func(c *jetstream.StreamConfig) { c.Metadata[logIDKey] = "another" })
+	eventually(t, "the log is unhealthy", func() bool { return strings.Contains(fmt.Sprint(r.log.Healthy()), "replaced") })
+}

@@ -1,6 +1,7 @@
 package node
 
 import (
+	"sync/atomic"
 	"time"
 
 	"github.com/mcptt/mcptt/aggregates"
@@ -29,9 +30,11 @@ type actor struct {
 	wire  wire
 	load  aggregates.Load
 
+	unsent  []*outbound              // Stored, and kept from leaving by the state of the cluster.
 	located *events.LocationReceived // The last that the call has passed to a user's aggregate.
 	held    []*events.Record         // Of the INVITEs that wait for this call's listening to end.
 	waiting []string                 // Those of them that wait on this node.
+	tried   atomic.Bool              // Its caller has had 100 Trying meanwhile.
 	waited  bool                     // This call has waited so: its INVITE is stored, and must not be turned away.
 
 	stalledUntil time.Time // No step is tried before this: the last one had to be put off.
@@ -123,6 +126,9 @@ func (a *actor) serve(d delivery, waiting bool) time.Time {
 		return now
 	}
 	next := a.wire.tick(now, a.retransmit)
+	if len(a.unsent) > 0 {
+		next = earliest(next, a.node.now().Add(sendRetry))
+	}
 	if deadline, running := a.deadline(); running && !a.stalled() {
 		return earliest(next, deadline.At)
 	}

@@ -164,11 +164,11 @@ func (a *audit) viewsEqualRebuilt(live *views.Views) {
 	}
 }
 
-// sent checks that a message has its record, unless it is a refusal for overload or a lost log.
+// sent checks that a message has its record, unless it is 100 Trying or a refusal for overload or a lost log.
 func (a *audit) sent(data []byte) {
 	excused := (bytes.HasPrefix(data, []byte("SIP/2.0 500 ")) || bytes.HasPrefix(data, []byte("SIP/2.0 503 "))) &&
 		bytes.Contains(data, fmt.Appendf(nil, "\r\nRetry-After: %d\r\n", unstoredRetryAfter))
-	if !a.messages[string(data)] && !excused {
+	if !a.messages[string(data)] && !excused && !bytes.HasPrefix(data, []byte("SIP/2.0 100 ")) {
 		a.t.Errorf("sent without a record:\n%s", data)
 	}
 }

@@ -17,7 +17,6 @@ type Cluster interface {
 	Heir(aggregate string) string
 	Sender(holder string) string
 	Ask(member string, mail []byte) ([]byte, error)
-	Tell(member string, mail []byte)
 }
 
 // alone is the cluster of a node that has its log to itself.
@@ -43,13 +42,20 @@ func (n *Node) able() error {
 	return n.Log.Healthy()
 }
 
-// Ready returns nil while the node should be sent calls.
+// Ready returns nil while the node should be sent calls. That includes an election, which
+// calls wait out: a balancer that saw every node fail for a second would do more harm.
 func (n *Node) Ready() error {
+	if err := n.able(); err != nil && (!n.Cluster.Leased() || !n.outageIsYoung()) {
+		return err
+	}
 	if n.Cluster.Standing(n.self) != cluster.Serving {
 		return errLeaving
 	}
-	return n.able()
+	return nil
 }
+
+// Stuck reports whether the node has been unable to take a step for longer than an election takes.
+func (n *Node) Stuck() bool { return !n.outageIsYoung() }
 
 // outageIsYoung reports whether new requests should still wait for the log, as through an election, and not get 503.
 func (n *Node) outageIsYoung() bool {
@@ -115,6 +121,7 @@ func (a *actor) foldNews() {
 		}
 	}
 	if len(all) > 0 {
+		a.unreachedSince = time.Time{}
 		a.recount()
 	}
 }

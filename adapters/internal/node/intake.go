@@ -162,7 +162,7 @@ var (
 )
 
 // turnAway counts an input that will not be recorded, and refuses it if it is a
-// request. This is the only message that leaves without a record.
+// request. Besides 100 Trying, this is the only message that leaves without a record.
 func (n *Node) turnAway(d delivery, why excuse) {
 	n.Metrics.unrecorded(why).Inc()
 	in, ok := d.input.(events.RequestReceived)

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcptt/mcptt/adapters/internal/sipmsg"
 	"github.com/mcptt/mcptt/events"
 )
 
@@ -14,6 +15,8 @@ import (
 
 // waitRetry is the time between looks, should the listening's end not wake the call.
 const waitRetry = 250 * time.Millisecond
+
+const statusTrying = 100
 
 var errMustWait = errors.New("a listening must end first")
 
@@ -37,9 +40,24 @@ func (a *actor) makeWay(r *events.Record, listenings map[string]string) bool {
 		a.recount()
 	}
 	for _, name := range names {
-		a.node.post(name, delivery{input: waiting, bytes: r.Received, trusted: true})
+		a.node.post(name, delivery{input: waiting, bytes: r.Received, trusted: true, done: func(stored result) {
+			if stored.err == nil {
+				a.sayTrying(r.Commands)
+			}
+		}})
 	}
 	return len(names) > 0
+}
+
+// sayTrying sends a waiting call's 100 Trying ahead of its record, since silence would give the listening away.
+func (a *actor) sayTrying(commands []events.Command) {
+	for _, c := range commands {
+		if send, _ := c.(events.Send); send.Status == statusTrying && !a.tried.Swap(true) {
+			if data, err := sipmsg.Write(send.Message); err == nil {
+				a.node.network.Send(send.To, data, nil)
+			}
+		}
+	}
 }
 
 func has[E events.Event](r *events.Record) bool {

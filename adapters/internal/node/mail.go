@@ -10,7 +10,7 @@ import (
 // Mail between nodes has the form of a record. With an input, it is for the call's owner.
 // With a command, it is a stored message for the node that has the connection or the address.
 
-// The first byte of the answer to an input. The record of an operator's order follows it.
+// The first byte of an answer. The record of an operator's order follows it.
 const (
 	answerTaken   = 't'
 	answerNotMine = 'n'
@@ -30,7 +30,7 @@ func (a *actor) pass(d delivery) bool {
 	}
 	answer, err := n.Cluster.Ask(a.head.boot, mail)
 	if err != nil || len(answer) == 0 {
-		if a.unreachedSince.IsZero() {
+		if a.unreachedSince.IsZero() || n.able() != nil { // An owner that waits for the log is not at fault.
 			a.unreachedSince = n.now()
 		}
 		return false
@@ -61,9 +61,12 @@ func (n *Node) Accept(mail []byte, reply func([]byte)) {
 		return
 	}
 	if len(r.Commands) == 1 && len(r.Sent) == 1 {
+		answer := byte(answerMoved)
 		if send, ok := r.Commands[0].(events.Send); ok && n.Cluster.Leased() {
 			n.transmit(r.Aggregate, send, r.Sent[0])
+			answer = answerTaken
 		}
+		reply([]byte{answer})
 		return
 	}
 	d := delivery{input: r.Input, bytes: r.Received, trusted: true, passed: true}
@@ -92,10 +95,13 @@ func (r result) answer(d delivery) []byte {
 	return []byte{answerTaken}
 }
 
-// relay has another node send a stored message.
-func (n *Node) relay(member, aggregate string, send events.Send, data []byte) {
+// relay asks another node to send a stored message, and reports whether it has.
+func (n *Node) relay(member, aggregate string, send events.Send, data []byte) bool {
 	r := &events.Record{Aggregate: aggregate, Input: events.Unknown{Type: "Relay"}, Commands: []events.Command{send}, Sent: [][]byte{data}}
-	if mail, err := r.Encode(); err == nil {
-		n.Cluster.Tell(member, mail)
+	mail, err := r.Encode()
+	if err != nil {
+		return false
 	}
+	answer, _ := n.Cluster.Ask(member, mail) // With an error there is none.
+	return string(answer) == string(answerTaken)
 }

@@ -246,12 +246,6 @@ func (p *process) Ask(id string, mail []byte) (answer []byte, err error) {
 	return answer, nil
 }
 
-func (p *process) Tell(id string, mail []byte) {
-	if other := p.world.member(id); !p.dead && other != nil {
-		other.After(0, func() { other.node.Accept(mail, nil) })
-	}
-}
-
 // processLog is the log as a process sees it.
 type processLog struct {
 	*eventlog.Memory

@@ -79,6 +79,8 @@ func (f *flow) run(words, indented []string) {
 		f.here().pause()
 	case "continue":
 		f.here().resume()
+	case "lease":
+		f.here().lapsed = words[1] == "lapses"
 	case "leave":
 		f.here().leave()
 	case "lose-address":

@@ -3,31 +3,36 @@ package node
 import (
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/mcptt/mcptt/events"
 )
 
-// unsent stands in the place of a member for a message that could not leave.
-const unsent = "-"
+// sendRetry is the time between tries of a message that could not leave the cluster.
+const sendRetry = 50 * time.Millisecond
 
-// send transmits a stored message, from whichever node can.
-func (a *actor) send(m *outbound) { m.via = a.sendTo(m.To, m) }
+// send transmits a stored message, from whichever node can. Else it keeps it until one can, or its transaction is over.
+func (a *actor) send(m *outbound) {
+	behind := slices.ContainsFunc(a.unsent, func(earlier *outbound) bool { return earlier.To.Remote == m.To.Remote })
+	if (behind || !a.sendTo(m.To, m)) && !slices.Contains(a.unsent, m) {
+		a.unsent = append(a.unsent, m)
+	}
+}
 
-// sendTo returns the member that it gave the message to. The log fences appends but not
+// sendTo reports whether the message has left. The log fences appends but not
 // sends, so a node that may have lost the call keeps quiet.
-func (a *actor) sendTo(to events.Hop, m *outbound) (via string) {
+func (a *actor) sendTo(to events.Hop, m *outbound) bool {
 	n, send := a.node, m.Send
 	send.To = to
-	via = n.Cluster.Sender(to.Holder)
+	m.via = n.Cluster.Sender(to.Holder)
 	switch {
-	case n.clustered() && (via == "" || !n.Cluster.Leased() || a.call != nil && !a.informed()):
-		return unsent
-	case via == n.self:
-		n.transmit(a.name, send, m.bytes)
-	default:
-		n.relay(via, a.name, send, m.bytes)
+	case n.clustered() && (m.via == "" || !n.Cluster.Leased() || a.call != nil && !a.informed()):
+		return false
+	case m.via != n.self:
+		return n.relay(m.via, a.name, send, m.bytes)
 	}
-	return via
+	n.transmit(a.name, send, m.bytes)
+	return true
 }
 
 func (a *actor) retransmit(m *outbound) {
@@ -38,19 +43,21 @@ func (a *actor) retransmit(m *outbound) {
 // reroute sends again what could not leave, and what went into a connection that
 // has since been lost with its node. Nothing else would repeat that.
 func (a *actor) reroute() {
-	epoch := a.node.epoch.Load()
-	if a.epoch == epoch && !slices.ContainsFunc(a.wire.last, isUnsent) {
-		return
+	n, again := a.node, a.unsent
+	a.unsent = nil
+	if epoch := n.epoch.Load(); a.epoch != epoch {
+		a.epoch = epoch
+		lost := slices.DeleteFunc(a.wire.unfinished(n.now()), func(m *outbound) bool {
+			return m.To.Transport == events.UDP || m.via == "" || m.via == n.Cluster.Sender(m.To.Holder) || slices.Contains(again, m)
+		})
+		again = append(lost, again...)
 	}
-	a.epoch = epoch
-	for _, m := range a.wire.unfinished(a.node.now()) {
-		if isUnsent(m) || m.To.Transport != events.UDP && m.via != "" && m.via != a.node.Cluster.Sender(m.To.Holder) {
+	for _, m := range again {
+		if n.now().Before(m.until) {
 			a.send(m)
 		}
 	}
 }
-
-func isUnsent(m *outbound) bool { return m.via == unsent }
 
 // transmit puts a message on this node's own network. A request that cannot be delivered comes back as an input.
 func (n *Node) transmit(aggregate string, m events.Send, data []byte) {

@@ -161,6 +161,9 @@ func (a *actor) step(d delivery) (record *events.Record, err error) {
 	a.recount() // Before the peer hears, so that its next call finds this one's place free.
 	n.Metrics.stored(record, took, a.load.Secret)
 	for _, m := range sends {
+		if m.Status == statusTrying && record.Number == 1 && a.tried.Swap(true) {
+			continue
+		}
 		if n.now().Before(m.until) { // Else the log took so long that the peer has given up.
 			n.Metrics.sent.Inc()
 			a.send(m)

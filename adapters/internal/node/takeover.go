@@ -1,6 +1,7 @@
 package node
 
 import (
+	"slices"
 	"time"
 
 	"github.com/mcptt/mcptt/adapters/internal/cluster"
@@ -19,6 +20,9 @@ const (
 	// unreachedWait is how long input is offered to an owner that does not answer, though it is said to be alive.
 	unreachedWait = 2 * time.Second
 
+	// doubtLife is well beyond the time that it takes to miss a node and to elect a leader.
+	doubtLife = 15 * time.Second
+
 	passRetry = 20 * time.Millisecond
 )
 
@@ -30,7 +34,13 @@ func (a *actor) foreign() bool {
 // needsOwner reports whether anything would be left undone if nobody looked after the call.
 func (a *actor) needsOwner() bool {
 	_, running := a.deadline()
-	return running || a.call != nil && len(a.wire.waiting)+len(a.held) > 0
+	return running || a.call != nil && (len(a.wire.waiting)+len(a.held)+len(a.unsent) > 0 || a.lastWordInDoubt())
+}
+
+// lastWordInDoubt reports whether the call may have lost its owner before its last messages left. On a stream, no peer would ask again.
+func (a *actor) lastWordInDoubt() bool {
+	return a.foreign() && a.node.now().Before(a.wire.forgetAt.Add(doubtLife-transactionLife)) &&
+		slices.ContainsFunc(a.wire.last, func(m *outbound) bool { return m.To.Transport != events.UDP })
 }
 
 // attend is an actor's turn while its call is foreign. It returns when to look again: zero for never.
@@ -38,6 +48,7 @@ func (a *actor) attend(d delivery, waiting bool) time.Time {
 	n := a.node
 	now := n.now()
 	next := a.wire.expire(now)
+	a.unsent = nil
 	if waiting && d.passed { // The sender has an older idea of the owner, and will try again.
 		d.done(result{err: errMoved})
 		a.pop()

@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"crypto/tls"
 	"encoding/hex"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -27,6 +28,9 @@ const (
 	routePing, routePingsMissed = time.Second, 3
 
 	waitingLogInterval = 5 * time.Second
+
+	// strangerWait is ample for a node that is in touch with the cluster to learn that a replica is its own.
+	strangerWait = 3 * time.Second
 )
 
 // Cluster says how the embedded server joins its peers.
@@ -76,7 +80,13 @@ func (s *Store) join(ctx context.Context, logger *slog.Logger) (err error) {
 	if s.id.LogID, err = uuid.Parse(s.log.LogID()); err != nil {
 		return fmt.Errorf("the cluster's log has no id: %w", err)
 	}
-	for !s.server.current() {
+	for assigned := time.Now(); !s.server.current(); {
+		if !s.server.unassigned() {
+			assigned = time.Now()
+		} else if time.Since(assigned) > strangerWait {
+			return errors.Join(fmt.Errorf("the cluster has its three nodes, and %q is none of them: "+
+				"to replace one, start with its --node name and an empty directory", s.id.Node), s.server.withdraw())
+		}
 		r.Waiting(errors.New("this node's replica is catching up"))
 		select {
 		case <-time.After(checkInterval):
@@ -100,6 +110,30 @@ func waitingFor(logger *slog.Logger) func(error) {
 func (e *embedded) current() bool {
 	s := e.running()
 	return s != nil && s.JetStreamIsStreamCurrent(server.DEFAULT_GLOBAL_ACCOUNT, eventlog.Stream)
+}
+
+func (e *embedded) unassigned() bool {
+	s := e.running()
+	return s.JetStreamIsCurrent() && !s.JetStreamIsStreamAssigned(server.DEFAULT_GLOBAL_ACCOUNT, eventlog.Stream)
+}
+
+// withdraw takes this server off the cluster's roll. JetStream puts on it whoever has the secret, and would count it in every quorum.
+func (e *embedded) withdraw() error {
+	conn, err := nats.Connect("", nats.InProcessServer(e.running()), nats.UserInfo(systemUser, e.token))
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	request, _ := json.Marshal(server.JSApiMetaServerRemoveRequest{Server: e.options.Node}) // A string cannot fail.
+	answer, err := conn.Request(server.JSApiRemoveServer, request, waitingLogInterval)
+	if err != nil {
+		return fmt.Errorf("it still counts in the cluster's quorum, so start it once more: %w", err)
+	}
+	var outcome server.JSApiMetaServerRemoveResponse
+	if err := json.Unmarshal(answer.Data, &outcome); err != nil || !outcome.Success {
+		return fmt.Errorf("it still counts in the cluster's quorum, so start it once more: %s", answer.Data)
+	}
+	return nil
 }
 
 // StepDown hands the log's leadership to another node, if this one has it, so that stopping costs no election.

@@ -20,13 +20,26 @@ const (
 	probeSize = 64 << 10
 )
 
-// checkRoom returns an error unless the disk has the given number of reserves free.
-func checkRoom(dir string, reserves uint64) error {
+func room(dir string) (size, free uint64, err error) {
 	var disk unix.Statfs_t
 	if err := unix.Statfs(dir, &disk); err != nil {
-		return fmt.Errorf("cannot examine the disk: %w", err)
+		return 0, 0, fmt.Errorf("cannot examine the disk: %w", err)
 	}
-	size, free := disk.Blocks*uint64(disk.Bsize), disk.Bavail*uint64(disk.Bsize)
+	return disk.Blocks * uint64(disk.Bsize), disk.Bavail * uint64(disk.Bsize), nil
+}
+
+// Free returns how many bytes the data directory's disk has left, or 0 if that cannot be told.
+func (s *Store) Free() uint64 {
+	_, free, _ := room(s.server.options.Dir)
+	return free
+}
+
+// checkRoom returns an error unless the disk has the given number of reserves free.
+func checkRoom(dir string, reserves uint64) error {
+	size, free, err := room(dir)
+	if err != nil {
+		return err
+	}
 	if reserve := min(reserveMax, size/reserveShare); free < reserves*reserve {
 		return fmt.Errorf("the disk is full: %d KiB are free, and %d KiB are needed", free>>10, (resumeReserves*reserve)>>10)
 	}

@@ -31,6 +31,8 @@ const (
 	maxPending = 256 << 20
 
 	reconnectWait = 20 * time.Millisecond
+
+	nodeUser, systemUser = "node", "system"
 )
 
 var errStopped = errors.New("the embedded NATS server is not running")
@@ -38,7 +40,7 @@ var errStopped = errors.New("the embedded NATS server is not running")
 // embedded is the NATS server of a directory. It can be stopped and started again under one connection.
 type embedded struct {
 	options Options
-	token   string // Of its only client.
+	token   string // The password of its users, known only in this process.
 
 	mu     sync.Mutex
 	server *server.Server // Nil while stopped.
@@ -47,6 +49,7 @@ type embedded struct {
 
 // start returns once the server has recovered what the directory holds.
 func (e *embedded) start() error {
+	system := server.NewAccount(server.DEFAULT_SYSTEM_ACCOUNT)
 	options := &server.Options{
 		ServerName:        e.options.Node,
 		DontListen:        true,
@@ -58,7 +61,9 @@ func (e *embedded) start() error {
 		StoreDir:          e.options.Dir,
 		SyncInterval:      syncInterval,
 		SyncAlways:        e.options.SyncAlways,
-		Authorization:     e.token,
+		Accounts:          []*server.Account{system},
+		SystemAccount:     system.Name,
+		Users:             []*server.User{{Username: nodeUser, Password: e.token}, {Username: systemUser, Password: e.token, Account: system}},
 	}
 	if c := e.options.Cluster; c != nil {
 		if err := c.configure(options); err != nil {
@@ -133,7 +138,7 @@ func healthOf(s *server.Server) error {
 }
 
 func (e *embedded) connect() (*nats.Conn, error) {
-	return nats.Connect("", append(connectionOptions(e.options.Logger), nats.InProcessServer(e), nats.Token(e.token))...)
+	return nats.Connect("", append(connectionOptions(e.options.Logger), nats.InProcessServer(e), nats.UserInfo(nodeUser, e.token))...)
 }
 
 func connectionOptions(logger *slog.Logger) []nats.Option {
@@ -172,7 +177,8 @@ func (*serverLog) Debugf(string, ...any)  {}
 func (*serverLog) Noticef(string, ...any) {}
 
 func (l *serverLog) Warnf(format string, v ...any) {
-	if !strings.HasPrefix(format, "Maximum payloads over") { // Ours is over by the size of a header.
+	// Our payloads are over by the size of a header, and our password never leaves memory.
+	if !strings.HasPrefix(format, "Maximum payloads over") && !strings.HasPrefix(format, "Plaintext passwords") {
 		l.Warn(strings.TrimSpace(fmt.Sprintf(format, v...)))
 	}
 }

@@ -29,6 +29,7 @@ func Connect(ctx context.Context, e External) (*Store, error) {
 		return nil, fmt.Errorf("node name %q: use up to 63 letters, digits, - and _", e.Node)
 	}
 	options := append(connectionOptions(e.Logger), nats.Name("mcptt "+e.Node), nats.Timeout(time.Second),
+		nats.IgnoreAuthErrorAbort(), // Else credentials that are being changed would close the connection for good.
 		nats.PingInterval(routePing), nats.MaxPingsOutstanding(routePingsMissed))
 	if e.Credentials != "" {
 		options = append(options, nats.UserCredentials(e.Credentials))

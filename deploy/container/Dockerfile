@@ -1,0 +1,12 @@
+# Built by ./build, which supplies a static binary and an empty folder.
+FROM scratch
+COPY mcptt /mcptt
+# A new volume takes its owner from this folder.
+COPY --chown=65532:65532 data /data
+USER 65532:65532
+ENV MCPTT_CONFIG=/etc/mcptt/mcptt.yaml MCPTT_DATA=/data MCPTT_SIP=0.0.0.0:5060 MCPTT_HTTP=0.0.0.0:8080
+VOLUME /data
+EXPOSE 5060/udp 5060/tcp 8080/tcp
+HEALTHCHECK --interval=5s --timeout=3s --start-period=1m CMD ["/mcptt", "ready"]
+ENTRYPOINT ["/mcptt"]
+CMD ["serve"]
