@@ -23,6 +23,7 @@ type form struct {
 
 var (
 	text, wrappedText       = form{}, form{wrapper: "mcpttString"}
+	lowerText               = form{check: func(s string) (string, bool) { return strings.ToLower(s), true }}
 	wrappedURI              = form{wrapper: "mcpttURI"}
 	boolean, wrappedBoolean = form{check: spellBool}, form{wrapper: "mcpttBoolean", check: spellBool}
 	number                  = matching(`^\+?\d{1,18}$`)
@@ -37,7 +38,8 @@ var paramsOrder = []string{
 }
 
 var forms = formsOf(map[*form]string{
-	&text: "session-type mc-org floor-state",
+	&text:      "mc-org floor-state",
+	&lowerText: "session-type",
 	&wrappedURI: `mcptt-request-uri mcptt-calling-user-id mcptt-called-party-id mcptt-calling-group-id associated-group-id
 		originated-by functional-alias-URI called-functional-alias-URI non-acknowledged-user partner-mcptt-id primary-mcptt-id
 		location-of-functional-alias-URI connected-functional-alias-URI`,

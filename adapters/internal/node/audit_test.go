@@ -120,7 +120,7 @@ func (a *audit) count(p *replay, r *events.Record) {
 // keepsSecret checks that nobody is listened to while in another call, and that no other call's record shows a listening.
 func (a *audit) keepsSecret(p *replay, r *events.Record) {
 	load := p.call.Load()
-	if !load.Secret && (bytes.Contains(p.last, []byte("ambient-listening")) || bytes.Contains(p.last, []byte("Listening"))) {
+	if !load.Secret && showsListening(p.last) && showsListening(a.ownPart(*r)) {
 		a.t.Errorf("a trace of listening in:\n%s", p.last)
 	}
 	for name, other := range a.replayed {
@@ -130,6 +130,23 @@ func (a *audit) keepsSecret(p *replay, r *events.Record) {
 			}
 		}
 	}
+}
+
+func showsListening(record []byte) bool {
+	return bytes.Contains(record, []byte("ambient-listening")) || bytes.Contains(record, []byte("Listening"))
+}
+
+// ownPart returns a record without the message that came in, whose sender may write anything.
+func (a *audit) ownPart(r events.Record) []byte {
+	switch r.Input.(type) {
+	case events.RequestReceived, events.ResponseReceived:
+		r.Input, r.Received = events.RequestReceived{}, nil
+	}
+	data, err := r.Encode()
+	if err != nil {
+		a.t.Fatal(err)
+	}
+	return data
 }
 
 func excludes(listening, other aggregates.Load) bool {

@@ -84,7 +84,7 @@ func (n *Node) factsOf(m *events.Message, caller *config.User, recipients []stri
 	if caller == nil {
 		return f
 	}
-	if aggregates.TypeOf(m) != events.AmbientListening {
+	if opens := m.Method == events.MethodInvite && m.To.Tag == ""; !opens || aggregates.TypeOf(m) != events.AmbientListening {
 		f.Caller.Rights = withoutListening(caller.Rights)
 	}
 	info := cmp.Or(m.Info, new(events.Info))

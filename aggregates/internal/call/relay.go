@@ -23,6 +23,12 @@ func (d *decision) relayed(p *Party, c events.Content) events.Content {
 		info.CallerAlias = "" // Only an active alias may be shown (TS 24.379 §11.1.1.3.1.2 step 19a).
 		// These are the service's to say.
 		info.Emergency, info.Alert, info.ImminentPeril, info.Organisation, info.OriginatedBy = nil, nil, nil, "", ""
+		if info.SessionType != "" {
+			info.SessionType = string(d.Request.Type)
+		}
+		if info.AmbientType != "" {
+			info.AmbientType = d.listening.Type
+		}
 		out.Info = &info
 		if far := d.Across(p); far != nil {
 			vouch(out.Info, p.User, far.User)
