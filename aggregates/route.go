@@ -5,6 +5,7 @@ import (
 
 	"github.com/mcptt/mcptt/aggregates/internal/ambient"
 	"github.com/mcptt/mcptt/aggregates/internal/call"
+	"github.com/mcptt/mcptt/aggregates/internal/rules"
 	"github.com/mcptt/mcptt/aggregates/internal/step"
 	"github.com/mcptt/mcptt/events"
 )
@@ -51,4 +52,9 @@ func ListenedTo(invite *events.Message, caller, callee string) string {
 		return ""
 	}
 	return ambient.Roles(invite, caller, callee).ListenedTo
+}
+
+// MayListen reports whether an INVITE asks for a listening that its sender has the right to.
+func MayListen(invite *events.Message, rights events.Rights) bool {
+	return TypeOf(invite) == events.AmbientListening && rules.MayListen(rights, invite.Info.AmbientType)
 }

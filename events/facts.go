@@ -41,6 +41,9 @@ type Admission struct {
 
 	// Engaged says that the user who would be listened to is in a call.
 	Engaged bool `json:"engaged,omitempty"`
+
+	// ListenerEngaged says the same of the user who would be called to listen.
+	ListenerEngaged bool `json:"listener_engaged,omitempty"`
 }
 
 // Function is one of the roles that an MCPTT server plays.

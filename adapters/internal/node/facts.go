@@ -64,13 +64,15 @@ func (a *actor) factsOfNewCall(in *events.RequestReceived, size int) (*events.Ad
 	caller := cmp.Or(f.Caller, new(events.Caller))
 	users, listenedTo := []string{caller.ID}, ""
 	if f.Caller != nil && len(f.Callees) > 0 {
-		listenedTo = aggregates.ListenedTo(m, caller.ID, f.Callees[0].ID)
+		if aggregates.MayListen(m, caller.Rights) { // Anyone else must not find listenings counted against the limit.
+			listenedTo = aggregates.ListenedTo(m, caller.ID, f.Callees[0].ID)
+		}
 		for _, callee := range f.Callees {
 			users = append(users, callee.ID)
 		}
 	}
 	s := n.load.reserve(a, users, listenedTo)
-	f.Calls.Now, caller.Calls.Now, f.Engaged = s.calls, s.ofCaller, s.engaged
+	f.Calls.Now, caller.Calls.Now, f.Engaged, f.ListenerEngaged = s.calls, s.ofCaller, s.engaged, s.listenerEngaged
 	return f, s.listenings, nil
 }
 

@@ -37,6 +37,7 @@ func newLoad(gauge prometheus.Gauge) *load {
 type standing struct {
 	calls, ofCaller int
 	engaged         bool              // The user whom it would listen to is in a call.
+	listenerEngaged bool              // So is a listener whom it would call.
 	listenings      map[string]string // Those of its users who are listened to.
 }
 
@@ -48,6 +49,7 @@ func (l *load) reserve(a *actor, users []string, listenedTo string) standing {
 	s := standing{calls: l.calls - l.secret, ofCaller: l.counted[users[0]], engaged: l.engaged[listenedTo] > 0}
 	if listenedTo != "" { // No other call's facts or fate may show that there are such calls.
 		s.calls = l.calls
+		s.listenerEngaged = listenedTo == users[0] && l.engaged[users[1]] > 0
 	}
 	for _, user := range users {
 		if name := l.listenings[user]; name != "" {

@@ -31,6 +31,7 @@ var Call = &call.Kind{
 		rules.MayNotBeCalled.At("11.1.6.3.2.1"),
 		rules.NoRoute.At("6.3.2.2.3"),
 		rules.Engaged.At("11.1.6.4.2"),
+		rules.ListenerEngaged.At("11.1.6.4.2"),
 	},
 	Admitted: func(r *rules.Request) events.Event { return Roles(r.Message, r.Caller.ID, r.Callees[0].ID) },
 	Invite:   invite,

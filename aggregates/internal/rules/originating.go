@@ -60,15 +60,7 @@ var (
 		func(r *Request) bool { return !slices.ContainsFunc(r.Callees, r.MayCall) })
 
 	MayNotListen = rule("may-not-listen", 403, 154, "The MCPTT user is not authorised to make an ambient listening call",
-		func(r *Request) bool {
-			switch r.Info.AmbientType {
-			case events.RemoteInit:
-				return !r.Caller.Rights.Has(events.RightRemoteListening)
-			case events.LocalInit:
-				return !r.Caller.Rights.Has(events.RightLocalListening)
-			}
-			return true
-		})
+		func(r *Request) bool { return !MayListen(r.Caller.Rights, r.Info.AmbientType) })
 
 	NoSpeechCodec = rule("no-speech-codec", 488, 0, "AMR-WB is not offered",
 		func(r *Request) bool { return r.SDP == nil || !r.SDP.Speech })
@@ -82,6 +74,12 @@ var (
 // MayCall reports whether the caller's PrivateCall list lets it call this user.
 func (r *Request) MayCall(callee events.Callee) bool {
 	return callee.OnCallersList != events.Unlisted || r.Caller.Rights.Has(events.RightCallAnyUser)
+}
+
+// MayListen reports whether rights allow an ambient listening call of this type.
+func MayListen(rights events.Rights, ambientType string) bool {
+	return ambientType == events.RemoteInit && rights.Has(events.RightRemoteListening) ||
+		ambientType == events.LocalInit && rights.Has(events.RightLocalListening)
 }
 
 func reached(u events.Usage) bool { return u.Limit > 0 && u.Now >= u.Limit }

@@ -27,6 +27,9 @@ var (
 	Engaged = rule("engaged", 480, 0, "the user to be listened to is in a call",
 		func(r *Request) bool { return r.Engaged })
 
+	ListenerEngaged = rule("listener-engaged", 480, 0, "the user who is to listen is in a call",
+		func(r *Request) bool { return r.ListenerEngaged })
+
 	NoRoute = rule("no-route", 480, 0, "the called user has no contact address",
 		func(r *Request) bool { return !slices.ContainsFunc(r.Callee.Bindings, Reachable) })
 )
