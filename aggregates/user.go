@@ -44,19 +44,23 @@ func (u *User) Decide(input events.Input, facts events.Facts, now time.Time) (De
 	return Decision{Events: s.Events, Commands: s.Commands}, len(s.Events) > 0
 }
 
-// message handles a location report (TS 24.379 §13.2.4) or the cancellation of an alert.
+// message handles a location report (TS 24.379 §13.2.4), an alert or its cancellation.
 func message(s *step.Step, in *events.RequestReceived) {
 	r := &rules.Request{Message: &in.Request, Admission: s.Facts.Admission}
 	refusal, refused := rules.Inspect(r.Message)
 	if !refused {
 		refusal, refused = rules.Message.Check(r)
 	}
+	if r.Location != nil && (!refused || refusal.Rule == rules.MayNotAlert.Rule) { // Only the alert is refused.
+		s.Record(events.LocationReported{User: r.Caller.ID, Location: *r.Location, At: s.Now})
+	}
 	switch {
 	case refused:
 		refuseStray(s, r.Message, in.Reply, refusal)
 		return
-	case r.Location != nil:
-		s.Record(events.LocationReported{User: r.Caller.ID, Location: *r.Location, At: s.Now})
+	case r.RaisesAlert():
+		s.Record(events.AlertRaised{User: r.Caller.ID, Organisation: r.Caller.Organisation})
+	case r.Location != nil: // Only a report.
 	case r.Alerting != "":
 		s.Record(events.AlertCancelled{User: r.Alerting, By: r.Caller.ID})
 	default:

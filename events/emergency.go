@@ -23,7 +23,7 @@ type EmergencyEnded struct {
 	By    string `json:"by,omitempty"` // The user who cancelled it.
 }
 
-// AlertRaised is a user's emergency alert. It outlives the call that carried it.
+// AlertRaised is a user's emergency alert. It outlives any call that carried it.
 type AlertRaised struct {
 	User         string `json:"user"`
 	Organisation string `json:"organisation,omitempty"`

@@ -55,14 +55,19 @@ func (d directory) callees(uris []string, caller *config.User) (callees []events
 	return callees
 }
 
-// urgent reports whether an input is an emergency call from a user who has the right to make one.
+// urgent reports whether an input is an emergency call or an alert, from a user who has the right to it.
 func (d directory) urgent(input events.Input) bool {
 	in, _ := input.(events.RequestReceived)
-	if info := in.Request.Info; info == nil || info.Emergency == nil || !*info.Emergency {
+	info := cmp.Or(in.Request.Info, new(events.Info))
+	claim, right := info.Emergency, events.RightEmergencyCall
+	if in.Request.Method == events.MethodMessage {
+		claim, right = info.Alert, events.RightAlert
+	}
+	if claim == nil || !*claim {
 		return false
 	}
 	caller := d.caller(&in)
-	return caller != nil && caller.Rights.Has(events.RightEmergencyCall)
+	return caller != nil && caller.Rights.Has(right)
 }
 
 // addressed finds the function that the Request-URI names. With no SIP core in

@@ -29,6 +29,9 @@ var (
 	MayNotCancelEmergency = rule("may-not-cancel-emergency", 403, 0, "user not authorised to cancel the emergency",
 		func(r *Request) bool { return !r.Caller.Rights.Has(events.RightCancelEmergency) })
 
+	MayNotAlert = rule("may-not-alert", 403, 0, "user not authorised to raise an alert",
+		func(r *Request) bool { return r.RaisesAlert() && !r.Caller.Rights.Has(events.RightAlert) })
+
 	MayNotCancelAlert = rule("may-not-cancel-alert", 403, 0, "user not authorised to cancel the alert",
 		func(r *Request) bool { return r.Alerting != "" && !r.MayCancelAlert() })
 )

@@ -4,13 +4,17 @@ package rules
 var Message = Table{
 	unknownService,
 	UnknownCaller.At("13.2.4"),
-	rule("unknown-request", 403, 100, "function not allowed due to a MESSAGE that is no location report or alert cancellation",
-		func(r *Request) bool { return r.Location == nil && !r.CancelsAlertAlone() }).At("4.4"),
+	rule("unknown-request", 403, 100, "function not allowed due to a MESSAGE that is no location report, alert or alert cancellation",
+		func(r *Request) bool { return r.Location == nil && !r.RaisesAlert() && !r.CancelsAlertAlone() }).At("4.4"),
+	MayNotAlert.At("6.3.3.1.13.1"),
 	MayNotCancelAlert.At("6.3.3.1.13.3"),
 }
 
 // MessageInDialog refuses a MESSAGE within a call.
 var MessageInDialog = refusal("message-in-dialog", "RFC 3428 §4", 403, "MESSAGE is taken only outside a dialog")
+
+// RaisesAlert reports whether a MESSAGE raises an alert.
+func (r *Request) RaisesAlert() bool { return r.Info != nil && isTrue(r.Info.Alert) }
 
 // CancelsAlertAlone reports whether a MESSAGE cancels an alert. One with a location does not,
 // because some clients put alert-ind false in all that they send.

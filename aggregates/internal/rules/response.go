@@ -18,6 +18,8 @@ func Response(s *step.Step, request *events.Message, r events.Refusal) *events.M
 		if s.Facts.Admission.Alerting != "" {
 			m.Info.Alert = new(true)
 		}
+	case MayNotAlert.Rule:
+		m.Info = &events.Info{Alert: new(false)}
 	case MayNotCancelAlert.Rule:
 		m.Info = &events.Info{Alert: new(true)}
 	}
