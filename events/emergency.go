@@ -17,6 +17,12 @@ type EmergencyPaired struct {
 	With string `json:"with"`
 }
 
+// EmergencyJoined says that the other party to an emergency call has declared an emergency too. One [EmergencyEnded] ends both.
+type EmergencyJoined struct {
+	User string `json:"user"`
+	With string `json:"with"`
+}
+
 // EmergencyEnded says that a call is an emergency call no more.
 type EmergencyEnded struct {
 	Cause Cause  `json:"cause"`
@@ -58,3 +64,4 @@ func (AlertCancelled) event()   {}
 func (AlertRefused) event()     {}
 func (LocationReported) event() {}
 func (EmergencyPaired) event()  {}
+func (EmergencyJoined) event()  {}

@@ -14,7 +14,8 @@ var vocabulary = byName(
 	CallRequested{}, CallRefused{}, CallAdmitted{}, LegInvited{}, LegRinging{}, LegFailed{}, CallAnswered{},
 	CallHeld{}, CallResumed{}, CallEnded{}, RequestRefused{}, InputIgnored{}, CalleeRefused{},
 
-	EmergencyStarted{}, EmergencyPaired{}, EmergencyEnded{}, AlertRaised{}, AlertCancelled{}, AlertRefused{}, LocationReported{},
+	EmergencyStarted{}, EmergencyPaired{}, EmergencyJoined{}, EmergencyEnded{},
+	AlertRaised{}, AlertCancelled{}, AlertRefused{}, LocationReported{},
 	ListeningArranged{}, ListeningInterrupted{}, ReleaseStaged{}, ReleaseCompleted{},
 
 	LegOpened{}, EarlyDialogUpdated{}, DialogConfirmed{}, DialogDiscarded{}, TargetChanged{}, MediaDescribed{},

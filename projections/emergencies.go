@@ -2,13 +2,14 @@ package projections
 
 import (
 	"cmp"
+	"maps"
 	"slices"
 	"time"
 
 	"github.com/mcptt/mcptt/events"
 )
 
-// Emergency is an emergency call in progress, or an alert that stands outside any.
+// Emergency is one user's emergency in a call in progress, or an alert that stands outside any.
 type Emergency struct {
 	User  string    `json:"user"`  // Who declared it.
 	Since time.Time `json:"since"` // The call's emergency or the alert, whichever came first.
@@ -33,13 +34,15 @@ type Location struct {
 type Emergencies struct {
 	ids    map[string]string    // Of the live calls, by aggregate: any may become an emergency.
 	calls  map[string]Emergency // By aggregate.
+	joined map[string]Emergency // By aggregate: that of a call's second declarer.
 	alerts map[string]Emergency // By user.
 }
 
 // Apply folds the log's next record, whatever its aggregate.
 func (p *Emergencies) Apply(r *events.Record) {
 	if p.ids == nil {
-		p.ids, p.calls, p.alerts = map[string]string{}, map[string]Emergency{}, map[string]Emergency{}
+		p.ids = map[string]string{}
+		p.calls, p.joined, p.alerts = map[string]Emergency{}, map[string]Emergency{}, map[string]Emergency{}
 	}
 	for _, event := range r.Events {
 		switch e := event.(type) {
@@ -53,8 +56,11 @@ func (p *Emergencies) Apply(r *events.Record) {
 			call := p.calls[r.Aggregate]
 			call.With = e.With
 			p.calls[r.Aggregate] = call
+		case events.EmergencyJoined:
+			p.joined[r.Aggregate] = Emergency{User: e.User, Since: r.Time, Call: p.ids[r.Aggregate], With: e.With}
 		case events.EmergencyEnded:
 			delete(p.calls, r.Aggregate)
+			delete(p.joined, r.Aggregate)
 		case events.AlertRaised:
 			if !p.Alerting(e.User) {
 				p.alerts[e.User] = Emergency{User: e.User, Since: r.Time, Alert: true, Organisation: e.Organisation}
@@ -82,7 +88,7 @@ func (p *Emergencies) Alerting(user string) bool { return p.alerts[user].Alert }
 // An alert is part of its user's emergency calls, and stands alone when there is none.
 func (p *Emergencies) List(users *Users) []Emergency {
 	all, inCall := []Emergency{}, map[string]bool{}
-	for _, call := range p.calls {
+	for _, call := range slices.AppendSeq(slices.Collect(maps.Values(p.calls)), maps.Values(p.joined)) {
 		if alert, stands := p.alerts[call.User]; stands {
 			call.Alert, call.Organisation = true, alert.Organisation
 			call.Since = slices.MinFunc([]time.Time{call.Since, alert.Since}, time.Time.Compare)

@@ -166,7 +166,7 @@ func (a *audit) viewsEqualRebuilt(live *views.Views) {
 	}
 	var projected, decided []string
 	for _, e := range live.Emergencies() {
-		if e.Call != "" {
+		if e.Call != "" && !slices.Contains(projected, e.Call) {
 			projected = append(projected, e.Call)
 		}
 	}

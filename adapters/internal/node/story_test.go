@@ -111,6 +111,8 @@ func describeSpecial(e events.Event) (details string, notable bool) {
 		return short(e.User) + " " + e.Rule + ", " + e.Clause, true
 	case events.EmergencyStarted:
 		return short(e.User) + " " + short(e.With), true
+	case events.EmergencyJoined:
+		return short(e.User) + " " + short(e.With), true
 	case events.EmergencyPaired:
 		return short(e.With), true
 	case events.EmergencyEnded:

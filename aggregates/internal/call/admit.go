@@ -49,7 +49,7 @@ func (d *decision) open(in *events.RequestReceived) bool {
 		d.s.Record(own(r))
 	}
 	if r.IsEmergency() {
-		d.declare(r, invite.Transaction, callees)
+		d.declare(r, invite.Transaction)
 	}
 	d.caller().Trying(d.s, invite)
 	for _, callee := range callees {
@@ -83,29 +83,31 @@ func (d *decision) admit(r *rules.Request) (callees []events.Callee, refusal eve
 			return nil, refusal
 		}
 	}
-	return d.screen(r)
+	if callees, refusal = d.screen(r); len(callees) == 0 {
+		d.raiseAlert(r) // Nobody can be invited, so dispatch needs it all the more.
+	}
+	return callees, refusal
 }
 
 // screen applies the rules that look at one callee. If they refuse all, the
 // caller gets their reason if they agree, and otherwise 480.
 func (d *decision) screen(r *rules.Request) (callees []events.Callee, refusal events.Refusal) {
-	var struck events.Refusal
 	for _, callee := range r.Callees {
 		r.Callee = &callee
 		why, filtered := d.kind().Filter.Check(r)
-		if filtered {
-			struck = why
-		} else if why, _ = d.kind().Terminating.Check(r); why.Rule == "" {
-			callees = append(callees, callee)
-			continue
-		} else if refusal = cmp.Or(refusal, why); refusal != why {
-			refusal = rules.NobodyAvailable
+		if !filtered {
+			if why, _ = d.kind().Terminating.Check(r); why.Rule == "" {
+				callees = append(callees, callee)
+				continue
+			}
+			if refusal = cmp.Or(refusal, why); refusal != why {
+				refusal = rules.NobodyAvailable
+			}
 		}
 		if len(r.Callees) > 1 {
 			d.s.Record(events.CalleeRefused{User: callee.ID, Refusal: why})
 		}
 	}
-	refusal = cmp.Or(refusal, struck)
 	if status := d.kind().Failure; status != 0 {
 		refusal.Status, refusal.Warning = status, 0
 	}

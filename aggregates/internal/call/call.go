@@ -22,6 +22,7 @@ type Call struct {
 	endBy time.Time
 
 	emergency events.EmergencyStarted // Zero unless the call is one now.
+	joined    bool                    // The other party has declared it too.
 
 	listening events.ListeningArranged // Zero in any other type of call.
 	staged    *events.ReleaseStaged
@@ -70,8 +71,10 @@ func (c *Call) Apply(e events.Event, at time.Time) {
 		c.emergency = e
 	case events.EmergencyPaired:
 		c.emergency.With = e.With
+	case events.EmergencyJoined:
+		c.joined = true
 	case events.EmergencyEnded:
-		c.emergency = events.EmergencyStarted{}
+		c.emergency, c.joined = events.EmergencyStarted{}, false
 	case events.AlertRefused:
 		c.on(e.For.Leg, func(p *Party) { p.alertRefused = e })
 	case events.ListeningArranged:

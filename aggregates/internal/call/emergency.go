@@ -26,21 +26,31 @@ var (
 // InEmergency reports whether the call is an emergency call now.
 func (c *Call) InEmergency() bool { return c.emergency.User != "" }
 
-// declare grants the emergency that an INVITE asks for, and grants or refuses its alert.
-func (d *decision) declare(r *rules.Request, invite events.Transaction, callees []events.Callee) {
-	if !d.InEmergency() {
+// declare grants the emergency that an INVITE claims, if it is authorised, and grants or refuses its alert.
+func (d *decision) declare(r *rules.Request, invite events.Transaction) {
+	switch {
+	case !r.IsEmergency(): // It only repeats what is so.
+	case !d.InEmergency():
 		e := events.EmergencyStarted{User: r.Caller.ID, By: invite}
 		if d.Request.Type != events.FirstToAnswer || d.Winner != 0 {
-			e.With = callees[0].ID
+			e.With = r.Callees[0].ID
 		}
 		d.s.Record(e)
+	case r.Caller.ID != d.emergency.User && !d.joined:
+		d.s.Record(events.EmergencyJoined{User: r.Caller.ID, With: d.emergency.User})
 	}
-	switch {
-	case slices.ContainsFunc(callees, r.Alerts):
-		d.s.Record(events.AlertRaised{User: r.Caller.ID, Organisation: r.Caller.Organisation})
-	case r.ClaimsAlert():
+	if !d.raiseAlert(r) && r.ClaimsAlert() {
 		d.s.Record(events.AlertRefused{For: invite, User: r.Caller.ID, Clause: "TS 24.379 §6.3.3.1.13.1"})
 	}
+}
+
+// raiseAlert raises a request's alert if it is authorised, whether or not its recipient can be invited.
+func (d *decision) raiseAlert(r *rules.Request) bool {
+	authorised := slices.ContainsFunc(r.Callees, r.Alerts)
+	if authorised {
+		d.s.Record(events.AlertRaised{User: r.Caller.ID, Organisation: r.Caller.Organisation})
+	}
+	return authorised
 }
 
 // mark adds to an INVITE for callee what the service grants of the request's claims: the
@@ -49,8 +59,8 @@ func (d *decision) mark(r *rules.Request, callee events.Callee, content *events.
 	if d.InEmergency() || callee.InEmergency {
 		content.Priority = []string{d.terms.EmergencyPriority}
 	}
-	alerts := d.InEmergency() && r.Alerts(callee)
-	if d.InEmergency() && r.ClaimsEmergency() {
+	alerts := r.Alerts(callee)
+	if r.IsEmergency() {
 		content.Info.Emergency = new(true)
 		// In a mere repeat, alert-ind false would read as the end of an alert that stands.
 		if declares := d.emergency.User == r.Caller.ID && d.emergency.By.CSeq == r.CSeq; declares || alerts {
@@ -60,7 +70,7 @@ func (d *decision) mark(r *rules.Request, callee events.Callee, content *events.
 	if alerts { // §6.3.3.1.12.
 		content.Info.Organisation = r.Caller.Organisation
 	}
-	asksFloor := r.SDP != nil && r.SDP.ImplicitRequest && (d.Winner == 0 || r.ClaimsEmergency()) // §6.4.
+	asksFloor := r.SDP != nil && r.SDP.ImplicitRequest && (d.Winner == 0 || r.IsEmergency()) // §6.4.
 	if alerts || asksFloor && r.Caller.Rights.Has(events.RightLocationWhenTalking) {
 		content.Location = cmp.Or(r.Location, r.Caller.Location)
 	}
@@ -78,7 +88,7 @@ func (d *decision) checkChange(r *rules.Request) (events.Refusal, bool) {
 	switch {
 	case d.InEmergency() && r.CancelsEmergency():
 		return cancelRules.Check(r)
-	case d.InEmergency(): // Either party may repeat what is so.
+	case d.InEmergency(): // A client may repeat what is so in a hold, which must not fail for want of the right.
 		return upgradeRules[:1].Check(r)
 	}
 	return upgradeRules.Check(r)
@@ -88,10 +98,10 @@ func (d *decision) checkChange(r *rules.Request) (events.Refusal, bool) {
 // An emergency starts at once, so that consoles see it. It ends only when the far side has agreed.
 func (d *decision) change(r *rules.Request, invite events.Transaction, content *events.Content) {
 	if r.ClaimsEmergency() {
-		d.declare(r, invite, r.Callees)
+		d.declare(r, invite)
 	}
 	d.mark(r, r.Callees[0], content)
-	if content.Info != nil && (r.ClaimsEmergency() || r.CancelsEmergency()) {
+	if content.Info != nil && (r.IsEmergency() || r.CancelsEmergency()) {
 		content.Info.CallingUser, content.Info.RequestURI = r.Caller.ID, r.Callees[0].ID
 	}
 	if !r.CancelsEmergency() {

@@ -8,7 +8,7 @@ import (
 // Kind is what one type of call does in its own way.
 type Kind struct {
 	Originating rules.Table // With those of the controlling function.
-	Filter      rules.Table // Strike users off the list without a word to the caller.
+	Filter      rules.Table // Strike users off the list without a word to the caller. Originating ensures that one remains.
 	Terminating rules.Table // Checked for each user who remains.
 
 	// Admitted, if set, returns the event that holds what this type keeps of the request.

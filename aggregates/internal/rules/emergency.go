@@ -23,7 +23,7 @@ var (
 	UnjustifiedPriority = rule("unjustified-priority", 403, 0, "emergency priority without an emergency",
 		func(r *Request) bool {
 			return ClaimsPriority(r.Priority, r.Terms) && !r.IsEmergency() &&
-				!slices.ContainsFunc(r.Callees, func(c events.Callee) bool { return c.InEmergency })
+				!slices.ContainsFunc(r.Callees, func(c events.Callee) bool { return c.InEmergency && r.reaches(c) })
 		})
 
 	MayNotCancelEmergency = rule("may-not-cancel-emergency", 403, 0, "user not authorised to cancel the emergency",
@@ -47,18 +47,22 @@ var Emergency = Table{
 func (r *Request) ClaimsEmergency() bool { return r.Info != nil && isTrue(r.Info.Emergency) }
 
 // IsEmergency reports whether the request is an authorised one for an emergency call (§6.3.3.1.13.2).
-func (r *Request) IsEmergency() bool {
+func (r *Request) IsEmergency() bool { return slices.ContainsFunc(r.Callees, r.declaresTo) }
+
+func (r *Request) declaresTo(callee events.Callee) bool {
 	return r.ClaimsEmergency() && r.Caller != nil && r.Caller.Rights.Has(events.RightEmergencyCall) &&
-		r.Info.SessionType != string(events.AmbientListening) &&
-		slices.ContainsFunc(r.Callees, func(c events.Callee) bool { return c.TakesEmergency })
+		r.Info.SessionType != string(events.AmbientListening) && callee.TakesEmergency && r.reaches(callee)
 }
+
+// reaches reports whether the controlling function sees this user: the PrivateCall list filters a new call first.
+func (r *Request) reaches(callee events.Callee) bool { return r.To.Tag != "" || r.MayCall(callee) }
 
 // ClaimsAlert reports whether the request asks for an emergency alert.
 func (r *Request) ClaimsAlert() bool { return r.ClaimsEmergency() && isTrue(r.Info.Alert) }
 
 // Alerts reports whether the request is an authorised one for an alert to this user (§6.3.3.1.13.1).
 func (r *Request) Alerts(callee events.Callee) bool {
-	return r.ClaimsAlert() && r.Caller.Rights.Has(events.RightAlert) && callee.TakesAlert
+	return r.ClaimsAlert() && r.declaresTo(callee) && r.Caller.Rights.Has(events.RightAlert) && callee.TakesAlert
 }
 
 // CancelsEmergency reports whether the request says that the call is no emergency.

@@ -9,6 +9,8 @@ func (t *timeline) specialEvent(event events.Event, r *events.Record) []string {
 		return say("EMERGENCY, declared by %s", t.user(e.User))
 	case events.EmergencyPaired:
 		return say("the emergency is with %s", t.user(e.With))
+	case events.EmergencyJoined:
+		return say("EMERGENCY, declared by %s as well", t.user(e.User))
 	case events.EmergencyEnded:
 		switch {
 		case first[events.CallEnded](r).Cause != "":
