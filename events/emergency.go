@@ -23,6 +23,13 @@ type EmergencyJoined struct {
 	With string `json:"with"`
 }
 
+// UpgradeDeferred holds the relay of an emergency re-INVITE until the far leg can take an offer.
+type UpgradeDeferred struct {
+	For     Transaction `json:"for"`
+	Content Content     `json:"content"`
+	By      time.Time   `json:"by"` // Then it gets 491.
+}
+
 // EmergencyEnded says that a call is an emergency call no more.
 type EmergencyEnded struct {
 	Cause Cause  `json:"cause"`
@@ -65,3 +72,4 @@ func (AlertRefused) event()     {}
 func (LocationReported) event() {}
 func (EmergencyPaired) event()  {}
 func (EmergencyJoined) event()  {}
+func (UpgradeDeferred) event()  {}

@@ -92,6 +92,7 @@ const (
 	TimerSessionExpiry  TimerName = "session-expiry"
 	TimerTermination    TimerName = "termination" // The 487 of a client that was not selected (TS 24.379 §11.1.1.4.2).
 	TimerRelease        TimerName = "release"     // The first leg of a staged release.
+	TimerUpgrade        TimerName = "upgrade"     // The far leg, for a deferred emergency re-INVITE.
 )
 
 func (RequestReceived) input()   {}

@@ -14,7 +14,7 @@ var vocabulary = byName(
 	CallRequested{}, CallRefused{}, CallAdmitted{}, LegInvited{}, LegRinging{}, LegFailed{}, CallAnswered{},
 	CallHeld{}, CallResumed{}, CallEnded{}, RequestRefused{}, InputIgnored{}, CalleeRefused{},
 
-	EmergencyStarted{}, EmergencyPaired{}, EmergencyJoined{}, EmergencyEnded{},
+	EmergencyStarted{}, EmergencyPaired{}, EmergencyJoined{}, EmergencyEnded{}, UpgradeDeferred{},
 	AlertRaised{}, AlertCancelled{}, AlertRefused{}, LocationReported{},
 	ListeningArranged{}, ListeningInterrupted{}, ReleaseStaged{}, ReleaseCompleted{},
 

@@ -127,7 +127,7 @@ func describeSpecial(e events.Event) (details string, notable bool) {
 		return fmt.Sprint(short(e.User), " at ", e.Location.Position.Latitude), true
 	case events.ListeningArranged:
 		return short(e.Listener) + " listens to " + short(e.ListenedTo), true
-	case events.ListeningInterrupted:
+	case events.ListeningInterrupted, events.UpgradeDeferred:
 		return "", true
 	}
 	return "", false

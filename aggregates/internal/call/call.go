@@ -23,6 +23,8 @@ type Call struct {
 
 	emergency events.EmergencyStarted // Zero unless the call is one now.
 	joined    bool                    // The other party has declared it too.
+	granted   bool                    // Its declarer has had a 200, so no refusal takes it back.
+	deferred  *events.UpgradeDeferred
 
 	listening events.ListeningArranged // Zero in any other type of call.
 	staged    *events.ReleaseStaged
@@ -68,13 +70,15 @@ func (c *Call) Apply(e events.Event, at time.Time) {
 	case events.CallResumed:
 		c.on(e.Leg, func(p *Party) { p.Holds = false })
 	case events.EmergencyStarted:
-		c.emergency = e
+		c.emergency, c.granted = e, false
 	case events.EmergencyPaired:
 		c.emergency.With = e.With
 	case events.EmergencyJoined:
 		c.joined = true
 	case events.EmergencyEnded:
 		c.emergency, c.joined = events.EmergencyStarted{}, false
+	case events.UpgradeDeferred:
+		c.deferred = &e
 	case events.AlertRefused:
 		c.on(e.For.Leg, func(p *Party) { p.alertRefused = e })
 	case events.ListeningArranged:
@@ -87,6 +91,24 @@ func (c *Call) Apply(e events.Event, at time.Time) {
 		c.staged = nil
 	default:
 		c.on(leg.Of(e), func(p *Party) { p.Apply(e, at) })
+		c.followUpgrade(e)
+	}
+}
+
+// followUpgrade folds what a leg's event means for a request for an emergency.
+func (c *Call) followUpgrade(e events.Event) {
+	switch e := e.(type) {
+	case events.RequestSent:
+		if c.deferred != nil && e.Offer != nil && e.Offer.For == c.deferred.For {
+			c.deferred = nil
+		}
+	case events.ResponseSent:
+		if c.deferred != nil && e.Transaction == c.deferred.For {
+			c.deferred = nil
+		}
+		if e.Leg == c.emergency.By.Leg && e.Method == events.MethodInvite && e.Status/100 == 2 {
+			c.granted = true
+		}
 	}
 }
 
@@ -137,6 +159,9 @@ func (c *Call) clone() *Call {
 func (c *Call) Deadlines(visit func(events.Timer, time.Time)) {
 	if !c.Over && !c.endBy.IsZero() {
 		visit(events.Timer{Name: events.TimerDuration}, c.endBy)
+	}
+	if c.deferred != nil {
+		visit(events.Timer{Name: events.TimerUpgrade, Leg: c.deferred.For.Leg}, c.deferred.By)
 	}
 	if c.staged != nil {
 		visit(events.Timer{Name: events.TimerRelease, Leg: c.staged.First}, c.staged.By)

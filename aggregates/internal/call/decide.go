@@ -27,6 +27,7 @@ func (c *Call) Decide(s *step.Step, kinds Kinds, input events.Input) bool {
 	if !d.take(input) {
 		return false
 	}
+	d.relayDeferred()
 	if d.staged != nil && d.Party(d.staged.First).Settled() {
 		d.completeRelease()
 	}
@@ -144,6 +145,8 @@ func (d *decision) timer(t events.Timer) {
 		d.session(p, t.Name)
 	case events.TimerTermination:
 		p.EndEarlyDialogs(d.s)
+	case events.TimerUpgrade:
+		d.dropDeferred(rules.Glare.Status)
 	case events.TimerRelease:
 		d.completeRelease()
 	}

@@ -63,7 +63,7 @@ func (d *decision) mark(r *rules.Request, callee events.Callee, content *events.
 	if r.IsEmergency() {
 		content.Info.Emergency = new(true)
 		// In a mere repeat, alert-ind false would read as the end of an alert that stands.
-		if declares := d.emergency.User == r.Caller.ID && d.emergency.By.CSeq == r.CSeq; declares || alerts {
+		if declares := d.emergency.User == r.Caller.ID && !d.granted; declares || alerts {
 			content.Info.Alert = &alerts
 		}
 	}
@@ -133,10 +133,29 @@ func (d *decision) changeAccepted(asker *Party, relayed *events.Info) {
 }
 
 // changeRefused takes back an upgrade, as the client that asked for it does (§6.2.8.3.5).
-func (d *decision) changeRefused(invite events.Transaction) {
-	if d.InEmergency() && d.emergency.By == invite {
+// A 491 only asks it to try again.
+func (d *decision) changeRefused(asker *Party, relayed *events.Info, status int) {
+	upgrade := relayed != nil && relayed.Emergency != nil && *relayed.Emergency && asker.ID == d.emergency.By.Leg
+	if upgrade && !d.granted && !d.joined && status != rules.Glare.Status {
 		d.s.Record(events.EmergencyEnded{Cause: events.CauseDeclined})
 	}
+}
+
+// relayDeferred sends the emergency re-INVITE that waits, once the far leg is free.
+func (d *decision) relayDeferred() {
+	if e := d.deferred; e != nil {
+		if far := d.Across(d.Party(e.For.Leg)); far.CanOffer(d.s.Now) {
+			far.Relay(d.s, e.For, e.Content)
+		}
+	}
+}
+
+// dropDeferred answers the emergency re-INVITE that waits.
+func (d *decision) dropDeferred(status int) {
+	e := d.deferred
+	asker := d.Party(e.For.Leg)
+	d.changeRefused(asker, e.Content.Info, status)
+	asker.Respond(d.s, e.For, &events.Message{Status: status})
 }
 
 // accept returns the 200 to an INVITE, with warning 149 if its alert was refused.

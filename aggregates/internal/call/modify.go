@@ -17,10 +17,7 @@ func (d *decision) modify(p *Party, in *events.RequestReceived) {
 		return
 	}
 	far := d.Across(p)
-	refusal, refused := p.Conflict()
-	if !refused && m.SDP != nil && !m.SDP.Speech {
-		refusal, refused = rules.NoSpeechInUpdate, true
-	}
+	refusal, refused := rules.NoSpeechInUpdate, m.SDP != nil && !m.SDP.Speech
 	// Only a re-INVITE can change an emergency, and never in ambient listening.
 	r := &rules.Request{Message: m, Admission: d.s.Facts.Admission}
 	judged := !refused && r.Admission != nil && d.listening.Type == ""
@@ -28,21 +25,36 @@ func (d *decision) modify(p *Party, in *events.RequestReceived) {
 		d.keepLocation(r)
 		refusal, refused = d.checkChange(r)
 	}
-	switch {
+	urgent := judged && !refused && r.IsEmergency()
+	switch conflict, conflicts := p.Conflict(); {
+	case conflicts:
+		d.putOff(p, in, conflict, urgent)
 	case refused:
 		p.Refuse(d.s, in, refusal)
 	case m.SDP != nil && m.Info == nil && m.SDP.Text == p.SDP().Text:
 		p.Answer(d.s, in, &events.Message{Status: 200, Content: events.Content{Body: events.Body{SDP: far.SDP()}}})
-	case !far.CanOffer(d.s.Now):
-		p.Refuse(d.s, in, rules.Glare)
+	case !far.CanOffer(d.s.Now) && (!urgent || d.deferred != nil): // Two that waited would wait for each other.
+		d.putOff(p, in, rules.Glare, urgent)
 	default:
 		pending, content := p.Keep(d.s, in, d.terms.Session), d.relayed(p, m.Content)
 		if judged {
 			d.change(r, pending.Transaction, &content)
 		}
 		p.Trying(d.s, pending)
-		far.Relay(d.s, pending.Transaction, content)
+		if far.CanOffer(d.s.Now) {
+			far.Relay(d.s, pending.Transaction, content)
+		} else {
+			d.s.Record(events.UpgradeDeferred{For: pending.Transaction, Content: content, By: d.s.Now.Add(leg.Timeout)})
+		}
 	}
+}
+
+// putOff refuses an offer that crosses another. An authorised emergency does not wait for the next try.
+func (d *decision) putOff(p *Party, in *events.RequestReceived, why events.Refusal, urgent bool) {
+	if m := &in.Request; urgent {
+		d.declare(&rules.Request{Message: m, Admission: d.s.Facts.Admission}, events.Transaction{Leg: p.ID, Method: m.Method, CSeq: m.CSeq})
+	}
+	p.Refuse(d.s, in, why)
 }
 
 // modified handles the outcome of a re-INVITE or UPDATE that we sent to p.
@@ -55,7 +67,7 @@ func (d *decision) modified(p *Party, o *leg.Outcome) {
 		p.RetryRefresh(d.s, status)
 	case asker == nil:
 	case status >= 300:
-		d.changeRefused(o.Offer.For)
+		d.changeRefused(asker, o.Offer.Content.Info, status)
 		asker.Respond(d.s, o.Offer.For, d.relayedFailure(p, &o.Response))
 	default:
 		content := d.relayedResponse(p, o.Response.Content)

@@ -11,6 +11,8 @@ func (d *decision) cancel(p *Party, in *events.RequestReceived) {
 	case !unanswered:
 	case d.Winner == 0:
 		d.end(events.CallEnded{Cause: events.CauseCancelled, By: p.User}, &events.Message{Status: 487}, events.Content{})
+	case d.deferred != nil && d.deferred.For == invite:
+		d.dropDeferred(487)
 	default:
 		d.Across(p).CancelRelay(d.s, invite)
 	}

@@ -129,6 +129,8 @@ func (t *timeline) timer(timer events.Timer) string {
 		return "the session timer for " + who
 	case events.TimerTermination:
 		return "the wait for a 487 from " + who
+	case events.TimerUpgrade:
+		return "the wait to relay the emergency re-INVITE of " + who
 	case events.TimerRelease:
 		return "the wait for " + who + " to answer our BYE"
 	}

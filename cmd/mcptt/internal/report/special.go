@@ -19,6 +19,8 @@ func (t *timeline) specialEvent(event events.Event, r *events.Record) []string {
 			return say("%s cancels the emergency", t.user(e.By))
 		}
 		return say("the emergency is taken back, as the far side refused the upgrade")
+	case events.UpgradeDeferred:
+		return say("the far side is busy with another exchange, so the re-INVITE waits, until %s at most", t.deadline(e.By, r))
 	case events.AlertRaised:
 		return say("%s raises an emergency alert, which stands until it is cancelled", t.user(e.User))
 	case events.AlertCancelled:
