@@ -141,6 +141,19 @@ func (d *decision) changeRefused(asker *Party, relayed *events.Info, status int)
 	}
 }
 
+// cancelRefused makes the far side's refusal of a cancellation say what still stands, as our own does (§11.1.1.4.4).
+func (d *decision) cancelRefused(asker *Party, relayed events.Offer, refusal *events.Message) {
+	asked := relayed.Content.Info
+	if asked == nil || asked.Emergency == nil || *asked.Emergency {
+		return
+	}
+	refusal.Info = cmp.Or(refusal.Info, new(events.Info))
+	refusal.Info.Emergency, refusal.Info.Alert = new(d.InEmergency()), nil
+	if asked.OriginatedBy != "" || asker.alertRefused.For == relayed.For {
+		refusal.Info.Alert = new(true)
+	}
+}
+
 // relayDeferred sends the emergency re-INVITE that waits, once the far leg is free.
 func (d *decision) relayDeferred() {
 	if e := d.deferred; e != nil {

@@ -68,7 +68,9 @@ func (d *decision) modified(p *Party, o *leg.Outcome) {
 	case asker == nil:
 	case status >= 300:
 		d.changeRefused(asker, o.Offer.Content.Info, status)
-		asker.Respond(d.s, o.Offer.For, d.relayedFailure(p, &o.Response))
+		refusal := d.relayedFailure(p, &o.Response)
+		d.cancelRefused(asker, o.Offer, refusal)
+		asker.Respond(d.s, o.Offer.For, refusal)
 	default:
 		content := d.relayedResponse(p, o.Response.Content)
 		content.SDP = cmp.Or(content.SDP, p.SDP()) // A 2xx that lacks one is not worth the call.

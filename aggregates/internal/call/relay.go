@@ -1,6 +1,8 @@
 package call
 
 import (
+	"slices"
+
 	"github.com/mcptt/mcptt/aggregates/internal/rules"
 	"github.com/mcptt/mcptt/events"
 )
@@ -61,10 +63,10 @@ func denial(indication *bool) *bool {
 func (d *decision) relayedFailure(p *Party, response *events.Message) *events.Message {
 	m := &events.Message{Status: response.Status, Reason: response.Reason, Content: d.relayedResponse(p, response.Content)}
 	m.SDP, m.Asserted = nil, nil
-	switch m.Status {
-	case 401, 407, 420, 421, 422: // These ask something of our request, which the far side cannot give.
-		m.Status, m.Reason = 480, ""
-	case 503: // It would tell a proxy that this node is down (RFC 3261 §16.7 step 6).
+	switch {
+	case m.Status/100 == 3, slices.Contains([]int{401, 407, 420, 421, 422}, m.Status):
+		m.Status, m.Reason = 480, "" // These ask something of our request, which the far side cannot give.
+	case m.Status == 503: // It would tell a proxy that this node is down (RFC 3261 §16.7 step 6).
 		m.Status, m.Reason = 500, ""
 	}
 	return m
