@@ -7,6 +7,8 @@ import (
 	"github.com/mcptt/mcptt/events"
 )
 
+const notSelected = "not selected for call"
+
 // progress handles an invited client's provisional response.
 func (d *decision) progress(p *Party, response *events.Message) {
 	rang := slices.ContainsFunc(d.Parties, func(p Party) bool { return p.Ringing })
@@ -53,9 +55,17 @@ func (d *decision) answered(p *Party, o *leg.Outcome) {
 	d.caller().Respond(d.s, invite, d.accept(invite, content))
 	for i := range d.Parties {
 		if loser := &d.Parties[i]; loser.invited() {
-			loser.Release(d.s, events.CauseNotSelected, d.farewell(releaseReason("not selected for call")))
+			loser.Release(d.s, events.CauseNotSelected, d.farewell(releaseReason(notSelected)))
 		}
 	}
+}
+
+// unwanted returns what the BYE for a late or second answer carries (TS 24.379 §11.1.1.4.2, step 7a on a 200).
+func (d *decision) unwanted() events.Content {
+	if d.Request.Type == events.FirstToAnswer && d.Winner != 0 {
+		return d.farewell(releaseReason(notSelected))
+	}
+	return d.farewell(events.Content{})
 }
 
 // failed handles an invitation that came to nothing. The caller hears of it when it was the last.

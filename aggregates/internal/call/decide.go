@@ -50,7 +50,7 @@ func (d *decision) take(input events.Input) bool {
 			if !in.Trusted {
 				in.Response.Asserted = nil
 			}
-			d.outcome(p, p.TakeResponse(s, &in))
+			d.outcome(p, p.TakeResponse(s, &in, d.unwanted()))
 			return true
 		}
 	case events.SendFailed:

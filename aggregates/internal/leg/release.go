@@ -29,7 +29,7 @@ func (l *Leg) Release(s *step.Step, cause events.Cause, farewell events.Content)
 // EndEarlyDialogs handles a running [events.TimerTermination].
 func (l *Leg) EndEarlyDialogs(s *step.Step) {
 	for _, early := range l.early {
-		l.bye(s, early.Peer)
+		l.bye(s, early.Peer, l.farewell)
 	}
 }
 
@@ -60,7 +60,7 @@ func (l *Leg) dropRequests(s *step.Step) {
 // letGo sends the BYE of a released leg, unless that must wait for the ACK of our 2xx (RFC 3261 §15).
 func (l *Leg) letGo(s *step.Step) {
 	if l.released && l.confirmed && !l.closed && !l.awaitsFirstAck() {
-		l.bye(s, l.peer)
+		l.bye(s, l.peer, l.farewell)
 		l.close(s)
 	}
 }
@@ -70,9 +70,9 @@ func (l *Leg) awaitsFirstAck() bool {
 	return l.inbound() && open
 }
 
-func (l *Leg) bye(s *step.Step, to events.Peer) {
+func (l *Leg) bye(s *step.Step, to events.Peer, farewell events.Content) {
 	m := l.next(s, to, events.MethodBye)
-	m.Content = l.farewell
+	m.Content = farewell
 	l.start(s, to.Hop, m, nil)
 }
 

@@ -26,14 +26,15 @@ func (o *Outcome) Lost() bool {
 }
 
 // TakeResponse handles a response that the leg owns. It returns nil if the call need not hear of it.
-func (l *Leg) TakeResponse(s *step.Step, in *events.ResponseReceived) *Outcome {
+// Unwanted is for the BYE that follows a late or second 2xx.
+func (l *Leg) TakeResponse(s *step.Step, in *events.ResponseReceived, unwanted events.Content) *Outcome {
 	m := &in.Response
 	o := *l.answeredBy(m)
 	switch {
 	case m.Status < 200:
 		return l.provisional(s, o, in)
 	case o.invitation && successful(m.Status):
-		return l.accepted(s, o, in)
+		return l.accepted(s, o, in, unwanted)
 	case o.final:
 		s.Ignore("the request has had its final response")
 		return nil
@@ -131,7 +132,7 @@ func (l *Leg) earlyDialog(tag string) (events.EarlyDialogUpdated, bool) {
 
 // accepted handles a 2xx to the invitation. Every one is acknowledged, and all but
 // a first one that is still wanted are then released.
-func (l *Leg) accepted(s *step.Step, o outgoing, in *events.ResponseReceived) *Outcome {
+func (l *Leg) accepted(s *step.Step, o outgoing, in *events.ResponseReceived, unwanted events.Content) *Outcome {
 	response, peer := in.Response, peerOf(o.to, in)
 	if l.confirmed && peer.Tag == l.peer.Tag || slices.Contains(l.discarded, peer.Tag) || len(l.discarded) >= maxForks {
 		s.Ignore("a 2xx that was dealt with before")
@@ -143,7 +144,10 @@ func (l *Leg) accepted(s *step.Step, o outgoing, in *events.ResponseReceived) *O
 	l.ack(s, peer, o.CSeq, nil)
 	if o.done || !l.InCall() {
 		s.Record(events.DialogDiscarded{Leg: l.ID, Tag: peer.Tag})
-		l.bye(s, peer)
+		if l.released && unwanted.Info == nil { // The release may have a reason to give.
+			unwanted = l.farewell
+		}
+		l.bye(s, peer, unwanted)
 		if l.released && !l.confirmed {
 			l.close(s)
 		}
