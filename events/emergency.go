@@ -17,13 +17,26 @@ type EmergencyPaired struct {
 	With string `json:"with"`
 }
 
+// EmergencyJoined says that the other party to an emergency call has declared an emergency too. One [EmergencyEnded] ends both.
+type EmergencyJoined struct {
+	User string `json:"user"`
+	With string `json:"with"`
+}
+
+// UpgradeDeferred holds the relay of an emergency re-INVITE until the far leg can take an offer.
+type UpgradeDeferred struct {
+	For     Transaction `json:"for"`
+	Content Content     `json:"content"`
+	By      time.Time   `json:"by"` // Then it gets 491.
+}
+
 // EmergencyEnded says that a call is an emergency call no more.
 type EmergencyEnded struct {
 	Cause Cause  `json:"cause"`
 	By    string `json:"by,omitempty"` // The user who cancelled it.
 }
 
-// AlertRaised is a user's emergency alert. It outlives the call that carried it.
+// AlertRaised is a user's emergency alert. It outlives any call that carried it.
 type AlertRaised struct {
 	User         string `json:"user"`
 	Organisation string `json:"organisation,omitempty"`
@@ -58,3 +71,5 @@ func (AlertCancelled) event()   {}
 func (AlertRefused) event()     {}
 func (LocationReported) event() {}
 func (EmergencyPaired) event()  {}
+func (EmergencyJoined) event()  {}
+func (UpgradeDeferred) event()  {}

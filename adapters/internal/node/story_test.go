@@ -111,6 +111,8 @@ func describeSpecial(e events.Event) (details string, notable bool) {
 		return short(e.User) + " " + e.Rule + ", " + e.Clause, true
 	case events.EmergencyStarted:
 		return short(e.User) + " " + short(e.With), true
+	case events.EmergencyJoined:
+		return short(e.User) + " " + short(e.With), true
 	case events.EmergencyPaired:
 		return short(e.With), true
 	case events.EmergencyEnded:
@@ -125,7 +127,7 @@ func describeSpecial(e events.Event) (details string, notable bool) {
 		return fmt.Sprint(short(e.User), " at ", e.Location.Position.Latitude), true
 	case events.ListeningArranged:
 		return short(e.Listener) + " listens to " + short(e.ListenedTo), true
-	case events.ListeningInterrupted:
+	case events.ListeningInterrupted, events.UpgradeDeferred:
 		return "", true
 	}
 	return "", false
