@@ -58,7 +58,7 @@ func BenchmarkRecovery(b *testing.B) {
 
 // BenchmarkElections fails if the short election timeout unseats a healthy leader. Use -benchtime 5m.
 func BenchmarkElections(b *testing.B) {
-	l := newLoad(b, "127.0.0.1")
+	l := newLoad(b)
 	l.rate = 100
 	c := newCluster(b, l.config(withSecret)).start()
 	l.start(c[0].sip)

@@ -11,7 +11,7 @@ import (
 
 func loadedCluster(t testing.TB) (cluster, *load) {
 	t.Helper()
-	l := newLoad(t, "127.0.0.1")
+	l := newLoad(t)
 	c := newCluster(t, l.config(withSecret)).start()
 	l.start(c[0].sip)
 	return c, l

@@ -10,7 +10,7 @@ import (
 
 func TestFullDisksInACluster(t *testing.T) {
 	const size = 128 << 20
-	l := newLoad(t, "127.0.0.1")
+	l := newLoad(t)
 	c := newCluster(t, l.config(withSecret))
 	ballast := func(n *node) string { return filepath.Join(filepath.Dir(n.data), "ballast") }
 	for _, n := range c {

@@ -70,7 +70,7 @@ func newOperator() (settings, credentials string) {
 
 func loadedExternal(t testing.TB) (*externalNATS, cluster, *load) {
 	t.Helper()
-	x, l := startNATS(t), newLoad(t, "127.0.0.1")
+	x, l := startNATS(t), newLoad(t)
 	c := newNodes(t, l.config(""), x.flags...).start()
 	l.start(c[0].sip)
 	return x, c, l

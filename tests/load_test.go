@@ -27,8 +27,8 @@ type load struct {
 	callers, callees []*sipp
 }
 
-func newLoad(t testing.TB, host string) *load {
-	l := &load{t: t, bob: freeAddress(t, host), dave: freeAddress(t, host), rate: 20}
+func newLoad(t testing.TB) *load {
+	l := &load{t: t, bob: freeAddress(t, "127.0.0.1"), dave: freeAddress(t, "127.0.0.1"), rate: 20}
 	if raced() {
 		l.rate = 3
 	}

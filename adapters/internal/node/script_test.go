@@ -63,7 +63,7 @@ func (f *flow) run(words, indented []string) {
 	case "cluster":
 		f.here().crash()
 		f.processes = nil
-		f.names, f.audit.overlap, f.story.clustered = []string{"a", "b", "c"}, time.Second, true
+		f.names, f.audit.overlap, f.clustered = []string{"a", "b", "c"}, time.Second, true
 		for _, name := range slices.Backward(f.names) {
 			f.restart(name)
 		}

@@ -81,6 +81,7 @@ func TestSimulationReachesFar(t *testing.T) {
 			"CallRefused", "CallHeld", "CallResumed", "DialogDiscarded", "CancelDeferred", "ProgressDeferred", "OwedAckSent", "glare",
 			"hung-up", "cancelled", "declined", "no-answer", "session-expired", "max-duration", "session-refresh", "SendFailed",
 			"TakenOver", "CalleeRefused", "not-selected", "termination", "interrupted", "release", "engaged", "released", "LocationReceived",
+			"EmergencyJoined", "UpgradeDeferred",
 			"EmergencyPaired", "AlertRaised", "AlertRefused", "AlertCancelled", "may-not-declare-emergency", "may-not-cancel-emergency",
 		} {
 			if !seen[want] {
