@@ -11,6 +11,7 @@ import (
 	"github.com/mcptt/mcptt/aggregates/internal/call"
 	"github.com/mcptt/mcptt/aggregates/internal/first"
 	"github.com/mcptt/mcptt/aggregates/internal/private"
+	"github.com/mcptt/mcptt/aggregates/internal/session"
 	"github.com/mcptt/mcptt/aggregates/internal/step"
 	"github.com/mcptt/mcptt/events"
 )
@@ -27,11 +28,15 @@ type Decision struct {
 	Commands []events.Command
 }
 
-// Call is the aggregate of one call. Its zero value is a call that nobody has asked for yet.
+// Call is the aggregate of what one INVITE opens: a call, or a pre-established session.
+// Its zero value is one that nobody has asked for yet.
 type Call struct {
-	key   string
-	state call.Call
+	key     string
+	state   call.Call
+	session session.Session // In place of state.
 }
+
+func (c *Call) isSession() bool { return len(c.session.Legs) > 0 }
 
 // Decide returns what follows from an input, and leaves the call as it is.
 // It reports false if the input is not this call's.
@@ -40,15 +45,28 @@ func (c *Call) Decide(input events.Input, facts events.Facts, now time.Time) (De
 	if in, ok := input.(events.RequestReceived); ok && s.Key == "" {
 		s.Key = step.KeyOf(&in.Request)
 	}
-	mine := c.state.Decide(s, kinds, input)
+	var mine bool
+	if c.isSession() || len(c.state.Parties) == 0 && facts.Admission != nil && facts.Admission.Addressed == events.PreEstablished {
+		mine = c.session.Decide(s, input)
+	} else {
+		mine = c.state.Decide(s, kinds, input)
+	}
 	return Decision{Events: s.Events, Commands: s.Commands}, mine
 }
 
-// Apply folds the call's next record.
+// Apply folds the call's next record. It passes over those of the call's floor.
 func (c *Call) Apply(r *events.Record) {
-	c.key, _ = callKey(r.Aggregate)
+	key, own := callKey(r.Aggregate)
+	if !own {
+		return
+	}
+	c.key = key
 	for _, e := range r.Events {
-		c.state.Apply(e, r.Time)
+		if _, opens := e.(events.LegOpened); c.isSession() || opens && c.state.Request.ID == "" {
+			c.session.Apply(e, r.Time)
+		} else {
+			c.state.Apply(e, r.Time)
+		}
 	}
 }
 
@@ -61,7 +79,9 @@ type Deadline struct {
 // Deadlines returns the running timers, earliest first. A call that has none is finished.
 func (c *Call) Deadlines() []Deadline {
 	var all []Deadline
-	c.state.Deadlines(func(t events.Timer, at time.Time) { all = append(all, Deadline{Timer: t, At: at}) })
+	add := func(t events.Timer, at time.Time) { all = append(all, Deadline{Timer: t, At: at}) }
+	c.state.Deadlines(add)
+	c.session.Deadlines(add)
 	slices.SortStableFunc(all, func(a, b Deadline) int { return a.At.Compare(b.At) })
 	return all
 }
@@ -69,6 +89,9 @@ func (c *Call) Deadlines() []Deadline {
 // Awaits reports whether a message that the call sent is still unanswered, and
 // so must be retransmitted, and sent again after a restart.
 func (c *Call) Awaits(sent events.Send) bool {
+	if l := c.session.Leg(sent.Leg); l != nil {
+		return l.Awaits(sent)
+	}
 	p := c.state.Party(sent.Leg)
 	return p != nil && p.Awaits(sent)
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/mcptt/mcptt/events"
 )
 
-const callPrefix = "call."
+const callPrefix, floorPrefix = "call.", "floor."
 
 // Route returns the name of the aggregate that a SIP input belongs to, and whether
 // the input opens it. The name is empty if the input can belong to none.
@@ -19,6 +19,9 @@ func Route(input events.Input) (aggregate string, opens bool) {
 	switch in := input.(type) {
 	case events.RequestReceived:
 		m = in.Request
+		if key := step.KeyNamedBy(&m); key != "" && m.To.Tag == "" && (m.Refer != nil || in.Source == events.Inside) {
+			return callPrefix + key, false
+		}
 	case events.ResponseReceived:
 		m = in.Response
 	default:
@@ -40,6 +43,9 @@ func IsCall(aggregate string) bool {
 	_, is := callKey(aggregate)
 	return is
 }
+
+// FloorOf returns the name under which a call's floor control is recorded.
+func FloorOf(call string) string { return floorPrefix + strings.TrimPrefix(call, callPrefix) }
 
 func callKey(aggregate string) (string, bool) { return strings.CutPrefix(aggregate, callPrefix) }
 

@@ -40,6 +40,10 @@ func strayRequest(s *step.Step, m *events.Message, reply events.Hop) {
 		answerStray(s, m, reply, rules.Capabilities())
 	case m.To.Tag == "" && m.Method == events.MethodMessage: // A known user's would have gone to their aggregate.
 		refuseStray(s, m, reply, rules.UnknownCaller.At("13.2.4").Refusal)
+	case m.Method == events.MethodRefer:
+		refuseStray(s, m, reply, rules.NoSession)
+	case m.To.Tag == "" && reply == events.Inside: // The session has just ended, or taken another call.
+		refuseStray(s, m, reply, rules.SessionInUse)
 	case m.To.Tag == "" && m.Method == events.MethodInvite: // It would have opened a call, had its key been free.
 		refuseStray(s, m, reply, rules.Merged)
 	default:

@@ -1,6 +1,11 @@
 package aggregates
 
-import "github.com/mcptt/mcptt/events"
+import (
+	"time"
+
+	"github.com/mcptt/mcptt/aggregates/internal/plan"
+	"github.com/mcptt/mcptt/events"
+)
 
 // Leg is one leg of a call as it now stands.
 type Leg struct {
@@ -63,10 +68,45 @@ type Load struct {
 
 	Engaged    []string // The users in it or being invited to it, unless it is secret.
 	ListenedTo string   // The user whose radio is, or may still be, open to a listener.
+
+	Session Session // Zero unless it is a pre-established session that stands.
+}
+
+// Session is what a call needs to know of a pre-established session.
+type Session struct {
+	User, URI string
+	Since     time.Time
+	Idle      bool
+	Codec     string // As [events.SDP] has it.
+
+	// The client's own address, for a call that cannot use the session.
+	Contact string
+	Hop     events.Hop
+}
+
+// Media is what an aggregate wants of the relay.
+type Media = plan.Media
+
+// MediaSide is one end of that.
+type MediaSide = plan.Side
+
+// Media returns that, and false if it wants nothing.
+func (c *Call) Media() (Media, bool) {
+	if c.isSession() {
+		return c.session.Media()
+	}
+	return c.state.Media()
 }
 
 // Load returns what the call now takes up.
 func (c *Call) Load() Load {
+	if s := &c.session; s.Live() {
+		client := &s.Legs[0]
+		_, _, peer := client.Dialog()
+		return Load{Session: Session{
+			User: s.Opened.User, URI: s.URI(), Since: s.Since, Idle: s.Idle(), Codec: client.SDP().Codec, Contact: peer.Target, Hop: peer.Hop,
+		}}
+	}
 	s := &c.state
 	load := Load{Live: len(s.Parties) > 0 && !s.Over, Secret: s.Request.Type == events.AmbientListening, ListenedTo: s.ListenedTo()}
 	if !load.Live || load.Secret {

@@ -12,6 +12,7 @@ type Body struct {
 
 	// Recipients are the URIs of every resource list entry, as written (RFC 5366).
 	Recipients []string `json:"recipients,omitempty"`
+	ListID     string   `json:"-"` // The Content-ID of that list, for Refer-To.
 
 	Location *Location `json:"location,omitempty"`
 
@@ -28,6 +29,16 @@ type SDP struct {
 	// Direction is that of the speech stream: "sendonly", "recvonly", "inactive",
 	// or empty for both ways. The address 0.0.0.0 reads as not receiving (RFC 3264 §8.4).
 	Direction string `json:"direction,omitempty"`
+
+	Codec   string       `json:"codec,omitempty"` // The payload type of the first AMR-WB format, and its packing.
+	SSRC    uint32       `json:"ssrc,omitempty"`  // Of the speech, if it is stated (RFC 5576).
+	ICE     bool         `json:"ice,omitempty"`
+	Control FloorOptions `json:"control,omitzero"`
+
+	Show Showing `json:"show,omitzero"`
+
+	// As is there while a message is being sent with the relay's addresses. The record holds its bytes instead.
+	As *Presentation `json:"-"`
 }
 
 // Info is an mcptt-info body (TS 24.379 §F.1). An access token is never part of it.

@@ -131,6 +131,8 @@ const (
 	CauseNotSelected    Cause = "not-selected"    // Another leg answered first.
 	CauseReleased       Cause = "released"        // By an operator.
 	CauseInterrupted    Cause = "interrupted"     // Listening made way for another call.
+	CauseInactivity     Cause = "inactivity"      // Nobody used the floor.
+	CauseNoPorts        Cause = "no-ports"        // The node that took the call over had none for its media.
 	CauseKeyFailure     Cause = "key-failure"     // The caller could not verify the answer's MIKEY message.
 )
 

@@ -21,6 +21,8 @@ type LegOpened struct {
 	CallID string `json:"sip_call_id"`
 	Local  Party  `json:"local"`
 	Peer   Peer   `json:"peer"`
+
+	Inbound bool `json:"inbound,omitempty"` // The peer sent the INVITE.
 }
 
 // EarlyDialogUpdated holds what one invited client has said before answering.

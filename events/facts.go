@@ -13,8 +13,10 @@ type Facts struct {
 	Host   string `json:"host"`   // The service's name in warnings (TS 24.379 §4.4.1).
 
 	// Admission is there for a request that needs authorising: one that opens a call,
-	// a re-INVITE, whose sender is then the Caller, and a MESSAGE.
+	// a re-INVITE, whose sender is then the Caller, a REFER and a MESSAGE.
 	Admission *Admission `json:"admission,omitempty"`
+
+	Media *MediaFacts `json:"media,omitempty"`
 }
 
 // Admission holds the facts that decide whether a request is granted.
@@ -34,6 +36,10 @@ type Admission struct {
 	// Reserve is how many emergency calls are admitted beyond the limit of Calls.
 	Reserve int `json:"reserve,omitempty"`
 
+	Relays   bool  `json:"relays,omitempty"`   // The node relays media.
+	NoPorts  bool  `json:"no_ports,omitempty"` // It has no ports left for that.
+	Sessions Usage `json:"sessions,omitzero"`  // The caller's pre-established ones, if it asks for another.
+
 	Size int `json:"size,omitempty"` // Of the request, in bytes.
 
 	// Alerting is the user whose alert the request would cancel, if that alert stands.
@@ -51,8 +57,9 @@ type Function string
 
 // The functions that a request can address.
 const (
-	Participating Function = "participating"
-	Controlling   Function = "controlling"
+	Participating  Function = "participating"
+	Controlling    Function = "controlling"
+	PreEstablished Function = "pre-established"
 )
 
 // Caller is the user to whom a request's asserted identity is bound.
@@ -86,6 +93,8 @@ type Binding struct {
 	Contact    string     `json:"contact,omitempty"` // Empty if there is no way to reach it.
 	Hop        Hop        `json:"hop,omitzero"`
 	AnswerMode AnswerMode `json:"answer_mode,omitempty"` // Empty if the client has no settings.
+
+	Session string `json:"session,omitempty"` // The URI of an idle pre-established session whose media fit the offer.
 }
 
 // Listing says whether a user is on a list. It is empty if the list is, and
@@ -108,6 +117,8 @@ type Usage struct {
 type Terms struct {
 	Service   string `json:"service"`              // The participating function's identity.
 	AssertOwn bool   `json:"assert_own,omitempty"` // Assert Service, not the other user's identity.
+
+	Buffers bool `json:"buffers,omitempty"` // Answer ahead of a client that will answer by itself.
 
 	Ring     time.Duration `json:"ring_ns"`
 	Duration time.Duration `json:"duration_ns,omitempty"` // The longest call; zero: no limit.

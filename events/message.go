@@ -11,6 +11,7 @@ const (
 	MethodOptions = "OPTIONS"
 	MethodInfo    = "INFO"
 	MethodMessage = "MESSAGE"
+	MethodRefer   = "REFER"
 )
 
 // Message is a SIP request or response in one plain spelling. Every string is
@@ -49,6 +50,9 @@ type Message struct {
 	Timer SessionTimer `json:"timer,omitzero"`
 	RSeq  uint32       `json:"rseq,omitempty"` // RFC 3262 §7.1.
 	RAck  RAck         `json:"rack,omitzero"`
+
+	Refer          *Referral `json:"refer,omitempty"`           // In every REFER.
+	NoSubscription bool      `json:"no_subscription,omitempty"` // Refer-Sub: false (RFC 4488). Not kept from received messages.
 
 	Content
 }
@@ -122,7 +126,7 @@ type Warning struct {
 
 // Hop is a way to or from a SIP peer.
 type Hop struct {
-	Transport string `json:"transport"` // UDP or TCP.
+	Transport string `json:"transport"` // UDP, TCP or Internal.
 	Remote    string `json:"remote"`    // host:port; the host may be a name.
 	Local     string `json:"local"`     // Our host:port as this peer reaches it, for Via and Contact.
 
@@ -142,4 +146,10 @@ type Hop struct {
 const (
 	UDP = "udp"
 	TCP = "tcp"
+
+	// Internal is between a pre-established session and a call. Like UDP, it may lose a message.
+	Internal = "internal"
 )
+
+// Inside is the one hop of the [Internal] transport.
+var Inside = Hop{Transport: Internal, Remote: "mcptt.invalid", Local: "mcptt.invalid"}

@@ -73,7 +73,10 @@ type Offer struct {
 	Timer       SessionTimer `json:"timer"`
 	MaxForwards int          `json:"max_forwards"`
 	For         Transaction  `json:"for,omitzero"`      // The request of another leg that it relays.
-	Retries     int          `json:"retries,omitempty"` // After 422 (RFC 4028 §7.3).
+	Retries     int          `json:"retries,omitempty"` // After 422 (RFC 4028 §7.3), or 491.
+
+	Moves bool `json:"moves,omitempty"` // It is the first to give the peer new ports.
+	Rings bool `json:"rings,omitempty"` // It is a re-INVITE that a user must answer.
 }
 
 // RequestProceeding says that an INVITE of ours has had a provisional response.

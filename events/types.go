@@ -10,6 +10,7 @@ import (
 var vocabulary = byName(
 	RequestReceived{}, ResponseReceived{}, MalformedReceived{}, TimerFired{}, SendFailed{},
 	ReleaseRequested{}, CallWaiting{}, TakenOver{}, LocationReceived{},
+	MediaLost{}, FloorUnused{}, FloorState{}, SignalAcknowledged{},
 
 	CallRequested{}, CallRefused{}, CallAdmitted{}, LegInvited{}, LegRinging{}, LegFailed{}, CallAnswered{},
 	CallHeld{}, CallResumed{}, CallEnded{}, RequestRefused{}, InputIgnored{}, CalleeRefused{},
@@ -24,7 +25,12 @@ var vocabulary = byName(
 	RequestPending{}, ResponseSent{}, ProgressDeferred{}, AckWaitEnded{}, RequestSent{}, RequestProceeding{},
 	CancelDeferred{}, RequestCompleted{}, OwedAckSent{},
 
-	Send{}, KeepLocation{},
+	MediaAnchored{}, MediaShown{}, MoveDeferred{}, FloorAsked{}, CallAnsweredEarly{}, FloorChanged{},
+
+	SessionEstablished{}, SessionEngaged{}, ReferAnswered{}, OfferOwed{}, ConnectHeld{}, SignalSent{}, SignalSettled{},
+	SessionFreed{}, SessionEnded{},
+
+	Send{}, KeepLocation{}, Signal{},
 )
 
 // Unknown is an input, event or command that a later version wrote.

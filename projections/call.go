@@ -63,6 +63,8 @@ func (c *Call) Apply(r *events.Record) {
 			c.State, c.EndedAt, c.Status, c.Refusal = CallRefused, r.Time, e.Status, &e.Refusal
 		case events.CallAnswered:
 			c.State, c.AnsweredAt, c.AnsweredBy, c.Status = CallActive, r.Time, e.User, 200
+		case events.CallAnsweredEarly:
+			c.Status = 200
 		case events.CallHeld:
 			c.HeldBy = append(slices.Clip(c.HeldBy), c.userOn(e.Leg))
 		case events.CallResumed:
@@ -83,7 +85,9 @@ func (c *Call) Apply(r *events.Record) {
 			}
 		}
 	}
-	c.Node = r.Node
+	if r.Aggregate == c.Aggregate { // And not its floor.
+		c.Node = r.Node
+	}
 }
 
 // Live reports whether the call is ringing or active.

@@ -61,7 +61,7 @@ func (r *Reader) Calls(ctx context.Context, f Filter) iter.Seq2[projections.Call
 	return r.source.Calls(ctx, search.Filter{User: f.User, Since: f.Since, Until: f.Until, Ambient: true})
 }
 
-// Records yields one call's records in order. The id is its UUID; or the caller's
+// Records yields one call's records in order, and then its floor's. The id is its UUID; or the caller's
 // SIP Call-ID, for the newest call that had it; or four or more characters that
 // start or end only its UUID.
 //

@@ -37,6 +37,9 @@ type Options struct {
 	Advertise string // The host:port in Via and Contact, if peers reach SIP at another.
 	HTTP      string // host:port.
 
+	Media          string // host:low-high, the relay's UDP ports. By default 10000 to 29999 on the host of SIP.
+	MediaAdvertise string // The IP address in SDP, if peers reach Media at another.
+
 	// Cluster is the host:port at which the embedded NATS server meets those of Peers.
 	Cluster string
 	Peers   []string
@@ -64,7 +67,7 @@ func Start(ctx context.Context, o Options) (*Service, error) {
 	s := new(Service)
 	o.Logger = cmp.Or(o.Logger, slog.Default())
 	if o.Config == nil {
-		if err := errors.Join(onLoopback(o.SIP), onLoopback(o.HTTP)); err != nil {
+		if err := cmp.Or(onLoopback(o.SIP), onLoopback(o.HTTP), onLoopback(o.mediaAddress())); err != nil {
 			return nil, err
 		}
 		o.Config = &Config{settings: config.Example()}
@@ -95,6 +98,12 @@ func (s *Service) start(ctx context.Context, o Options) error {
 		Name: data.Node(), Config: settings, Log: data.Log(), Views: new(views.Views), Logger: o.Logger, Metrics: node.NewMetrics(registry),
 		CatchUp: func(ctx context.Context) error { return projections.CatchUp(ctx) },
 	}
+	if parts.Relay, err = newRelay(o, []string{o.SIP, o.Advertise, s.http, o.Cluster}, registry); err != nil {
+		return err
+	}
+	if parts.Relay != nil {
+		s.onClose(parts.Relay.Close)
+	}
 	member := newMember(o, data, &parts)
 	calls := node.New(parts)
 	if projections, err = projector.Start(context.WithoutCancel(ctx), parts.Log, o.Logger, parts.Views.Project, calls.Observe); err != nil {
@@ -112,6 +121,9 @@ func (s *Service) start(ctx context.Context, o Options) error {
 	}
 	s.sip = sip.Addr().String()
 	s.onClose(sip.Close)
+	if parts.Relay != nil {
+		parts.Relay.Service = append(parts.Relay.Service, sip.Addr()) // Its port may have been picked just now.
+	}
 	calls.Start(sip)
 	s.onClose(func() error { calls.Close(); return nil })
 	sip.Serve(calls.Receive)

@@ -10,13 +10,15 @@ import (
 )
 
 type serveCommand struct {
-	Config    string `help:"The configuration. Without it: example users, on loopback only." placeholder:"FILE"`
-	Data      string `help:"Where the event log is kept." default:"mcptt-data" placeholder:"DIR"`
-	SIP       string `name:"sip" help:"Where to take SIP, over UDP and TCP." default:"127.0.0.1:5060" placeholder:"HOST:PORT"`
-	Advertise string `help:"The address in Via and Contact, if peers reach --sip at another." placeholder:"HOST:PORT"`
-	HTTP      string `name:"http" help:"Where to serve the API, health and metrics." default:"127.0.0.1:8080" placeholder:"HOST:PORT"`
-	Node      string `help:"This node's name in the log. A data directory keeps its first." placeholder:"NAME"`
-	Sync      string `help:"When records reach the disk: interval (within a second) or always (before they are acted on)." enum:"interval,always" default:"interval"`
+	Config         string `help:"The configuration. Without it: example users, on loopback only." placeholder:"FILE"`
+	Data           string `help:"Where the event log is kept." default:"mcptt-data" placeholder:"DIR"`
+	SIP            string `name:"sip" help:"Where to take SIP, over UDP and TCP." default:"127.0.0.1:5060" placeholder:"HOST:PORT"`
+	Advertise      string `help:"The address in Via and Contact, if peers reach --sip at another." placeholder:"HOST:PORT"`
+	HTTP           string `name:"http" help:"Where to serve the API, health and metrics." default:"127.0.0.1:8080" placeholder:"HOST:PORT"`
+	Media          string `help:"The relay's UDP ports, eight for a call. Default: 10000-29999 on the host of --sip." placeholder:"HOST:LOW-HIGH"`
+	MediaAdvertise string `help:"The address in SDP, if peers reach --media at another." placeholder:"IP"`
+	Node           string `help:"This node's name in the log. A data directory keeps its first." placeholder:"NAME"`
+	Sync           string `help:"When records reach the disk: interval (within a second) or always (before they are acted on)." enum:"interval,always" default:"interval"`
 
 	Cluster   string   `group:"Cluster" help:"Where this node's NATS server meets its peers." placeholder:"HOST:PORT"`
 	Peers     []string `group:"Cluster" help:"The --cluster addresses of the other nodes, or of all." placeholder:"HOST:PORT"`
@@ -43,7 +45,7 @@ func (c *serveCommand) Run(ctx context.Context, out *output) error {
 	logger := slog.New(slog.NewTextHandler(out.notes, nil))
 	options := service.Options{
 		Data: c.Data, Node: c.Node, SyncAlways: c.Sync == "always",
-		SIP: c.SIP, Advertise: c.Advertise, HTTP: c.HTTP, Logger: logger,
+		SIP: c.SIP, Advertise: c.Advertise, HTTP: c.HTTP, Media: c.Media, MediaAdvertise: c.MediaAdvertise, Logger: logger,
 		Cluster: c.Cluster, Peers: c.Peers, SharedSIP: c.SharedSIP,
 		NATS: c.NATS, NATSCredentials: c.NATSCreds, NATSCert: c.NATSCert, NATSKey: c.NATSKey, NATSCA: c.NATSCA,
 	}

@@ -106,6 +106,7 @@ func (r *reader) leaf(raw Raw, kind, declared string, depth int) error {
 	case err == nil && root.Name.Local == "mcpttinfo":
 		return r.info(root)
 	case err == nil && root.Name.Local == "resource-lists":
+		r.body.ListID = raw.ID
 		return r.list(root)
 	case err == nil && root.Name.Local == "location-info":
 		return r.location(root)
@@ -130,8 +131,7 @@ func (r *reader) sdp(data []byte) error {
 	if err != nil {
 		return fmt.Errorf("SDP: %w", err)
 	}
-	r.body.SDP = &events.SDP{Text: events.Octets(s.String()), Speech: s.Speech(), Direction: s.Direction()}
-	r.body.SDP.Floor, r.body.SDP.ImplicitRequest = s.Floor()
+	r.body.SDP = s.Summary()
 	return nil
 }
 

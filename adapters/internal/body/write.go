@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/mcptt/mcptt/adapters/internal/sdp"
 	"github.com/mcptt/mcptt/adapters/internal/xmldoc"
 	"github.com/mcptt/mcptt/events"
 )
@@ -15,7 +16,11 @@ import (
 func Write(b events.Body) (Raw, error) {
 	var parts []Raw
 	if b.SDP != nil {
-		parts = append(parts, Raw{Type: sdpType, Data: []byte(b.SDP.Text)})
+		text, err := sdp.Present(b.SDP)
+		if err != nil {
+			return Raw{}, err
+		}
+		parts = append(parts, Raw{Type: sdpType, Data: []byte(text)})
 	}
 	if b.Info != nil {
 		document, err := writeInfo(b.Info)

@@ -25,6 +25,7 @@ type Config struct {
 	PSI          PSI
 	TrustedPeers []netip.Prefix
 	AssertOwn    bool
+	Media        Media
 	Timers       Timers
 	Limits       Limits
 	Priorities   Priorities
@@ -42,7 +43,13 @@ type Config struct {
 type PSI struct{ Participating, PreEstablished, Private, FirstToAnswer, AmbientListening string }
 
 // Timers are the service's times.
-type Timers struct{ Ring, PrivateCall, FloorIdle, Session time.Duration }
+type Timers struct {
+	Ring, PrivateCall, Session                     time.Duration
+	FloorIdle, FloorSilence, FloorTalk, FloorGrace time.Duration
+}
+
+// Media says what the service does with speech.
+type Media struct{ Relay, EarlyAnswer bool }
 
 // Limits are the service's limits.
 type Limits struct{ Calls, CallsPerUser, EmergencyReserve, UnauthenticatedRate int }

@@ -25,7 +25,11 @@ func Parse(file string, data []byte) (*Config, error) {
 	}
 	r := &reader{file: file}
 	c := &Config{
-		Timers:     Timers{Ring: time.Minute, PrivateCall: time.Hour, FloorIdle: 30 * time.Second, Session: 30 * time.Minute},
+		Timers: Timers{
+			Ring: time.Minute, PrivateCall: time.Hour, Session: 30 * time.Minute,
+			FloorIdle: 30 * time.Second, FloorSilence: 4 * time.Second, FloorTalk: 30 * time.Second, FloorGrace: 3 * time.Second,
+		},
+		Media:      Media{Relay: true},
 		Limits:     Limits{Calls: 50_000, EmergencyReserve: 1000, UnauthenticatedRate: 20},
 		Priorities: Priorities{Emergency: "mcpttp.15", Normal: "mcpttp.4"},
 		byID:       map[string]*User{}, byIdentity: map[string]*User{},
@@ -50,11 +54,15 @@ func (r *reader) settings(root *yaml.Node, c *Config) {
 		"cluster-secret":    scalar(r, &c.ClusterSecret, anyText),
 		"tokens":            section(keys{"issuer": scalar(r, &c.Tokens.Issuer, anyText), "keys": scalar(r, &c.Tokens.Keys, anyText)}),
 		"timers": section(keys{
-			"ring":         scalar(r, &c.Timers.Ring, duration(time.Millisecond)),
-			"private-call": scalar(r, &c.Timers.PrivateCall, duration(0)),
-			"floor-idle":   scalar(r, &c.Timers.FloorIdle, duration(0)),
-			"session":      scalar(r, &c.Timers.Session, duration(90*time.Second)),
+			"ring":          scalar(r, &c.Timers.Ring, duration(time.Millisecond)),
+			"private-call":  scalar(r, &c.Timers.PrivateCall, duration(0)),
+			"floor-idle":    scalar(r, &c.Timers.FloorIdle, duration(0)),
+			"floor-silence": scalar(r, &c.Timers.FloorSilence, duration(100*time.Millisecond)),
+			"floor-talk":    scalar(r, &c.Timers.FloorTalk, duration(time.Second)),
+			"floor-grace":   scalar(r, &c.Timers.FloorGrace, duration(0)),
+			"session":       scalar(r, &c.Timers.Session, duration(90*time.Second)),
 		}),
+		"media": section(keys{"relay": scalar(r, &c.Media.Relay, switched), "early-answer": scalar(r, &c.Media.EarlyAnswer, switched)}),
 		"limits": section(keys{
 			"calls":                scalar(r, &c.Limits.Calls, count(0)),
 			"calls-per-user":       scalar(r, &c.Limits.CallsPerUser, count(0)),
@@ -80,6 +88,9 @@ func (r *reader) settings(root *yaml.Node, c *Config) {
 	}
 	if c.Priorities.Emergency == c.Priorities.Normal && c.Priorities.Normal != "" {
 		r.fail(given["priorities"], "the emergency priority is the same as the normal one")
+	}
+	if c.Media.EarlyAnswer && !c.Media.Relay {
+		r.fail(given["media"], "an early answer needs the relay, which holds the speech")
 	}
 	if len(c.TrustedPeers) == 0 {
 		r.warn(root, "there are no trusted-peers, so no caller is known: every call gets 404 with warning 141")

@@ -55,3 +55,13 @@ func identity(s string) (string, error) {
 	}
 	return id, err
 }
+
+func switched(s string) (bool, error) {
+	switch strings.ToLower(s) {
+	case "true", "on", "yes":
+		return true, nil
+	case "false", "off", "no":
+		return false, nil
+	}
+	return false, fmt.Errorf("%q is neither true nor false", s)
+}

@@ -4,6 +4,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/mcptt/mcptt/adapters/internal/media"
 	"github.com/mcptt/mcptt/aggregates"
 	"github.com/mcptt/mcptt/events"
 )
@@ -29,6 +30,9 @@ type actor struct {
 	head  head
 	wire  wire
 	load  aggregates.Load
+
+	bridge   *media.Bridge
+	steering bool // The bridge is the one that the state names.
 
 	unsent  []*outbound              // Stored, and kept from leaving by the state of the cluster.
 	located *events.LocationReceived // The last that the call has passed to a user's aggregate.
@@ -105,6 +109,9 @@ func (a *actor) run() {
 		} else {
 			next = a.serve(d, waiting)
 		}
+		if a.foreign() || a.bridge != nil && !a.steering && !a.mediaLost() {
+			a.closeBridge()
+		}
 		a.letThrough()
 		if a.rest(next) {
 			return
@@ -115,7 +122,10 @@ func (a *actor) run() {
 // serve is the turn of an actor that is ours. It returns when there is next something to do: zero for never.
 func (a *actor) serve(d delivery, waiting bool) time.Time {
 	a.reroute()
-	if waiting && !a.stalled() && a.take(d) {
+	if !a.stalled() && a.mediaLost() {
+		a.take(delivery{input: events.MediaLost{}, trusted: true})
+	}
+	if waiting && !a.stalled() && !a.foreign() && a.take(d) {
 		a.pop()
 	}
 	now := a.node.now()

@@ -29,7 +29,7 @@ func (d directory) admission(caller *config.User) *events.Admission {
 	a := &events.Admission{
 		Calls: events.Usage{Limit: c.Limits.Calls}, Reserve: c.Limits.EmergencyReserve,
 		Terms: events.Terms{
-			Service: c.PSI.Participating, AssertOwn: c.AssertOwn,
+			Service: c.PSI.Participating, AssertOwn: c.AssertOwn, Buffers: c.Media.EarlyAnswer,
 			Ring: c.Timers.Ring, Duration: c.Timers.PrivateCall, Session: c.Timers.Session,
 			EmergencyPriority: c.Priorities.Emergency, NormalPriority: c.Priorities.Normal,
 		},
@@ -81,13 +81,22 @@ func (d directory) addressed(in *events.RequestReceived) events.Function {
 	if id == psi.Participating {
 		return events.Participating
 	}
+	if id == psi.PreEstablished {
+		return events.PreEstablished
+	}
 	if id == psi.Private || id == psi.FirstToAnswer || id == psi.AmbientListening {
 		return events.Controlling
 	}
 	uri, _ := sipuri.Parse(id)
 	local, _, _ := net.SplitHostPort(in.Source.Local)
-	if uri.User == d.service.User && (uri.Host == d.service.Host || uri.Host == local) {
+	is := func(service sipuri.URI) bool {
+		return uri.User == service.User && (uri.Host == service.Host || uri.Host == local)
+	}
+	if is(d.service) {
 		return events.Participating
+	}
+	if sessions, err := sipuri.Parse(psi.PreEstablished); err == nil && is(sessions) {
+		return events.PreEstablished
 	}
 	return ""
 }

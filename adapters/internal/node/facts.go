@@ -21,6 +21,9 @@ import (
 const (
 	seedBytes = 16
 
+	// sessionsMax is how many pre-established sessions one user may have. A radio that restarts leaves one behind until it expires.
+	sessionsMax = 16
+
 	// catchUpWait is how long a request waits for the projections. Then it is decided on what they have.
 	catchUpWait = 250 * time.Millisecond
 )
@@ -36,13 +39,23 @@ func (a *actor) facts(d delivery) (facts events.Facts, listenings map[string]str
 	facts = events.Facts{Config: n.Config.Revision, Seed: hex.EncodeToString(seed), Host: n.directory.host}
 
 	in, _ := d.input.(events.RequestReceived)
+	_, mediaLost := d.input.(events.MediaLost)
 	switch m := &in.Request; {
+	case mediaLost:
+		facts.Media, err = a.factsOfLostMedia()
+	case m.Method == events.MethodRefer && a.call != nil:
+		facts.Admission = n.factsOf(m, n.directory.caller(&in), nil)
 	case m.Method == events.MethodMessage && aggregates.IsUser(a.name):
 		facts.Admission = n.factsOf(m, n.directory.caller(&in), nil)
 		facts.Admission.Addressed = n.directory.addressed(&in)
 	case m.Method != events.MethodInvite || a.call == nil:
 	case a.head.number == 0 && m.To.Tag == "":
-		facts.Admission, listenings, err = a.factsOfNewCall(&in, len(d.bytes))
+		if name, opens := aggregates.Route(in); !opens || name != a.name { // It is for a session that is gone.
+			break
+		}
+		if facts.Admission, listenings, err = a.factsOfNewCall(&in, len(d.bytes)); err == nil {
+			facts.Media = a.reserveMedia(&in, facts.Admission)
+		}
 	default:
 		if sender, other, ok := a.call.Between(m); ok {
 			facts.Admission = n.factsOf(m, cmp.Or(n.Config.User(sender), &config.User{ID: sender}), []string{other})
@@ -62,6 +75,13 @@ func (a *actor) factsOfNewCall(in *events.RequestReceived, size int) (*events.Ad
 	f.Addressed, f.Controlling = n.directory.addressed(in), n.directory.controlling(aggregates.TypeOf(m))
 
 	caller := cmp.Or(f.Caller, new(events.Caller))
+	if f.Addressed == events.PreEstablished {
+		f.Sessions = events.Usage{Now: len(n.load.sessionsOf(caller.ID)), Limit: sessionsMax}
+		return f, nil, nil
+	}
+	for i := range f.Callees {
+		n.bindSessions(&f.Callees[i], m.SDP)
+	}
 	users, listenedTo := []string{caller.ID}, ""
 	if f.Caller != nil && len(f.Callees) > 0 {
 		if aggregates.MayListen(m, caller.Rights) { // Anyone else must not find listenings counted against the limit.
@@ -74,6 +94,23 @@ func (a *actor) factsOfNewCall(in *events.RequestReceived, size int) (*events.Ad
 	s := n.load.reserve(a, users, listenedTo)
 	f.Calls.Now, caller.Calls.Now, f.Engaged, f.ListenerEngaged = s.calls, s.ofCaller, s.engaged, s.listenerEngaged
 	return f, s.listenings, nil
+}
+
+// bindSessions adds to a callee's binding their newest session that fits the offer. Any
+// session tells where a user is who has no contact address.
+func (n *Node) bindSessions(callee *events.Callee, offer *events.SDP) {
+	if len(callee.Bindings) == 0 || offer == nil {
+		return
+	}
+	b := &callee.Bindings[0]
+	for _, s := range n.load.sessionsOf(callee.ID) {
+		if b.Contact == "" {
+			b.Contact, b.Hop = s.Contact, s.Hop
+		}
+		if b.Session == "" && s.Idle && s.Codec == offer.Codec {
+			b.Session = s.URI
+		}
+	}
 }
 
 // factsOf joins what the configuration and the projections know of a request.

@@ -175,6 +175,6 @@ func (n *Node) turnAway(d delivery, why excuse) {
 	in.Request.Address(m, "unstored") // A constant, so that a retransmission gets the same bytes (RFC 3261 §8.2.7).
 	if data, err := sipmsg.Write(m); err == nil {
 		n.Metrics.sent.Inc()
-		n.network.Send(in.Reply, data, nil)
+		n.put(in.Reply, data, nil)
 	}
 }

@@ -54,7 +54,7 @@ func (a *actor) sayTrying(commands []events.Command) {
 	for _, c := range commands {
 		if send, _ := c.(events.Send); send.Status == statusTrying && !a.tried.Swap(true) {
 			if data, err := sipmsg.Write(send.Message); err == nil {
-				a.node.network.Send(send.To, data, nil)
+				a.node.put(send.To, data, nil)
 			}
 		}
 	}

@@ -1,7 +1,9 @@
 package node
 
 import (
+	"cmp"
 	"reflect"
+	"slices"
 	"sync"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -15,7 +17,8 @@ type load struct {
 	calls, secret int
 	counted       tally
 	engaged       tally
-	listenings    map[string]string // The aggregate that listens to each user.
+	listenings    map[string]string               // The aggregate that listens to each user.
+	sessions      map[string][]aggregates.Session // Each user's, the newest first.
 	gauge         prometheus.Gauge
 }
 
@@ -30,7 +33,7 @@ func (t tally) add(users []string, change int) {
 }
 
 func newLoad(gauge prometheus.Gauge) *load {
-	return &load{counted: tally{}, engaged: tally{}, listenings: map[string]string{}, gauge: gauge}
+	return &load{counted: tally{}, engaged: tally{}, listenings: map[string]string{}, sessions: map[string][]aggregates.Session{}, gauge: gauge}
 }
 
 // standing is how the load stood for a new call.
@@ -77,8 +80,30 @@ func (l *load) replace(a *actor, with aggregates.Load) {
 	if with.ListenedTo != "" {
 		l.listenings[with.ListenedTo] = a.name
 	}
+	l.replaceSession(a.load.Session, with.Session)
 	a.load = with
 	l.gauge.Set(float64(l.calls - l.secret))
+}
+
+func (l *load) replaceSession(old, now aggregates.Session) {
+	user := cmp.Or(old.User, now.User)
+	if user == "" {
+		return
+	}
+	all := slices.DeleteFunc(slices.Clone(l.sessions[user]), func(s aggregates.Session) bool { return s.URI == old.URI })
+	if now.User != "" {
+		all = append(all, now)
+	}
+	slices.SortFunc(all, func(a, b aggregates.Session) int { return cmp.Or(b.Since.Compare(a.Since), cmp.Compare(a.URI, b.URI)) })
+	if l.sessions[user] = all; len(all) == 0 {
+		delete(l.sessions, user)
+	}
+}
+
+func (l *load) sessionsOf(user string) []aggregates.Session {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.sessions[user]
 }
 
 func (l *load) add(share aggregates.Load, change int) {

@@ -12,7 +12,7 @@ import (
 // Metrics are a node's counters. Anyone can read them, so no label names a user, an address or a type of call,
 // and no count of calls includes ambient listening.
 type Metrics struct {
-	received, sent, repeatsReceived, repeatsSent, keepAlives, faults, admitted, answered, takeovers, passed prometheus.Counter
+	received, sent, repeatsReceived, repeatsSent, keepAlives, faults, admitted, answered, takeovers, passed, floorLost prometheus.Counter
 
 	turnedAway, refused, ended *prometheus.CounterVec
 	calls                      prometheus.Gauge
@@ -38,6 +38,7 @@ func NewMetrics(registry prometheus.Registerer) *Metrics {
 		answered:   counter("calls_answered_total", "Calls that were answered."),
 		takeovers:  counter("cluster_takeovers_total", "Calls claimed from another node."),
 		passed:     counter("cluster_inputs_passed_total", "Inputs passed to the node that owns their call."),
+		floorLost:  counter("floor_records_lost_total", "Steps of floor control that the log was unavailable for too long to take."),
 		turnedAway: counters("inputs_unrecorded_total", "Inputs turned away without a record.", "why"),
 		refused:    counters("requests_refused_total", "Refused calls and other requests.", "rule"),
 		ended:      counters("calls_ended_total", "Admitted calls that have ended.", "cause"),

@@ -17,6 +17,7 @@ import (
 
 	"github.com/mcptt/mcptt/adapters/internal/config"
 	"github.com/mcptt/mcptt/adapters/internal/eventlog"
+	"github.com/mcptt/mcptt/adapters/internal/media"
 	"github.com/mcptt/mcptt/adapters/internal/sipmsg"
 	"github.com/mcptt/mcptt/adapters/internal/views"
 	"github.com/mcptt/mcptt/aggregates"
@@ -57,6 +58,7 @@ type Options struct {
 	Views   *views.Views
 	CatchUp func(context.Context) error // Waits until Views and [Node.Observe] have had all that is stored.
 
+	Relay    *media.Relay // Nil for signalling only.
 	Cluster  Cluster
 	Patience time.Duration // How long after the log was last available new requests still wait for it.
 
@@ -77,6 +79,7 @@ type Node struct {
 	// The sequences of the last records that changed an emergency, and a location.
 	lastEmergency, lastLocation atomic.Uint64
 
+	journalled  atomic.Int64  // Records of floors that wait for the log.
 	epoch       atomic.Uint64 // Counts changes in the cluster.
 	unableSince atomic.Int64  // Since when no step can be taken, in Unix nanoseconds, or zero.
 
@@ -125,12 +128,16 @@ func (n *Node) Close() {
 	n.mu.Unlock()
 	defer time.AfterFunc(closeGrace, n.cancel).Stop()
 	n.running.Wait()
+	for n.journalled.Load() > 0 && n.ctx.Err() == nil {
+		time.Sleep(logRetry)
+	}
 	n.cancel()
 
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	for _, a := range n.actors {
 		a.disarm()
+		a.closeBridge()
 	}
 	n.strays.disarm()
 }
@@ -138,7 +145,7 @@ func (n *Node) Close() {
 // Receive takes one message from the network. It never waits for the log.
 func (n *Node) Receive(data []byte, source events.Hop) {
 	defer n.survive("reading a message from " + source.Remote)
-	if source.Transport != events.UDP {
+	if source.Transport == events.TCP {
 		source.Holder = n.self
 	}
 	input, kept := sipmsg.Read(data, source)
@@ -148,7 +155,7 @@ func (n *Node) Receive(data []byte, source events.Hop) {
 	}
 	n.Metrics.received.Inc()
 	d := delivery{input: input, bytes: kept, weight: weightOf(len(data))}
-	if from, err := netip.ParseAddrPort(source.Remote); err == nil && n.Config.Trusts(from.Addr()) {
+	if from, err := netip.ParseAddrPort(source.Remote); source == events.Inside || err == nil && n.Config.Trusts(from.Addr()) {
 		d.trust()
 	}
 

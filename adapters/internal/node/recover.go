@@ -65,6 +65,9 @@ func (n *Node) Start(network Network) {
 	resumed := append(inOrder(slices.Collect(maps.Values(n.actors))), n.strays)
 	for _, a := range resumed {
 		a.recount()
+		if !n.clustered() && a.mediaLost() {
+			a.reclaimMedia() // Before any new call can be given its ports.
+		}
 		a.running = true // Keeps the actor to ourselves until it has resumed.
 	}
 	clashes := n.exclusion.all()

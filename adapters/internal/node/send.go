@@ -24,7 +24,9 @@ func (a *actor) send(m *outbound) {
 func (a *actor) sendTo(to events.Hop, m *outbound) bool {
 	n, send := a.node, m.Send
 	send.To = to
-	m.via = n.Cluster.Sender(to.Holder)
+	if m.via = n.self; to != events.Inside {
+		m.via = n.Cluster.Sender(to.Holder)
+	}
 	switch {
 	case n.clustered() && (m.via == "" || !n.Cluster.Leased() || a.call != nil && !a.informed()):
 		return false
@@ -48,7 +50,7 @@ func (a *actor) reroute() {
 	if epoch := n.epoch.Load(); a.epoch != epoch {
 		a.epoch = epoch
 		lost := slices.DeleteFunc(a.wire.unfinished(n.now()), func(m *outbound) bool {
-			return m.To.Transport == events.UDP || m.via == "" || m.via == n.Cluster.Sender(m.To.Holder) || slices.Contains(again, m)
+			return m.To.Transport != events.TCP || m.via == "" || m.via == n.Cluster.Sender(m.To.Holder) || slices.Contains(again, m)
 		})
 		again = append(lost, again...)
 	}
@@ -69,5 +71,14 @@ func (n *Node) transmit(aggregate string, m events.Send, data []byte) {
 			}})
 		}
 	}
-	n.network.Send(m.To, data, failed)
+	n.put(m.To, data, failed)
+}
+
+// put is the last step of every message. One between a session and a call comes straight back in.
+func (n *Node) put(to events.Hop, data []byte, failed func(error)) {
+	if to == events.Inside {
+		n.Receive(data, to)
+	} else {
+		n.network.Send(to, data, failed)
+	}
 }

@@ -60,7 +60,8 @@ func (a *actor) conclude(d delivery, record *events.Record, err error) {
 	default:
 		n.fault("a step of "+a.name, err)
 		n.turnAway(d, faulted)
-		if _, timer := d.input.(events.TimerFired); timer {
+		switch d.input.(type) {
+		case events.TimerFired, events.MediaLost: // They would come again at once.
 			a.stalledUntil = n.now().Add(faultRetry)
 		}
 	}
@@ -160,6 +161,7 @@ func (a *actor) step(d delivery) (record *events.Record, err error) {
 	sends := a.fold(record, sequence)
 	a.recount() // Before the peer hears, so that its next call finds this one's place free.
 	n.Metrics.stored(record, took, a.load.Secret)
+	a.steer(record)
 	for _, m := range sends {
 		if m.Status == statusTrying && record.Number == 1 && a.tried.Swap(true) {
 			continue

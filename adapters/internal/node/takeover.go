@@ -40,7 +40,7 @@ func (a *actor) needsOwner() bool {
 // lastWordInDoubt reports whether the call may have lost its owner before its last messages left. On a stream, no peer would ask again.
 func (a *actor) lastWordInDoubt() bool {
 	return a.foreign() && a.node.now().Before(a.wire.forgetAt.Add(doubtLife-transactionLife)) &&
-		slices.ContainsFunc(a.wire.last, func(m *outbound) bool { return m.To.Transport != events.UDP })
+		slices.ContainsFunc(a.wire.last, func(m *outbound) bool { return m.To.Transport == events.TCP })
 }
 
 // attend is an actor's turn while its call is foreign. It returns when to look again: zero for never.

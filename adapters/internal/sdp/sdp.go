@@ -11,7 +11,7 @@ import (
 	"strings"
 )
 
-const streamsMax = 16 // MCPTT has two.
+const streamsMax, formatsMax = 16, 128 // MCPTT has two streams, and RTP so many payload types.
 
 // Session is a session description.
 type Session struct {
@@ -61,6 +61,9 @@ func (s *Session) addStream(line string) error {
 	if len(fields) < 3 {
 		return errors.New("an m= line is too short")
 	}
+	if len(fields) > 3+formatsMax {
+		return fmt.Errorf("a stream has more than %d formats", formatsMax)
+	}
 	digits, _, _ := strings.Cut(fields[1], "/")
 	port, err := strconv.ParseUint(digits, 10, 16)
 	if err != nil {
@@ -90,12 +93,9 @@ func (s *Session) Floor() (present, implicitRequest bool) {
 	if floor == nil {
 		return false, false
 	}
-	for _, value := range floor.lines.values("a=fmtp:") {
-		// The grammar separates with colons, and clients with semicolons.
-		params := strings.FieldsFunc(strings.ToLower(value), func(r rune) bool { return strings.ContainsRune(":; \t", r) })
-		implicitRequest = implicitRequest || slices.Contains(params, "mc_implicit_request")
-	}
-	return true, implicitRequest
+	return true, slices.ContainsFunc(floor.lines.values("a=fmtp:"), func(value string) bool {
+		return slices.Contains(splitParameters(strings.ToLower(value)), "mc_implicit_request")
+	})
 }
 
 // Direction returns that of the speech stream, or "" for both ways.
@@ -122,11 +122,20 @@ func (s *Session) find(is func(stream) bool) *stream {
 	return nil
 }
 
-func (m stream) isSpeech() bool {
-	return m.media == "audio" && slices.ContainsFunc(m.lines.values("a=rtpmap:"), func(value string) bool {
-		fields := strings.Fields(strings.ToLower(value))
-		return len(fields) > 1 && slices.Contains(m.formats, fields[0]) && strings.HasPrefix(fields[1]+"/", "amr-wb/16000/")
-	})
+func (m stream) isSpeech() bool { return m.media == "audio" && m.firstAMRWB() != "" }
+
+// firstAMRWB returns the payload type that the author prefers for AMR-WB, or "".
+func (m stream) firstAMRWB() string {
+	maps := m.lines.values("a=rtpmap:")
+	for _, format := range m.formats {
+		if slices.ContainsFunc(maps, func(value string) bool {
+			fields := strings.Fields(strings.ToLower(value))
+			return len(fields) > 1 && fields[0] == format && strings.HasPrefix(fields[1]+"/", "amr-wb/16000/")
+		}) {
+			return format
+		}
+	}
+	return ""
 }
 
 func (m stream) isFloor() bool {

@@ -5,15 +5,17 @@ import (
 	"errors"
 	"fmt"
 	"iter"
+	"strings"
 
 	"github.com/mcptt/mcptt/adapters/internal/eventlog"
+	"github.com/mcptt/mcptt/aggregates"
 	"github.com/mcptt/mcptt/events"
 )
 
 // ErrBroken means that a call's records are not those that were written.
 var ErrBroken = errors.New("the call's chain of records is broken")
 
-// Verified decodes one call's stored records, and checks their numbers and hash
+// Verified decodes one call's stored records and its floor's, and checks their numbers and hash
 // links. A break does not hide what follows it: every record that can be read
 // is yielded, and then [ErrBroken] with the first fault.
 func Verified(stored iter.Seq2[eventlog.Entry, error]) iter.Seq2[*events.Record, error] {
@@ -23,6 +25,9 @@ func Verified(stored iter.Seq2[eventlog.Entry, error]) iter.Seq2[*events.Record,
 			if err != nil {
 				yield(nil, err)
 				return
+			}
+			if c.length > 0 && e.Aggregate == aggregates.FloorOf(c.aggregate) && e.Aggregate != c.aggregate {
+				c = chain{fault: c.fault, of: " of the floor"}
 			}
 			if r := c.link(e); r != nil && !yield(r, nil) {
 				return
@@ -38,9 +43,10 @@ func Verified(stored iter.Seq2[eventlog.Entry, error]) iter.Seq2[*events.Record,
 }
 
 type chain struct {
-	length int
-	hash   string // Of the last record.
-	fault  string
+	length        int
+	hash          string // Of the last record.
+	fault         string
+	aggregate, of string
 }
 
 // link returns the next record, or nil if it cannot be read.
@@ -60,6 +66,9 @@ func (c *chain) link(e eventlog.Entry) *events.Record {
 	case r.Previous != c.hash:
 		fault = fmt.Sprintf("record %d does not have the hash that record %d holds for it, so one of them was changed", c.length-1, c.length)
 	}
-	c.hash, c.fault = events.Hash(e.Data), cmp.Or(c.fault, fault)
+	if fault != "" {
+		fault = strings.Replace(fault, fmt.Sprint("record ", c.length), fmt.Sprint("record ", c.length, c.of), 1)
+	}
+	c.aggregate, c.hash, c.fault = cmp.Or(c.aggregate, e.Aggregate), events.Hash(e.Data), cmp.Or(c.fault, fault)
 	return r
 }

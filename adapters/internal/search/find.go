@@ -41,14 +41,22 @@ type Lookup struct {
 	Known   string // The UUID of a call that has ID as its Call-ID, if one is known. It saves reading all that is older.
 }
 
-// Find returns the stored records of one call. A call that the reader may not
+// Find returns the stored records of one call, and then those of its floor. A call that the reader may not
 // know of takes the same way to [ErrNotFound] as one that never was.
 func Find(ctx context.Context, log eventlog.Log, l Lookup) (iter.Seq2[eventlog.Entry, error], error) {
 	first, err := l.opening(ctx, log)
 	if err != nil {
 		return nil, err
 	}
-	return log.Read(ctx, eventlog.Query{Aggregate: first.Aggregate}), nil
+	return func(yield func(eventlog.Entry, error) bool) {
+		for _, aggregate := range []string{first.Aggregate, aggregates.FloorOf(first.Aggregate)} {
+			for e, err := range log.Read(ctx, eventlog.Query{Aggregate: aggregate, After: first.Sequence - 1}) {
+				if !yield(e, err) || err != nil {
+					return
+				}
+			}
+		}
+	}, nil
 }
 
 // opening returns the call's first entry.

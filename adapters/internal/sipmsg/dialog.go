@@ -148,6 +148,9 @@ func (r *reader) readVia() {
 	if r.response {
 		return
 	}
+	if r.message.Via = values; r.source == events.Inside {
+		return
+	}
 
 	// RFC 3261 §18.2.1 and RFC 3581 §4.
 	from, params := r.from(), top.params.Without("received")
@@ -158,7 +161,6 @@ func (r *reader) readVia() {
 		params = append(params, sipuri.Param{Name: "received", Value: ip})
 	}
 	values[0] = top.protocol + " " + top.sentBy + params.String()
-	r.message.Via = values
 }
 
 func (r *reader) from() netip.AddrPort {
@@ -169,7 +171,7 @@ func (r *reader) from() netip.AddrPort {
 // reply returns where responses go (RFC 3261 §18.2.2). It is always the sender's own IP address,
 // never one that the message names, so that nobody can aim our responses at a third party.
 func (r *reader) reply() events.Hop {
-	if r.via.rport && r.source.Transport == events.UDP {
+	if r.via.rport && r.source.Transport == events.UDP || r.source == events.Inside {
 		return r.source
 	}
 	return r.toward(netip.AddrPortFrom(r.from().Addr(), uint16(cmp.Or(r.via.port, defaultPort))).String(), r.source.Transport)

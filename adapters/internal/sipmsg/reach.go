@@ -34,7 +34,7 @@ func (r *reader) reach() events.Hop {
 	transport, _ := uri.Param("transport")
 	transport = cmp.Or(transport, r.source.Transport)
 	_, outbound := uri.Param("ob") // RFC 5626 §5.3: use the flow.
-	if uri.Scheme != "sip" || transport != events.UDP && transport != events.TCP || outbound || !r.plausible(uri.Host) {
+	if r.source == events.Inside || uri.Scheme != "sip" || transport != events.UDP && transport != events.TCP || outbound || !r.plausible(uri.Host) {
 		return r.source
 	}
 	return r.toward(net.JoinHostPort(uri.Host, strconv.Itoa(cmp.Or(uri.Port, defaultPort))), transport)

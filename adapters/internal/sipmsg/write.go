@@ -112,6 +112,9 @@ func (w *writer) extensions(m *events.Message) {
 	} else {
 		w.count("Session-Expires", m.Timer.Expires)
 	}
+	if m.NoSubscription {
+		w.line("Refer-Sub: false")
+	}
 	w.count("Min-SE", m.Timer.Min)
 	w.count("RSeq", m.RSeq)
 	if m.RAck.Method != "" {

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net"
 	"net/netip"
+	"slices"
 	"strconv"
 	"sync"
 	"time"
@@ -47,24 +48,40 @@ func (t *Transport) local(peer netip.Addr) string {
 	if t.Advertise != "" {
 		return t.Advertise
 	}
-	wildcard := t.address.Addr().IsUnspecified()
-	if !wildcard {
-		peer = netip.Addr{}
+	ip := t.address.Addr()
+	if ip.IsUnspecified() {
+		ip = t.routes.To(peer)
 	}
-	local, known := t.locals.get(peer)
-	if !known {
-		ip := t.address.Addr()
-		if wildcard {
-			ip = routeTo(peer)
-		}
-		local = netip.AddrPortFrom(ip.WithZone(""), t.address.Port()).String()
-		t.locals.put(peer, local, lookupLife)
-	}
-	return local
+	return netip.AddrPortFrom(ip.WithZone(""), t.address.Port()).String()
 }
 
-// routeTo returns the address that the host would send to peer from. For a peer known
-// only by name it is the host's first that is not loopback.
+// Routes remembers what the host's routing table says.
+type Routes struct {
+	sources cache[netip.Addr, netip.Addr]
+	own     cache[struct{}, []netip.Addr]
+}
+
+// To returns the address that the host would send to peer from.
+func (r *Routes) To(peer netip.Addr) netip.Addr {
+	source, known := r.sources.get(peer)
+	if !known {
+		source = routeTo(peer)
+		r.sources.put(peer, source, lookupLife)
+	}
+	return source
+}
+
+// Own reports whether an address is one of the host's.
+func (r *Routes) Own(ip netip.Addr) bool {
+	own, known := r.own.get(struct{}{})
+	if !known {
+		own = ownAddresses()
+		r.own.put(struct{}{}, own, time.Second)
+	}
+	return slices.Contains(own, ip)
+}
+
+// routeTo gives a peer that is known only by name the host's first address that is not loopback.
 func routeTo(peer netip.Addr) netip.Addr {
 	if peer.IsValid() {
 		// Connecting a UDP socket sends nothing.

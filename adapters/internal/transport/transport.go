@@ -50,7 +50,7 @@ type Transport struct {
 	links  map[link]*queue // Every TCP connection, and every UDP destination whose name is being resolved.
 	closed bool
 
-	locals  cache[netip.Addr, string]
+	routes  Routes
 	names   cache[string, netip.Addr]
 	refused cache[string, bool] // The addresses that took no TCP connection.
 

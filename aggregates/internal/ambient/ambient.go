@@ -37,6 +37,7 @@ var Call = &call.Kind{
 	Invite:   invite,
 	Progress: call.FirstRingingAndAllWithoutSDP,
 	Answer:   func(_ string, answer *events.Content) { answer.FeatureCaps = []string{mayRelease} },
+	Buffers:  true,
 	Failure:  480,
 }
 

@@ -4,6 +4,7 @@ import (
 	"cmp"
 
 	"github.com/mcptt/mcptt/aggregates/internal/leg"
+	"github.com/mcptt/mcptt/aggregates/internal/plan"
 	"github.com/mcptt/mcptt/aggregates/internal/rules"
 	"github.com/mcptt/mcptt/events"
 )
@@ -28,12 +29,21 @@ func (d *decision) open(in *events.RequestReceived) bool {
 	}
 	r := &rules.Request{Message: m, Admission: d.s.Facts.Admission}
 	d.s.Record(requested(r))
-	d.s.Record(leg.OpenInbound(d.s, in))
+	d.s.Record(leg.OpenInbound(d.s, events.CallerLeg, in))
 	invite := d.caller().Keep(d.s, in, r.Terms.Session)
 
 	d.keepLocation(r)
 
-	callees, refusal := d.admit(r)
+	var callees []events.Callee
+	refusal, refused := d.check(r, in.Source == events.Inside)
+	if !refused {
+		if callees, refusal = d.screen(r); len(callees) == 0 {
+			d.raiseAlert(r) // Nobody can be invited, so dispatch needs it all the more.
+		}
+		if len(callees) == 0 && in.Source == events.Inside { // The REFER has its 200 before the callee is looked at.
+			d.caller().Trying(d.s, invite)
+		}
+	}
 	if len(callees) == 0 {
 		d.s.Record(events.CallRefused{Refusal: refusal})
 		d.caller().Respond(d.s, invite.Transaction, rules.Response(d.s, m, refusal))
@@ -51,15 +61,30 @@ func (d *decision) open(in *events.RequestReceived) bool {
 	if r.IsEmergency() {
 		d.declare(r, invite.Transaction)
 	}
+	if plan.Available(d.s) {
+		d.s.Record(plan.Anchor(d.s, nil))
+		d.askFloor(m, invite.Transaction)
+	}
 	d.caller().Trying(d.s, invite)
+	d.inviteAll(r, callees, invite.Timer)
+	return true
+}
+
+// inviteAll invites every client of the callees. For one that will answer by itself, the
+// terminating function says "Unconfirmed" at once (§6.3.2.2.5.2).
+func (d *decision) inviteAll(r *rules.Request, callees []events.Callee, timer events.SessionTimer) {
+	sure := false
 	for _, callee := range callees {
 		for _, binding := range callee.Bindings {
 			if rules.Reachable(binding) {
-				d.invite(r, callee, binding, invite.Timer)
+				how := d.invite(r, callee, binding, timer)
+				sure = sure || how == events.ForcedCommencement || how == events.AutomaticCommencement && binding.AnswerMode == events.Auto
 			}
 		}
 	}
-	return true
+	if sure {
+		d.answerEarly(d.offerOf(r))
+	}
 }
 
 func requested(r *rules.Request) events.CallRequested {
@@ -73,20 +98,17 @@ func requested(r *rules.Request) events.CallRequested {
 	return e
 }
 
-// admit returns the users to invite or, if there are none, the reason.
-func (d *decision) admit(r *rules.Request) (callees []events.Callee, refusal events.Refusal) {
-	if refusal, refused := rules.Inspect(r.Message); refused {
-		return nil, refusal
+// check applies the rules that look at the request as a whole, in the order of the INVITE's clause or the REFER's.
+func (d *decision) check(r *rules.Request, referred bool) (events.Refusal, bool) {
+	tables := []rules.Table{rules.Arrival, d.kind().Originating}
+	if referred {
+		tables = []rules.Table{rules.Arrival, rules.Referred, d.kind().Referred}
 	}
-	for _, table := range []rules.Table{rules.Arrival, d.kind().Originating} {
-		if refusal, refused := table.Check(r); refused {
-			return nil, refusal
-		}
+	refusal, refused := rules.Inspect(r.Message)
+	for i := 0; !refused && i < len(tables); i++ {
+		refusal, refused = tables[i].Check(r)
 	}
-	if callees, refusal = d.screen(r); len(callees) == 0 {
-		d.raiseAlert(r) // Nobody can be invited, so dispatch needs it all the more.
-	}
-	return callees, refusal
+	return refusal, refused
 }
 
 // screen applies the rules that look at one callee. If they refuse all, the
@@ -115,9 +137,10 @@ func (d *decision) screen(r *rules.Request) (callees []events.Callee, refusal ev
 }
 
 // invite opens a leg to one client (TS 24.379 §11.1.1.4.1, §6.3.2.2.3).
-func (d *decision) invite(r *rules.Request, callee events.Callee, to events.Binding, timer events.SessionTimer) {
+func (d *decision) invite(r *rules.Request, callee events.Callee, to events.Binding, timer events.SessionTimer) events.Commencement {
 	user := callee.ID
 	content := d.relayed(d.caller(), r.Content)
+	content.SDP = d.offerOf(r)
 	content.AcceptContact, content.RejectContact = r.AcceptContact, r.RejectContact
 	// Clients in the field stop reading without mcptt-called-party-id, though the clause does not ask for it.
 	content.Info.CallingUser, content.Info.RequestURI, content.Info.CalledParty = r.Caller.ID, user, user
@@ -126,6 +149,10 @@ func (d *decision) invite(r *rules.Request, callee events.Callee, to events.Bind
 	}
 	commencement := d.kind().Invite(r, to, &content)
 
+	// Connect can carry neither of these, so such a call comes by an INVITE of its own (§6.3.2.2.5.3).
+	if to.Session != "" && content.PrivAnswerMode == "" && !d.InEmergency() {
+		to.Contact, to.Hop = to.Session, events.Inside
+	}
 	from := r.Caller.Identity
 	if d.terms.AssertOwn || d.listening.Type == events.RemoteInit {
 		from = d.terms.Service
@@ -142,4 +169,5 @@ func (d *decision) invite(r *rules.Request, callee events.Callee, to events.Bind
 		Content: content, MaxForwards: r.MaxForwards - 1,
 		Timer: events.SessionTimer{Expires: timer.Expires, Min: timer.Min},
 	})
+	return commencement
 }

@@ -2,6 +2,7 @@ package call
 
 import (
 	"slices"
+	"strings"
 
 	"github.com/mcptt/mcptt/aggregates/internal/leg"
 	"github.com/mcptt/mcptt/events"
@@ -10,7 +11,11 @@ import (
 const notSelected = "not selected for call"
 
 // progress handles an invited client's provisional response.
-func (d *decision) progress(p *Party, response *events.Message) {
+func (d *decision) progress(p *Party, o *leg.Outcome) {
+	response := &o.Response
+	if response.Status == 183 && strings.HasPrefix(strings.ToLower(response.AnswerState), "unconfirmed") {
+		d.answerEarly(o.Offer.Content.SDP)
+	}
 	rang := slices.ContainsFunc(d.Parties, func(p Party) bool { return p.Ringing })
 	if response.Status == 180 && !p.Ringing {
 		d.s.Record(events.LegRinging{Leg: p.ID})
@@ -46,7 +51,9 @@ func (d *decision) answered(p *Party, o *leg.Outcome) {
 	if d.InEmergency() && d.emergency.With == "" {
 		d.s.Record(events.EmergencyPaired{With: p.User})
 	}
-	d.s.Record(events.MediaDescribed{Leg: events.CallerLeg, SDP: o.Offer.Content.SDP})
+	if !d.early {
+		d.s.Record(events.MediaDescribed{Leg: events.CallerLeg, SDP: o.Offer.Content.SDP})
+	}
 	d.s.Record(events.MediaDescribed{Leg: p.ID, SDP: o.Response.SDP})
 	content, invite := d.relayedResponse(p, o.Response.Content), d.caller().Invitation()
 	if own := d.kind().Answer; own != nil {

@@ -21,6 +21,9 @@ type Call struct {
 	terms events.Terms
 	endBy time.Time
 
+	anchored *events.MediaAnchored // Nil if media passes the service by.
+	early    bool                  // The caller was answered ahead of the callee.
+
 	emergency events.EmergencyStarted // Zero unless the call is one now.
 	joined    bool                    // The other party has declared it too.
 	granted   bool                    // Its declarer has had a 200, so no refusal takes it back.
@@ -38,6 +41,8 @@ type Party struct {
 	Ringing, Holds bool
 
 	answerBy     time.Time
+	asked        int                 // How many implicit floor requests it has made,
+	askedIn      events.Transaction  // and the last.
 	failure      int                 // The status with which its invitation failed.
 	alertRefused events.AlertRefused // The last time that it was.
 }
@@ -58,7 +63,16 @@ func (c *Call) Apply(e events.Event, at time.Time) {
 		if e.Leg == events.CallerLeg {
 			p.User, p.Identity = c.Request.Caller, c.Request.Identity
 		}
+		if c.anchored != nil {
+			p.Anchor(c.anchored.Sides[sideOf(e.Leg)])
+		}
 		c.Parties = append(c.Parties, p)
+	case events.MediaAnchored:
+		c.applyAnchors(e)
+	case events.CallAnsweredEarly:
+		c.early = true
+	case events.FloorAsked:
+		c.on(e.In.Leg, func(p *Party) { p.asked, p.askedIn = p.asked+1, e.In })
 	case events.LegInvited:
 		c.on(e.Leg, func(p *Party) { p.User, p.Identity, p.answerBy = e.User, e.Identity, e.AnswerBy })
 	case events.LegRinging:

@@ -28,6 +28,7 @@ func (c *Call) Decide(s *step.Step, kinds Kinds, input events.Input) bool {
 		return false
 	}
 	d.relayDeferred()
+	d.moveMedia()
 	if d.staged != nil && d.Party(d.staged.First).Settled() {
 		d.completeRelease()
 	}
@@ -65,6 +66,10 @@ func (d *decision) take(input events.Input) bool {
 		}
 	case events.TakenOver:
 		return len(d.Parties) > 0
+	case events.MediaLost:
+		return d.reanchor()
+	case events.FloorUnused:
+		return d.inactive()
 	case events.ReleaseRequested:
 		return d.release(in)
 	case events.CallWaiting:
@@ -102,6 +107,8 @@ func (d *decision) request(p *Party, in *events.RequestReceived) {
 	switch m.Method {
 	case events.MethodMessage:
 		p.Refuse(d.s, in, rules.MessageInDialog)
+	case events.MethodRefer:
+		p.Refuse(d.s, in, rules.NoSession)
 	case events.MethodBye:
 		d.bye(p, in)
 	case events.MethodInvite, events.MethodUpdate:
@@ -119,7 +126,7 @@ func (d *decision) outcome(p *Party, o *leg.Outcome) {
 	case !o.Invitation:
 		d.modified(p, o)
 	case o.Response.Status < 200:
-		d.progress(p, &o.Response)
+		d.progress(p, o)
 	case o.Response.Status < 300:
 		d.answered(p, o)
 	case o.Silent:
@@ -133,7 +140,7 @@ func (d *decision) timer(t events.Timer) {
 	p := d.Party(t.Leg)
 	switch t.Name {
 	case events.TimerDuration:
-		d.end(events.CallEnded{Cause: events.CauseMaxDuration}, &events.Message{Status: 480}, releaseReason("private-call-expiry"))
+		d.end(events.CallEnded{Cause: events.CauseMaxDuration}, &events.Message{Status: 480}, releaseReason(DurationReason))
 	case events.TimerRing:
 		d.failed(p, events.CauseNoAnswer, &events.Message{Status: 480})
 	case events.TimerResponse:
@@ -145,6 +152,8 @@ func (d *decision) timer(t events.Timer) {
 		d.session(p, t.Name)
 	case events.TimerTermination:
 		p.EndEarlyDialogs(d.s)
+	case events.TimerMove:
+		p.Move(d.s, d.toward(p))
 	case events.TimerUpgrade:
 		d.dropDeferred(rules.Glare.Status)
 	case events.TimerRelease:
@@ -157,7 +166,7 @@ func (d *decision) session(p *Party, timer events.TimerName) {
 	case d.Over: // The leg was waiting for its turn in a staged release.
 		d.completeRelease()
 	case timer == events.TimerSessionRefresh:
-		p.Refresh(d.s, d.Across(p).SDP())
+		p.Refresh(d.s, d.toward(p))
 	default:
 		d.drop(p, events.CauseSessionExpired)
 	}

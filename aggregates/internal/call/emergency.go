@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 
+	"github.com/mcptt/mcptt/aggregates/internal/plan"
 	"github.com/mcptt/mcptt/aggregates/internal/rules"
 	"github.com/mcptt/mcptt/events"
 )
@@ -97,6 +98,10 @@ func (d *decision) checkChange(r *rules.Request) (events.Refusal, bool) {
 // change acts on what a re-INVITE asks of the emergency, and completes the one that relays it.
 // An emergency starts at once, so that consoles see it. It ends only when the far side has agreed.
 func (d *decision) change(r *rules.Request, invite events.Transaction, content *events.Content) {
+	declared := d.granted && d.emergency.User == r.Caller.ID || d.joined && d.emergency.User != r.Caller.ID
+	if r.IsEmergency() && !declared {
+		d.askFloor(r.Message, invite)
+	}
 	if r.ClaimsEmergency() {
 		d.declare(r, invite)
 	}
@@ -171,10 +176,15 @@ func (d *decision) dropDeferred(status int) {
 	asker.Respond(d.s, e.For, &events.Message{Status: status})
 }
 
-// accept returns the 200 to an INVITE, with warning 149 if its alert was refused.
+// accept returns the 200 to an INVITE, with warning 149 if its alert was refused. It accepts an implicit floor request.
 func (d *decision) accept(invite events.Transaction, content events.Content) *events.Message {
 	if d.Party(invite.Leg).alertRefused.For == invite {
 		content.Warnings = append(slices.Clip(content.Warnings), d.s.Warn(infoPending))
+	}
+	if d.Party(invite.Leg).askedIn == invite && content.SDP != nil {
+		how := content.SDP.Show
+		how.Request = true
+		content.SDP = plan.Shown(content.SDP, how)
 	}
 	return &events.Message{Status: 200, Content: content}
 }

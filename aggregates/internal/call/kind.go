@@ -8,6 +8,7 @@ import (
 // Kind is what one type of call does in its own way.
 type Kind struct {
 	Originating rules.Table // With those of the controlling function.
+	Referred    rules.Table // In its place for a call by REFER, after [rules.Referred].
 	Filter      rules.Table // Strike users off the list without a word to the caller. Originating ensures that one remains.
 	Terminating rules.Table // Checked for each user who remains.
 
@@ -23,6 +24,9 @@ type Kind struct {
 
 	// Answer, if set, completes the caller's 200.
 	Answer func(winner string, answer *events.Content)
+
+	// Buffers says that the caller may be answered ahead of the callee.
+	Buffers bool
 
 	// Failure, if set, is the caller's response to every failed invitation.
 	Failure int

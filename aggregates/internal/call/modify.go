@@ -32,7 +32,9 @@ func (d *decision) modify(p *Party, in *events.RequestReceived) {
 	case refused:
 		p.Refuse(d.s, in, refusal)
 	case m.SDP != nil && m.Info == nil && m.SDP.Text == p.SDP().Text:
-		p.Answer(d.s, in, &events.Message{Status: 200, Content: events.Content{Body: events.Body{SDP: far.SDP()}}})
+		p.Answer(d.s, in, &events.Message{Status: 200, Content: events.Content{Body: events.Body{SDP: d.toward(p)}}})
+	case far == nil: // The caller was answered early.
+		p.Refuse(d.s, in, rules.Glare)
 	case !far.CanOffer(d.s.Now) && (!urgent || d.deferred != nil): // Two that waited would wait for each other.
 		d.putOff(p, in, rules.Glare, urgent)
 	default:
@@ -66,6 +68,9 @@ func (d *decision) modified(p *Party, o *leg.Outcome) {
 	case asker == nil && status >= 300:
 		p.RetryRefresh(d.s, status)
 	case asker == nil:
+		if answer := o.Response.SDP; answer != nil && o.Offer.Content.SDP != nil && answer.Text != p.SDP().Text && d.anchored != nil {
+			d.s.Record(events.MediaDescribed{Leg: p.ID, SDP: answer})
+		}
 	case status >= 300:
 		d.changeRefused(asker, o.Offer.Content.Info, status)
 		refusal := d.relayedFailure(p, &o.Response)

@@ -5,6 +5,9 @@ import "github.com/mcptt/mcptt/events"
 // keyFailure is spelt as in the schema of TS 24.379 §F.1.
 const keyFailure = "authentication of the MIKEY-SAKE I_MESSAGE failed"
 
+// DurationReason is the release reason of a call that has lasted too long.
+const DurationReason = "private-call-expiry"
+
 // cancel handles a CANCEL (TS 24.379 §6.2.5.1). One that crosses the final response changes nothing.
 func (d *decision) cancel(p *Party, in *events.RequestReceived) {
 	switch invite, unanswered := p.TakeCancel(d.s, in); {
@@ -59,7 +62,7 @@ func (d *decision) drop(p *Party, cause events.Cause) {
 // end releases every leg. The caller gets final if it has not been answered, and
 // each BYE carries farewell.
 func (d *decision) end(e events.CallEnded, final *events.Message, farewell events.Content) {
-	if d.Winner == 0 {
+	if d.Winner == 0 && !d.early {
 		e.Status = final.Status
 	}
 	if d.InEmergency() {

@@ -25,6 +25,14 @@ var Call = &call.Kind{
 		rules.TooManyTargets.At("11.1.1.4.2 step 12"),
 		rules.TooLargeToFanOut.At("11.1.1.4.2 step 12"),
 	}, rules.Emergency),
+	Referred: slices.Concat(rules.Table{
+		rules.MayNotCallFirstToAnswer.At("11.1.1.3.1.2 step 10A"),
+		rules.NoCalleeListed.At("11.1.1.3.1.2 step 11"),
+		rules.TooManyCalls.At("11.1.1.3.1.1 step 6 of the earliest text"),
+		rules.NoSpeechCodec.At("11.1.1.4.2 step 5"),
+		rules.TooManyTargets.At("11.1.1.4.2 step 12"),
+		rules.TooLargeToFanOut.At("11.1.1.4.2 step 12"),
+	}, rules.Emergency),
 	Filter: rules.Table{
 		rules.TargetNotListed.At("11.1.1.3.1.1 step 15"),
 		rules.NoEmergencyRecipient.At("6.3.3.1.13.2"),

@@ -84,11 +84,11 @@ func (l *Leg) Invitation() events.Transaction {
 	return l.transaction(events.MethodInvite, l.opening.cseq)
 }
 
-// OpenInbound returns the event that opens the caller's leg (RFC 3261 §12.1.1).
-func OpenInbound(s *step.Step, in *events.RequestReceived) events.LegOpened {
+// OpenInbound returns the event that opens a leg for an INVITE (RFC 3261 §12.1.1).
+func OpenInbound(s *step.Step, id events.LegID, in *events.RequestReceived) events.LegOpened {
 	m := &in.Request
 	return events.LegOpened{
-		Leg: events.CallerLeg, CallID: m.CallID, Local: events.Party{Address: m.To.Address, Tag: s.Token()},
+		Leg: id, Inbound: true, CallID: m.CallID, Local: events.Party{Address: m.To.Address, Tag: s.Token()},
 		Peer: events.Peer{Party: m.From, Target: m.Contact, Routes: m.RecordRoute, Hop: in.Reach, Allow: m.Allow},
 	}
 }
@@ -185,6 +185,7 @@ func (l *Leg) describe(m *events.Message, p events.RequestPending) {
 
 func (l *Leg) send(s *step.Step, p events.RequestPending, m *events.Message) {
 	m.Method, m.CSeq, m.Via, m.Branch, m.CallID, m.From, m.To = p.Method, p.CSeq, p.Via, p.Branch, l.callID, p.From, p.To
+	m.SDP = l.present(s, m.SDP)
 	s.Send(l.ID, p.Reply, m)
 }
 

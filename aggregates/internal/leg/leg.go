@@ -29,16 +29,17 @@ type Leg struct {
 	local  events.Party
 	peer   events.Peer
 
-	confirmed, released, closed bool
-	cause                       events.Cause // Of the release.
-	farewell                    events.Content
-	byeAt                       time.Time // When BYE follows a CANCEL that has had no effect.
+	isInbound, confirmed, released, closed bool
+	cause                                  events.Cause // Of the release.
+	farewell                               events.Content
+	byeAt                                  time.Time // When BYE follows a CANCEL that has had no effect.
 
 	early     []events.EarlyDialogUpdated
 	discarded []string // The tags of dialogs that we ended as soon as they opened.
 
 	sdp     *events.SDP // The peer's.
 	session events.SessionTimerSet
+	anchoring
 
 	ourCSeq  uint32
 	outgoing []outgoing
@@ -50,7 +51,7 @@ type Leg struct {
 
 // Open returns the leg that e opens.
 func Open(e events.LegOpened) Leg {
-	return Leg{ID: e.Leg, callID: e.CallID, local: e.Local, peer: e.Peer}
+	return Leg{ID: e.Leg, callID: e.CallID, local: e.Local, peer: e.Peer, isInbound: e.Inbound}
 }
 
 // Clone returns a copy that can be changed without changing l.
@@ -76,6 +77,11 @@ func (l *Leg) Apply(e events.Event, at time.Time) {
 		l.peer.Target, l.peer.Hop = e.Target, e.Hop
 	case events.MediaDescribed:
 		l.sdp = e.SDP
+	case events.MediaShown:
+		l.shown, l.stale, l.moveAt = e, false, time.Time{}
+	case events.MoveDeferred:
+		l.stale, l.moveAt = true, e.Until
+		l.moveTries++
 	case events.SessionTimerSet:
 		l.session = e
 	case events.LegReleased:
@@ -100,6 +106,14 @@ func (l *Leg) Closed() bool { return l.closed }
 // SDP returns the peer's session description now in effect.
 func (l *Leg) SDP() *events.SDP { return l.sdp }
 
+// Hop returns the way to the peer, or nothing if that is through a proxy.
+func (l *Leg) Hop() events.Hop {
+	if len(l.peer.Routes) > 0 {
+		return events.Hop{}
+	}
+	return l.peer.Hop
+}
+
 // Dialog returns the identifiers of the leg's dialog, and its far end.
 func (l *Leg) Dialog() (callID, tag string, peer events.Peer) { return l.callID, l.local.Tag, l.peer }
 
@@ -118,12 +132,12 @@ func (l *Leg) Owns(m *events.Message) bool {
 	return strings.EqualFold(m.From.Tag, l.peer.Tag) || !l.inbound() && !l.confirmed
 }
 
-func (l *Leg) inbound() bool { return l.ID == events.CallerLeg }
+func (l *Leg) inbound() bool { return l.isInbound }
 
 // contact is the session identity as the peer reaches it.
 func (l *Leg) contact() string {
 	uri := "sip:" + l.local.Tag + "@" + l.peer.Hop.Local
-	if l.peer.Hop.Transport != events.UDP {
+	if l.peer.Hop.Transport == events.TCP {
 		uri += ";transport=" + l.peer.Hop.Transport
 	}
 	return uri

@@ -44,6 +44,9 @@ func (l *Leg) Relay(s *step.Step, request events.Transaction, content events.Con
 	l.modify(s, method, events.Offer{Content: content, For: request})
 }
 
+// Reinvite sends a re-INVITE.
+func (l *Leg) Reinvite(s *step.Step, offer events.Offer) { l.modify(s, events.MethodInvite, offer) }
+
 func (l *Leg) modify(s *step.Step, method string, offer events.Offer) {
 	offer.Timer, offer.MaxForwards = l.sessionToOffer(), maxForwards
 	l.offer(s, method, l.ourCSeq+1, s.Branch(), offer)

@@ -15,6 +15,10 @@ func Of(e events.Event) events.LegID {
 		return e.Leg
 	case events.MediaDescribed:
 		return e.Leg
+	case events.MediaShown:
+		return e.Leg
+	case events.MoveDeferred:
+		return e.Leg
 	case events.SessionTimerSet:
 		return e.Leg
 	case events.LegReleased:

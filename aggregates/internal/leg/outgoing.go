@@ -43,7 +43,7 @@ func (l *Leg) applyOutgoing(e events.Event) {
 	case events.RequestProceeding:
 		l.change(e.Transaction, func(o *outgoing) {
 			o.proceeding = true
-			if o.invitation {
+			if o.invitation || o.Offer != nil && o.Offer.Rings && !o.cancelled {
 				o.AnswerBy = time.Time{} // The ring timer takes over from Timer B.
 			}
 		})
@@ -100,6 +100,8 @@ func (l *Leg) offer(s *step.Step, method string, cseq uint32, branch string, off
 		m.Supported = []string{"timer"} // Not 100rel: only a final response can be relayed.
 	}
 	m.Content, m.Timer, m.MaxForwards = offer.Content, offer.Timer, offer.MaxForwards
+	offer.Moves = l.stale && m.SDP != nil && l.confirmed
+	m.SDP = l.present(s, m.SDP)
 	l.start(s, l.peer.Hop, m, &offer)
 }
 
@@ -154,7 +156,7 @@ func (l *Leg) cancel(s *step.Step, invite outgoing) {
 // ack acknowledges a 2xx, which takes a transaction of its own (RFC 3261 §13.2.2.4).
 func (l *Leg) ack(s *step.Step, to events.Peer, cseq uint32, answer *events.SDP) {
 	m := l.request(to, events.MethodAck, cseq, s.Branch())
-	m.SDP = answer
+	m.SDP = l.present(s, answer)
 	s.Send(l.ID, to.Hop, m)
 }
 

@@ -19,7 +19,7 @@ func (l *Leg) Release(s *step.Step, cause events.Cause, farewell events.Content)
 		return
 	}
 	s.Record(events.LegReleased{Leg: l.ID, Cause: cause, Farewell: farewell})
-	l.dropRequests(s)
+	l.DropRequests(s)
 	if invite := l.findSent(func(o *outgoing) bool { return o.invitation && !o.done }); invite != nil {
 		l.cancel(s, *invite)
 	}
@@ -36,7 +36,7 @@ func (l *Leg) EndEarlyDialogs(s *step.Step) {
 // TakeBye closes the leg, whose BYE the call answers. An invited client that has not
 // yet answered may still do so, so its leg is left for the call to release.
 func (l *Leg) TakeBye(s *step.Step) {
-	l.dropRequests(s)
+	l.DropRequests(s)
 	if l.confirmed {
 		l.close(s)
 	}
@@ -47,8 +47,8 @@ func (l *Leg) Settled() bool {
 	return l.closed && l.findSent(func(o *outgoing) bool { return o.Method == events.MethodBye }) == nil
 }
 
-// dropRequests settles what is open in a dialog that is ending (RFC 3261 §15.1.2).
-func (l *Leg) dropRequests(s *step.Step) {
+// DropRequests settles what is open in a dialog that is ending (RFC 3261 §15.1.2).
+func (l *Leg) DropRequests(s *step.Step) {
 	for _, in := range slices.Clone(l.incoming) {
 		if in.Method != events.MethodBye {
 			l.Respond(s, in.Transaction, &events.Message{Status: 487})

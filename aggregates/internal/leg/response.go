@@ -53,6 +53,9 @@ func (l *Leg) TakeResponse(s *step.Step, in *events.ResponseReceived, unwanted e
 	default:
 		l.ackFailure(s, o, m)
 	}
+	if o.Offer != nil && o.Offer.Moves && !successful(m.Status) && l.Connected() {
+		l.deferMove(s)
+	}
 	if l.retryLonger(s, o, m) {
 		return nil
 	}

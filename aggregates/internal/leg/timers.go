@@ -31,6 +31,7 @@ func (l *Leg) Deadlines(visit func(events.Timer, time.Time)) {
 		running(events.TimerPrack, l.Invitation(), l.opening.prackBy)
 	}
 	if l.Connected() {
+		running(events.TimerMove, events.Transaction{}, l.moveAt)
 		running(events.TimerSessionRefresh, events.Transaction{}, l.session.RefreshAt)
 		running(events.TimerSessionExpiry, events.Transaction{}, l.session.ExpireAt)
 	}

@@ -28,6 +28,14 @@ var Call = &call.Kind{
 		rules.NoSpeechCodec.At("11.1.1.3.1.1 step 14"),
 		rules.MayNotForceAnswer.At("11.1.1.3.1.1 step 18b"),
 	}, rules.Emergency),
+	Referred: slices.Concat(rules.Table{
+		rules.MayNotAskAutomatic.At("11.1.1.3.1.2 step 10a"),
+		rules.MayNotAskManual.At("11.1.1.3.1.2 step 10b"),
+		rules.MayNotForceAnswer.At("11.1.1.3.1.2 step 10c"),
+		rules.CalleeNotListed.At("11.1.1.3.1.2 step 10f"),
+		rules.TooManyCalls.At("11.1.1.3.1.1 step 6 of the earliest text"),
+		rules.NoSpeechCodec.At("11.1.1.4.2 step 5"),
+	}, rules.Emergency),
 	Terminating: rules.Table{
 		rules.CalleeNotBound.At("11.1.1.3.2 step 7"),
 		rules.NoAnswerMode.At("11.1.1.3.2 step 7a"),
@@ -35,7 +43,7 @@ var Call = &call.Kind{
 		rules.CallerNotListed.At("11.1.1.3.2 step 9"),
 		rules.NoRoute.At("6.3.2.2.3"),
 	},
-	Invite: invite, Progress: call.FirstRingingAndAllWithoutSDP,
+	Invite: invite, Progress: call.FirstRingingAndAllWithoutSDP, Buffers: true,
 }
 
 // invite sets the commencement mode: the caller's if it states one, else the callee's

@@ -44,15 +44,21 @@ func rule(name string, status, warning int, text string, when func(*Request) boo
 var unknownService = rule("unknown-service", 404, 0, "the Request-URI is no identity of this service",
 	func(r *Request) bool { return r.Addressed == "" }).At("6.3.7.1")
 
+var noContact = Rule{refusal("no-contact", "RFC 3261 §8.1.1.8", 400, "an INVITE needs a Contact"),
+	func(r *Request) bool { return r.Contact == "" }}
+
+// NoPorts refuses what needs the relay.
+var NoPorts = rule("no-ports", 500, 0, "the service has run out of media ports", func(r *Request) bool { return r.NoPorts })
+
 // Arrival is checked before the rules of any type of call.
 var Arrival = Table{
 	{refusal("too-many-hops", "RFC 7332 §3", 483, "Max-Forwards is used up"),
 		func(r *Request) bool { return r.MaxForwards == 0 }},
-	{refusal("no-contact", "RFC 3261 §8.1.1.8", 400, "an INVITE needs a Contact"),
-		func(r *Request) bool { return r.Contact == "" }},
+	noContact,
 	unknownService,
 	rule("not-a-partner", 403, 100, "function not allowed due to local policy",
 		func(r *Request) bool { return r.Addressed == events.Controlling }).At("11.1.1.4.2 step 1b"),
+	NoPorts.At("11.1.1.3.1.1 step 2"),
 }
 
 // Unhosted refuses every call of a type that the service has no aggregate for.

@@ -14,7 +14,7 @@ const MinSessionInterval = 90
 var (
 	Methods = []string{
 		events.MethodInvite, events.MethodAck, events.MethodCancel, events.MethodBye,
-		events.MethodUpdate, events.MethodPrack, events.MethodOptions, events.MethodMessage,
+		events.MethodUpdate, events.MethodPrack, events.MethodOptions, events.MethodMessage, events.MethodRefer,
 	}
 	Extensions = []string{"timer", "100rel", "tdialog", "norefersub"}
 	BodyTypes  = []string{
@@ -25,10 +25,10 @@ var (
 
 var (
 	// otherMethods are registered methods that the service does not take.
-	otherMethods = []string{"INFO", "NOTIFY", "PUBLISH", "REFER", "REGISTER", "SUBSCRIBE"}
+	otherMethods = []string{"INFO", "NOTIFY", "PUBLISH", "REGISTER", "SUBSCRIBE"}
 
 	// impliedExtensions are part of MCPTT, so a request may require them though we do not list them.
-	impliedExtensions = []string{"answermode", "pref", "recipient-list-invite", "resource-priority"}
+	impliedExtensions = []string{"answermode", "multiple-refer", "pref", "recipient-list-invite", "resource-priority"}
 )
 
 // Refusals of SIP itself, which the tables here and the state of a dialog give.

@@ -1,6 +1,7 @@
 package step
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
 	"strconv"
@@ -25,6 +26,15 @@ func KeyOf(m *events.Message) string {
 	}
 	sum := sha256.Sum256([]byte(m.CallID + "\n" + m.From.Tag + "\n" + strconv.FormatUint(uint64(m.CSeq), 10)))
 	return hex.EncodeToString(sum[:keyBytes])
+}
+
+// KeyNamedBy returns the key of the pre-established session that a request outside any dialog is for, or "".
+func KeyNamedBy(m *events.Message) string {
+	_, user, _ := strings.Cut(m.URI, ":")
+	if m.Refer == nil {
+		return keyIn(user)
+	}
+	return cmp.Or(keyIn(m.Refer.Dialog.LocalTag), keyIn(m.Refer.Dialog.RemoteTag), keyIn(user))
 }
 
 // keyIn checks the key's form, because it becomes part of a subject.

@@ -56,12 +56,14 @@ func (s *Step) Send(leg events.LegID, to events.Hop, m *events.Message) {
 // Token returns a new tag or Call-ID: the key, by which any node finds the
 // aggregate, and 64 bits that no outsider can guess.
 func (s *Step) Token() string {
-	secret := hex.EncodeToString(s.draw())
 	if s.Key == "" {
-		return secret
+		return s.Secret()
 	}
-	return s.Key + "-" + secret
+	return s.Key + "-" + s.Secret()
 }
+
+// Secret returns 64 new bits, in hexadecimal.
+func (s *Step) Secret() string { return hex.EncodeToString(s.draw()) }
 
 // Branch returns a new Via branch.
 func (s *Step) Branch() string { return magicCookie + s.Token() }

@@ -153,6 +153,10 @@ func cause(c events.Cause, who string) string {
 		return who + " did not answer in time"
 	case events.CauseUnreachable:
 		return who + " could not be reached"
+	case events.CauseInactivity:
+		return "nobody talked"
+	case events.CauseNoPorts:
+		return "the node that took it over had no media ports"
 	case events.CauseNoMedia:
 		return who + " gave no usable SDP answer"
 	case events.CauseUnacknowledged:

@@ -28,6 +28,10 @@ func (t *timeline) input(input events.Input, received []byte) (label, what strin
 		return "unsent", fmt.Sprintf("%s to %s (%s): %s", in.Method, t.leg(in.Leg), address(in.To), in.Problem), nil
 	case events.ReleaseRequested:
 		return "in", "a release by operator " + in.Operator, nil
+	case events.MediaLost:
+		return "media", "the process that relayed the media is gone", nil
+	case events.FloorUnused:
+		return "media", "nobody has asked for the floor for too long", nil
 	case events.TakenOver:
 		return "claim", "the call is claimed from " + in.From + ", with its timers", nil
 	case events.CallWaiting:
@@ -129,6 +133,8 @@ func (t *timeline) timer(timer events.Timer) string {
 		return "the session timer for " + who
 	case events.TimerTermination:
 		return "the wait for a 487 from " + who
+	case events.TimerMove:
+		return "the wait to offer new ports to " + who
 	case events.TimerUpgrade:
 		return "the wait to relay the emergency re-INVITE of " + who
 	case events.TimerRelease:

@@ -3,6 +3,7 @@ package report
 import (
 	"fmt"
 	"io"
+	"slices"
 	"time"
 
 	"github.com/mcptt/mcptt/aggregates"
@@ -27,7 +28,7 @@ type folded struct {
 }
 
 func (r Replay) fold() (*folded, error) {
-	f := &folded{records: r.Records}
+	f := &folded{records: interleaved(r.Records)}
 	for !r.At.IsZero() && f.last().Time.Truncate(moment.Precision).After(r.At) {
 		if len(f.records) == 1 {
 			return nil, fmt.Errorf("at %s the call had not begun: it was requested at %s",
@@ -42,12 +43,58 @@ func (r Replay) fold() (*folded, error) {
 	return f, nil
 }
 
+// interleaved puts the floor's records among the call's by their times. Each of the two keeps its own order.
+func interleaved(records []*events.Record) (all []*events.Record) {
+	split := slices.IndexFunc(records, ofFloor)
+	if split <= 0 {
+		return records
+	}
+	floor := records[split:]
+	for i, r := range records[:split] {
+		for i > 0 && len(floor) > 0 && floor[0].Time.Before(r.Time) {
+			all, floor = append(all, floor[0]), floor[1:]
+		}
+		all = append(all, r)
+	}
+	return append(all, floor...)
+}
+
+func ofFloor(r *events.Record) bool { _, is := r.Input.(events.FloorState); return is }
+
 func (f *folded) last() *events.Record { return f.records[len(f.records)-1] }
+
+// lastOwn returns the last record that is not the floor's.
+func (f *folded) lastOwn() (last *events.Record) {
+	for _, r := range f.records {
+		if last == nil || !ofFloor(r) {
+			last = r
+		}
+	}
+	return last
+}
+
+// talker returns who holds the floor, or "".
+func (f *folded) talker() (user string) {
+	for _, r := range f.records {
+		for _, e := range r.Events {
+			if c, _ := e.(events.FloorChanged); c.Change == events.FloorGranted {
+				user = c.User
+			} else if c.Change == events.FloorFreed {
+				user = ""
+			}
+		}
+	}
+	if !f.summary.Live() {
+		return ""
+	}
+	return user
+}
 
 // place says where in the log a line of JSON belongs.
 type place struct {
 	Time   time.Time `json:"time"`
 	Record int       `json:"record"`
+	Floor  bool      `json:"floor,omitempty"` // The record is the floor's, which has its own numbers.
 	Kind   string    `json:"kind"`
 }
 
@@ -66,6 +113,7 @@ type stateLine struct {
 	Type     string          `json:"type"`
 	CallType events.CallType `json:"call_type"` // The call's own "type" is hidden by the line's.
 	projections.Call
+	Talker string                `json:"talker,omitempty"`
 	Legs   []aggregates.Leg      `json:"legs"`
 	Timers []aggregates.Deadline `json:"timers"`
 }
@@ -87,8 +135,8 @@ func (r Replay) JSON(w io.Writer) error {
 		return nil
 	}
 	return writeJSON(w, stateLine{
-		place: place{Time: r.At.UTC(), Record: f.last().Number, Kind: "state"}, Type: "State",
-		CallType: f.summary.Type, Call: f.summary,
+		place: place{Time: r.At.UTC(), Record: f.lastOwn().Number, Kind: "state"}, Type: "State",
+		CallType: f.summary.Type, Call: f.summary, Talker: f.talker(),
 		Legs: f.aggregate.Legs(), Timers: append([]aggregates.Deadline{}, f.aggregate.Deadlines()...),
 	})
 }
@@ -96,7 +144,7 @@ func (r Replay) JSON(w io.Writer) error {
 func (r Replay) lines(call string, record *events.Record) (lines []eventLine) {
 	add := func(kind string, data any, message []byte) {
 		line := eventLine{
-			place: place{Time: record.Time, Record: record.Number, Kind: kind},
+			place: place{Time: record.Time, Record: record.Number, Floor: ofFloor(record), Kind: kind},
 			Type:  events.TypeOf(data), Call: call, Node: record.Node, Data: data,
 		}
 		if r.SIP {

@@ -91,7 +91,13 @@ func (t *timeline) steps() {
 	t.line("")
 	node := t.records[0].Node
 	for _, r := range t.records {
-		t.margin = fmt.Sprintf("%*d  %*s  %*s  ", numberWidth, r.Number, clockWidth, t.clock(r.Time), offsetWidth, t.offset(r.Time))
+		when := fmt.Sprintf("  %*s  %*s  ", clockWidth, t.clock(r.Time), offsetWidth, t.offset(r.Time))
+		if ofFloor(r) {
+			t.margin = strings.Repeat(" ", numberWidth) + when
+			t.floor(r)
+			continue
+		}
+		t.margin = fmt.Sprintf("%*d", numberWidth, r.Number) + when
 		if r.Node != node {
 			t.line("node   %s has taken over from %s", r.Node, node)
 			node = r.Node
@@ -152,8 +158,11 @@ func (t *timeline) message(data []byte) {
 func (t *timeline) state(at time.Time) {
 	c := &t.summary
 	t.line("")
-	t.line("State at %s (%s), after record %d", moment.Format(at.In(t.start.Location())), t.offset(at), t.last().Number)
+	t.line("State at %s (%s), after record %d", moment.Format(at.In(t.start.Location())), t.offset(at), t.lastOwn().Number)
 	t.line("  call   %s, on %s", c.State, c.Node)
+	if user := t.talker(); user != "" {
+		t.line("  floor  held by %s", t.user(user))
+	}
 	for _, l := range t.aggregate.Legs() {
 		t.line("  leg %d  %s: %s (%s)", l.Leg, t.user(l.User), legState(l), address(l.Peer.Hop))
 	}

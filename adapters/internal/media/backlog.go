@@ -1,0 +1,79 @@
+package media
+
+import (
+	"bytes"
+	"slices"
+	"time"
+)
+
+// A backlog holds about 30 s of speech. Past either limit new packets are lost, so the first word never is.
+const backlogPacketsMax, backlogBytesMax = 1600, 256 << 10
+
+// backlog is what a callee is still to hear of a caller who was answered early. It is played at the pace
+// at which it came, with its floor control messages in their places, and lasts until the caller pauses.
+type backlog struct {
+	packets  []heldPacket
+	bytes    int
+	hasWords bool
+	playing  bool
+	delay    time.Duration
+}
+
+type heldPacket struct {
+	stream int
+	data   []byte
+	at     time.Time
+}
+
+// deliver sends a packet, or holds it for a callee who has not answered or not caught up.
+func (b *Bridge) deliver(to *side, stream int, data []byte) bool {
+	q := &b.backlog
+	if waits := to.SDP == nil && b.plan.Buffers; to.index == 0 || !waits && !q.playing {
+		return to.send(stream, data)
+	}
+	if len(q.packets) >= backlogPacketsMax || q.bytes+len(data) > backlogBytesMax {
+		return false
+	}
+	q.packets, q.bytes = append(q.packets, heldPacket{stream, bytes.Clone(data), b.relay.Now()}), q.bytes+len(data)
+	q.hasWords = q.hasWords || stream == speech
+	return true
+}
+
+// restart forgets floor control messages that no speech has followed.
+func (q *backlog) restart() {
+	if !q.hasWords {
+		*q = backlog{}
+	}
+}
+
+// release starts to play from the first word, and reports whether there is one.
+func (q *backlog) release(now time.Time) bool {
+	if q.restart(); q.hasWords {
+		first := slices.IndexFunc(q.packets, func(p heldPacket) bool { return p.stream == speech })
+		q.playing, q.delay = true, now.Sub(q.packets[first].at)
+	}
+	return q.playing
+}
+
+func (q *backlog) next() time.Time {
+	if !q.playing {
+		return time.Time{}
+	}
+	return q.packets[0].at.Add(q.delay)
+}
+
+func (q *backlog) play(to *side, now time.Time) {
+	for q.playing && !now.Before(q.next()) {
+		p := q.packets[0]
+		if p.stream != speech || to.listens() {
+			to.send(p.stream, p.data)
+		}
+		q.packets, q.bytes = q.packets[1:], q.bytes-len(p.data)
+		if !slices.ContainsFunc(q.packets, func(p heldPacket) bool { return p.stream == speech }) {
+			for _, p := range q.packets {
+				to.send(p.stream, p.data)
+			}
+			*q = backlog{}
+		}
+	}
+}

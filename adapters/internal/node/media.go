@@ -1,0 +1,117 @@
+package node
+
+import (
+	"cmp"
+	"context"
+	"net/netip"
+	"time"
+
+	"github.com/mcptt/mcptt/adapters/internal/media"
+	"github.com/mcptt/mcptt/aggregates"
+	"github.com/mcptt/mcptt/events"
+)
+
+// An actor's bridge follows its state: it is opened for a decision that may anchor media,
+// steered after each record, and closed when the state has no use for it or the call is another node's.
+
+// mediaListener passes what a bridge has to say to its aggregate, and to the journal of its floor.
+type mediaListener struct {
+	*journal
+	aggregate string
+}
+
+func (l mediaListener) Signalled(input events.Input) {
+	l.node.post(l.aggregate, delivery{input: input, trusted: true})
+}
+
+// openBridge returns the facts of the ports that it has reserved.
+func (a *actor) openBridge(wishes [2]media.Wish, urgent bool) *events.MediaFacts {
+	n := a.node
+	if a.bridge == nil && n.Relay != nil {
+		a.bridge = n.Relay.Open(wishes, urgent, mediaListener{&journal{node: n, name: aggregates.FloorOf(a.name)}, a.name})
+	}
+	if a.bridge == nil {
+		return new(events.MediaFacts)
+	}
+	return &events.MediaFacts{Sides: a.bridge.Ports()}
+}
+
+// reserveMedia completes the facts of a new call or session.
+func (a *actor) reserveMedia(in *events.RequestReceived, f *events.Admission) *events.MediaFacts {
+	if f.Relays = a.node.Relay != nil; !f.Relays || f.Caller == nil {
+		return nil
+	}
+	wishes := [2]media.Wish{{Peer: hostOf(in.Source)}, {Peer: hostOf(in.Source)}}
+	for _, callee := range f.Callees {
+		if len(callee.Bindings) > 0 {
+			wishes[1].Peer = cmp.Or(hostOf(callee.Bindings[0].Hop), wishes[1].Peer)
+			break
+		}
+	}
+	facts := a.openBridge(wishes, a.node.directory.urgent(*in))
+	f.NoPorts = facts.Sides == nil
+	return facts
+}
+
+// hostOf is invalid for a name.
+func hostOf(hop events.Hop) netip.Addr {
+	address, _ := netip.ParseAddrPort(cmp.Or(hop.Flow, hop.Remote))
+	return address.Addr()
+}
+
+// mediaLost reports whether the state has media that this process does not carry yet.
+func (a *actor) mediaLost() bool {
+	if a.call == nil || a.steering {
+		return false
+	}
+	_, anchored := a.call.Media()
+	return anchored
+}
+
+// reclaimMedia asks for the ports that the peers know, which saves telling them.
+func (a *actor) reclaimMedia() *events.MediaFacts {
+	plan, _ := a.call.Media()
+	var wishes [2]media.Wish
+	for i, side := range plan.Sides {
+		wishes[i] = media.Wish{Peer: hostOf(side.Hop), Before: side.Ports}
+	}
+	return a.openBridge(wishes, true)
+}
+
+// factsOfLostMedia adds how the floor stood.
+func (a *actor) factsOfLostMedia() (*events.MediaFacts, error) {
+	const patience = 2 * time.Second
+	ctx, cancel := context.WithTimeout(a.node.ctx, patience)
+	defer cancel()
+	last, _, err := a.node.lastOfFloor(ctx, aggregates.FloorOf(a.name))
+	if err != nil {
+		return nil, err
+	}
+	facts := a.reclaimMedia()
+	facts.Floor, _ = last.Input.(events.FloorState)
+	return facts, nil
+}
+
+// steer runs the media side of a record that this process has stored.
+func (a *actor) steer(r *events.Record) {
+	if a.steering = a.steering || has[events.MediaAnchored](r); !a.steering {
+		return
+	}
+	for _, c := range r.Commands { // First, so that Connect goes ahead of the floor control that it lets through.
+		if signal, ok := c.(events.Signal); ok {
+			a.bridge.Signal(signal)
+		}
+	}
+	if plan, anchored := a.call.Media(); anchored {
+		a.bridge.Follow(plan)
+	} else {
+		a.closeBridge()
+	}
+}
+
+func (a *actor) closeBridge() {
+	if a.bridge != nil {
+		a.bridge.Close()
+	}
+	a.bridge, a.steering = nil, false
+}

@@ -1,0 +1,80 @@
+// Package plan says what an aggregate wants of the media plane.
+package plan
+
+import (
+	"strings"
+
+	"github.com/mcptt/mcptt/aggregates/internal/step"
+	"github.com/mcptt/mcptt/events"
+)
+
+// sequenceMargin is added to the floor's stored sequence number, which lags while the log is unavailable.
+// It covers some 80 talk bursts, and leaves the number well within half its range of any that a client has seen.
+const sequenceMargin = 1024
+
+// Media follows from an aggregate's state.
+type Media struct {
+	Sides [2]Side
+	Floor events.FloorState // Where floor control starts from.
+
+	Session bool // It is a pre-established session, which passes floor control on.
+	Buffers bool // Side 0 may talk before side 1 has answered.
+	Held    bool // Silence is then no reason to end the call.
+}
+
+// Side is one end of the media.
+type Side struct {
+	events.Anchor
+	Leg  events.LegID
+	User string
+	SDP  *events.SDP // The peer's. Nothing flows until there is one.
+	Hop  events.Hop  // Of its signalling.
+
+	Forked     bool // Other clients were offered the same ports.
+	Emergency  bool // Its user has declared one.
+	ListenedTo bool
+	Asked      int // Counts its implicit floor requests.
+}
+
+// Anchor returns the event that puts a step's ports into effect. Before is the last such event, if there was one.
+func Anchor(s *step.Step, before *events.MediaAnchored) (e events.MediaAnchored) {
+	for i, ports := range s.Facts.Media.Sides {
+		if before != nil && before.Sides[i].Ports == ports {
+			e.Sides[i] = before.Sides[i]
+			continue
+		}
+		secret := s.Secret() + s.Secret() + s.Secret()
+		e.Sides[i] = events.Anchor{Ports: ports, Ufrag: secret[:8], Password: secret[8:40]}
+	}
+	if before != nil {
+		e.Floor = s.Facts.Media.Floor
+		if int16(e.Floor.Sequence-before.Floor.Sequence) <= 0 { // The last process stored nothing.
+			e.Floor = before.Floor
+		}
+		e.Floor.Sequence += sequenceMargin
+	}
+	return e
+}
+
+// Available reports whether a step has ports to anchor.
+func Available(s *step.Step) bool { return s.Facts.Media != nil && len(s.Facts.Media.Sides) == 2 }
+
+// Shown returns a copy of a description, to be presented in some way. Nil stays nil.
+func Shown(sdp *events.SDP, how events.Showing) *events.SDP {
+	if sdp == nil {
+		return nil
+	}
+	shown := *sdp
+	shown.Show = how
+	return &shown
+}
+
+// KeyIn returns the value of a description's MIKEY attribute (RFC 4567), or "".
+func KeyIn(sdp *events.SDP) string {
+	for line := range strings.Lines(string(sdp.Text)) {
+		if name, value, _ := strings.Cut(line, ":"); strings.EqualFold(name, "a=key-mgmt") {
+			return strings.TrimSpace(value)
+		}
+	}
+	return ""
+}
