@@ -209,13 +209,13 @@ func (j *JetStream) get(ctx context.Context, fetch func(context.Context) (*jetst
 
 // ask makes a request, which must be safe to repeat. Its error is the context's, or else [ErrUnavailable].
 func (j *JetStream) ask(ctx context.Context, request func(context.Context) error) error {
-	timeout, tries := requestTimeout, 1
+	timeouts := []time.Duration{requestTimeout}
 	if j.replicated {
-		timeout, tries = replicatedTryTimeout, int(requestTimeout/replicatedTryTimeout)
+		timeouts = replicatedTries
 	}
 	err := nats.ErrDisconnected
-	for ; tries > 0 && j.conn.IsConnected(); tries-- {
-		bounded, cancel := context.WithTimeout(ctx, timeout)
+	for i := 0; i < len(timeouts) && j.conn.IsConnected(); i++ {
+		bounded, cancel := context.WithTimeout(ctx, timeouts[i])
 		err = request(bounded)
 		if cancel(); !errors.Is(err, context.DeadlineExceeded) || ctx.Err() != nil {
 			break

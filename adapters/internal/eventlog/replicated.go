@@ -12,8 +12,7 @@ import (
 )
 
 const (
-	// A leader that has died or been cut off answers nothing. So in a cluster each try is
-	// short, and is repeated for as long as one try would be given otherwise.
+	// A leader that has died or been cut off answers nothing. So in a cluster a try is short, and is repeated.
 	replicatedAckTimeout = 300 * time.Millisecond
 	replicatedTryTimeout = 500 * time.Millisecond
 
@@ -21,6 +20,9 @@ const (
 
 	logIDKey = "mcptt.log-id"
 )
+
+// replicatedTries grow once an election should be over, for a large record on a slow link.
+var replicatedTries = []time.Duration{replicatedTryTimeout, replicatedTryTimeout, replicatedTryTimeout, time.Second, time.Second, 2 * time.Second, requestTimeout}
 
 // Replication says how a log that several nodes share is opened.
 type Replication struct {
