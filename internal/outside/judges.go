@@ -7,12 +7,30 @@ import (
 	"os/exec"
 	"path/filepath"
 	"regexp"
+	"slices"
 	"strings"
 	"testing"
 )
 
 // CheckSIP fails the test unless tshark reads each message as SIP, with no warning and nothing malformed.
 func CheckSIP(tb testing.TB, messages [][]byte) {
+	tb.Helper()
+	decode(tb, messages, "5060", "sip", "sip")
+}
+
+// CheckFloor is [CheckSIP] for the messages of TS 24.380. Of those for a pre-established session, tshark knows only the envelope.
+func CheckFloor(tb testing.TB, messages [][]byte) {
+	tb.Helper()
+	decode(tb, messages, "5002", "rtcp", `rtcp.length_check == 1 && (rtcp.app.name == "MCPC" || rtcp.mcptt.fld_id)`)
+}
+
+// CheckSpeech is [CheckSIP] for RTP packets of payload type 99 that hold AMR-WB, octet-aligned.
+func CheckSpeech(tb testing.TB, packets [][]byte) {
+	tb.Helper()
+	decode(tb, packets, "5000", "rtp", "amr.wb.toc.ft", "-d", "rtp.pt==99,amr", "-o", "amr.mode:Wideband AMR")
+}
+
+func decode(tb testing.TB, messages [][]byte, port, protocol, understood string, options ...string) {
 	tb.Helper()
 	tshark, text2pcap := Tool(tb, "tshark"), Tool(tb, "text2pcap")
 	if len(messages) == 0 {
@@ -25,14 +43,15 @@ func CheckSIP(tb testing.TB, messages [][]byte) {
 		}
 	}
 	capture := filepath.Join(tb.TempDir(), "sent.pcap")
-	run(tb, &dump, text2pcap, "-q", "-u", "5060,5060", "-", capture)
+	run(tb, &dump, text2pcap, "-q", "-u", port+","+port, "-", capture)
 
 	// 0x600000 is the severity of a warning.
-	const sound = "sip && !_ws.malformed && !(_ws.expert.severity >= 0x600000)"
-	frames := strings.Fields(run(tb, nil, tshark, "-n", "-r", capture, "-Y", sound, "-T", "fields", "-e", "frame.number"))
-	if len(frames) != len(messages) {
-		tb.Errorf("tshark finds %d of %d messages sound. The others:\n%s",
-			len(frames), len(messages), run(tb, nil, tshark, "-n", "-r", capture, "-Y", "!("+sound+")", "-O", "sip"))
+	sound := understood + " && !_ws.malformed && !(_ws.expert.severity >= 0x600000)"
+	read := func(args ...string) string {
+		return run(tb, nil, tshark, slices.Concat([]string{"-n", "-r", capture, "-d", "udp.port==" + port + "," + protocol}, options, args)...)
+	}
+	if frames := strings.Fields(read("-Y", sound, "-T", "fields", "-e", "frame.number")); len(frames) != len(messages) {
+		tb.Errorf("tshark finds %d of %d messages sound. The others:\n%s", len(frames), len(messages), read("-Y", "!("+sound+")", "-O", protocol))
 	}
 }
 

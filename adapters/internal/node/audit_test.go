@@ -73,7 +73,9 @@ func (a *audit) stored(data []byte) *events.Record {
 // decidesAlike runs the stored input and facts through the replayed state, which must give the stored bytes.
 func (a *audit) decidesAlike(p *replay, r events.Record, stored []byte) {
 	var decision aggregates.Decision
-	switch {
+	switch _, observed := r.Input.(events.FloorState); {
+	case observed: // The floor's records tell what the relay did, and decide nothing.
+		return
 	case aggregates.IsCall(r.Aggregate):
 		decision, _ = p.call.Decide(r.Input, r.Facts, r.Time)
 	case aggregates.IsUser(r.Aggregate):

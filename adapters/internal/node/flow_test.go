@@ -22,15 +22,16 @@ func TestFlows(t *testing.T) {
 	if err != nil || len(paths) == 0 {
 		t.Fatalf("no flows: %v", err)
 	}
-	var sent [][]byte
+	var sent, signals [][]byte
 	for _, path := range paths {
-		t.Run(strings.TrimSuffix(filepath.Base(path), ".txt"), func(t *testing.T) { playFile(t, path, &sent) })
+		t.Run(strings.TrimSuffix(filepath.Base(path), ".txt"), func(t *testing.T) { playFile(t, path, &sent, &signals) })
 	}
 	t.Run("tshark finds nothing malformed", func(t *testing.T) { outside.CheckSIP(t, sent) })
+	t.Run("tshark decodes every floor message", func(t *testing.T) { outside.CheckFloor(t, signals) })
 	t.Run("every XML body is valid", func(t *testing.T) { outside.CheckBodies(t, sent) })
 }
 
-func playFile(t *testing.T, path string, sent *[][]byte) {
+func playFile(t *testing.T, path string, sent, signals *[][]byte) {
 	data, err := os.ReadFile(path)
 	if err != nil {
 		t.Fatal(err)
@@ -42,7 +43,7 @@ func playFile(t *testing.T, path string, sent *[][]byte) {
 			f := newFlow(t)
 			got := f.play(script)
 			f.finish()
-			*sent = append(*sent, f.sent...)
+			*sent, *signals = append(*sent, f.sent...), append(*signals, f.signals...)
 			if diff := cmp.Diff(script, got); diff != "" && !*rewrite {
 				t.Errorf("%s (-written +happened):\n%s", path, diff)
 			}

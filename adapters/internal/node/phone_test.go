@@ -22,6 +22,7 @@ type phone struct {
 	answered map[string]*text  // Its latest response to each request, by CSeq.
 	unacked  map[string]int    // The status of each response that waits for an ACK or PRACK.
 	pracked  map[string]bool
+	sequence uint16 // The floor's last.
 }
 
 type asked struct {
@@ -32,7 +33,7 @@ type asked struct {
 
 func (s *simulation) newPhone(radio, callID string) *phone {
 	p := &phone{
-		dialog: dialog{radio: radio}, s: s,
+		dialog: dialog{radio: radio, lane: len(s.order)}, s: s,
 		asked: map[string]*asked{}, answered: map[string]*text{}, unacked: map[string]int{}, pracked: map[string]bool{},
 	}
 	s.phones[callID], s.order = p, append(s.order, p)
@@ -50,7 +51,7 @@ func (s *simulation) dial(callID string) {
 		info = "<session-type>ambient-listening</session-type>" + indications(options{"ambient": pick(s, "remote-init", "remote-init", "local-init")})
 	}
 	p.invite = p.request("INVITE").
-		set(pick(s, "Require:", "Require:", "Require: 100rel"), p.timerWish(), p.allow()).
+		set(pick(s, "Require:", "Require:", "Require: 100rel"), pick(s, "Answer-Mode:", "Answer-Mode: Auto"), p.timerWish(), p.allow()).
 		carry(p.sdpPart(pick(s, "same", "implicit")), infoPart(info), to, locationPart(pick(s, "", "", "4194304")))
 	p.calling = true
 	p.ask(p.invite)
@@ -80,7 +81,7 @@ func (s *simulation) arrive(to events.Hop, m *text) {
 			p.invited(m, events.UDP)
 		}
 	}
-	if m.status() != 0 {
+	if p.tune(m); m.status() != 0 {
 		p.takeResponse(m)
 	} else {
 		p.takeRequest(m)
@@ -178,6 +179,9 @@ func (p *phone) connected() {
 	}
 	for range p.s.dice.IntN(3) {
 		p.s.after(p.s.within(pick(p.s, time.Second, time.Minute)), p.modify)
+	}
+	for range p.s.dice.IntN(4) {
+		p.s.after(p.s.within(15*time.Second), p.press)
 	}
 	if p.s.chance(60) {
 		p.s.after(p.s.within(pick(p.s, time.Second, 10*time.Second, 3*time.Minute)), p.hangUp)
@@ -278,7 +282,7 @@ func (p *phone) decide() {
 	}
 	p.respond(p.invite, p.response(p.invite, 200).
 		set(p.allow(), pick(p.s, "Session-Expires:", "Session-Expires: 90;refresher=uac", "Session-Expires: 1800;refresher=uas")).
-		carry(p.sdpPart("same")))
+		carry(p.sdpPart(pick(p.s, "same", "queueing", "mikey"))))
 	p.connected()
 }
 

@@ -9,6 +9,8 @@ import (
 	"strings"
 	"time"
 
+	"github.com/prometheus/client_golang/prometheus"
+
 	"github.com/mcptt/mcptt/adapters/internal/cluster"
 	"github.com/mcptt/mcptt/adapters/internal/eventlog"
 	"github.com/mcptt/mcptt/adapters/internal/sipuri"
@@ -26,6 +28,8 @@ type process struct {
 	node  *Node
 	views *views.Views
 
+	registry *prometheus.Registry // Its relay's.
+
 	dead, paused, leaving, unsendable bool
 	lapsed, projecting                bool
 	silentSince                       time.Time
@@ -36,7 +40,7 @@ func (w *world) start(name string) {
 	p := &process{world: w, id: fmt.Sprint(name, len(w.processes)), views: new(views.Views)}
 	o := Options{
 		Name: name, Config: w.config, Log: processLog{w.log, p}, World: p, Views: p.views, CatchUp: p.catchUp,
-		Logger: slog.New(failOnLog{t: w.t}),
+		Logger: slog.New(failOnLog{t: w.t}), Relay: p.newRelay(name),
 	}
 	if len(w.names) > 1 {
 		o.Cluster, o.Patience = p, 2500*time.Millisecond

@@ -3,6 +3,7 @@ package node
 import (
 	"cmp"
 	"fmt"
+	"net/netip"
 	"slices"
 	"strings"
 	"testing"
@@ -189,6 +190,10 @@ type dialog struct {
 
 	callID, local, remote, target string
 	cseq, branches                int
+
+	lane     int            // Which of the radio's media ports it uses.
+	relay    netip.AddrPort // Where its speech goes.
+	identity string         // Of the last call on its session.
 }
 
 func (d *dialog) hop() events.Hop {
@@ -198,7 +203,7 @@ func (d *dialog) hop() events.Hop {
 // sdpPart describes the radio's media. The variant is a direction, or another change.
 func (d *dialog) sdpPart(variant string) part {
 	sdp := "v=0\no=" + d.radio + " 1 1 IN IP4 127.0.0.1\ns=-\nc=IN IP4 127.0.0.1\nt=0 0\n" +
-		"m=audio 40000 RTP/AVP 99\ni=speech\na=rtpmap:99 AMR-WB/16000\n%sm=application 40002 udp MCPTT\n"
+		fmt.Sprintf("m=audio %d RTP/AVP 99\ni=speech\na=rtpmap:99 AMR-WB/16000\n%%sm=application %d udp MCPTT\n", d.mediaAddress(0).Port(), d.mediaAddress(2).Port())
 	switch variant {
 	case "none":
 		return part{}
@@ -210,6 +215,10 @@ func (d *dialog) sdpPart(variant string) part {
 		sdp, _, _ = strings.Cut(sdp, "%s")
 	case "implicit":
 		sdp = fmt.Sprintf(sdp, "") + "a=fmtp:MCPTT mc_implicit_request\n"
+	case "queueing":
+		sdp = fmt.Sprintf(sdp, "") + "a=fmtp:MCPTT mc_queueing;mc_priority=2\n"
+	case "no-floor-control":
+		sdp = fmt.Sprintf(sdp, "") + "a=fmtp:MCPTT mc_no_floor_ctrl\n"
 	case "mikey":
 		sdp = fmt.Sprintf(sdp, "a=key-mgmt:mikey AQAFgM0XflABAAAAAAAAAAAAAAsA"+d.radio[:3]+"A\n")
 	default:
@@ -241,6 +250,7 @@ func (d *dialog) invited(invite *text, transport string) {
 
 // follow takes the service's tag and Contact from a message in the dialog.
 func (d *dialog) follow(m *text) {
+	d.tune(m)
 	if m.status() != 0 && !strings.Contains(d.remote, ";tag=") {
 		d.remote = m.get("To")
 	}

@@ -16,9 +16,11 @@ import (
 type flow struct {
 	*world
 	story
-	radios map[string]*scripted
-	calls  int
-	at     string // The node that the radios' messages reach, and that commands are about.
+	radios  map[string]*scripted
+	calls   int
+	signals [][]byte        // All that radios got on their floor control ports.
+	idle    map[string]bool // Whose last floor message was Idle.
+	at      string          // The node that the radios' messages reach, and that commands are about.
 }
 
 // scripted is a radio that does only as it is told, except that it acknowledges refusals.
@@ -29,9 +31,9 @@ type scripted struct {
 }
 
 func newFlow(t *testing.T) *flow {
-	f := &flow{world: newWorld(t, configWith(t, ""), 1), radios: map[string]*scripted{}}
+	f := &flow{world: newWorld(t, configWith(t, ""), 1), radios: map[string]*scripted{}, idle: map[string]bool{}}
 	f.story = newStory(func() time.Duration { return f.now.Sub(dawn) })
-	f.onRecord, f.onSend = f.recorded, f.deliver
+	f.onRecord, f.onSend, f.onMedia = f.recorded, f.deliver, f.hear
 	f.restart(f.names[0])
 	return f
 }
@@ -59,6 +61,9 @@ func (f *flow) run(words, indented []string) {
 	switch words[0] {
 	case "config":
 		f.config = configWith(f.t, strings.Join(indented, "\n"))
+		f.restart(f.at)
+	case "relay":
+		f.mediaPorts, _ = strconv.Atoi(append(words, "400")[1])
 		f.restart(f.at)
 	case "cluster":
 		f.here().crash()
@@ -120,7 +125,9 @@ func (f *flow) run(words, indented []string) {
 	case "show":
 		f.show(f.last(f.radio(words[1]).heard, func(*text) bool { return true }), words[2:])
 	default:
-		f.act(f.radio(words[0]), words[1], optionsOf(words[2:]), indented)
+		if r, o := f.radio(words[0]), optionsOf(words[2:]); !f.actOnMedia(r, words[1], o) {
+			f.act(r, words[1], o, indented)
+		}
 	}
 	f.wait(0)
 }
@@ -194,6 +201,14 @@ func (f *flow) act(r *scripted, verb string, o options, indented []string) {
 	case verb == "again":
 		f.receive(r.said[len(r.said)-1].bytes(), r.hop())
 		return
+	case verb == "SESSION":
+		o["type"], o["to"], o["uri"] = "none", "no-list", sessionPSI
+		if f.act(r, "INVITE", o, indented); r.heard[len(r.heard)-1].status() == 200 {
+			f.act(r, "ACK", nil, nil)
+		}
+		return
+	case verb == "REFER", verb == "LEAVE":
+		m, sdp, info = f.referral(r, verb, o, info), "none", ""
 	case status != 0:
 		m, sdp = f.response(r, status, o)
 	case verb == "INVITE":

@@ -15,9 +15,10 @@ import (
 const simulatedConfig = `
 timers: {ring: 20s, private-call: 4m}
 limits: {calls: 3}
+media: {early-answer: true}
 alice: {also: &all [request-first-to-answer-call, request-remote-initiated-ambient-listening, request-locally-initiated-ambient-listening,
   emergency-private-call, cancel-private-emergency-call, activate-emergency-alert, cancel-emergency-alert, location-info-when-talking]}
-bob: {also: *all}
+bob: {also: *all, answer-mode: automatic}
 carol: {also: [request-first-to-answer-call, request-remote-initiated-ambient-listening, emergency-private-call]}
 dave: {allow: [private-call, request-first-to-answer-call]}
 `
@@ -82,6 +83,7 @@ func TestSimulationReachesFar(t *testing.T) {
 			"hung-up", "cancelled", "declined", "no-answer", "session-expired", "max-duration", "session-refresh", "SendFailed",
 			"TakenOver", "CalleeRefused", "not-selected", "termination", "interrupted", "release", "engaged", "released", "LocationReceived",
 			"EmergencyJoined", "UpgradeDeferred",
+			"speech", "FloorChanged", "inactivity", "no-ports", "MediaLost", "MoveDeferred", "CallAnsweredEarly", "SessionEngaged", "ConnectHeld", "signal",
 			"EmergencyPaired", "AlertRaised", "AlertRefused", "AlertCancelled", "may-not-declare-emergency", "may-not-cancel-emergency",
 		} {
 			if !seen[want] {
@@ -94,6 +96,7 @@ func TestSimulationReachesFar(t *testing.T) {
 		s := newSimulation(t, c, seed)
 		s.onRecord = func(r *events.Record) { noteWhatHappened(seen, r) }
 		s.run(func() bool { return false })
+		seen["speech"] = seen["speech"] || s.heard > 0
 	}
 	if len(missing()) > 0 {
 		t.Errorf("no simulation saw %v", missing())
@@ -129,6 +132,9 @@ type simulation struct {
 	loss    int            // Per cent.
 	dropped map[string]int // How often each message has been lost.
 	trace   []string
+
+	heard  int  // Packets of speech.
+	paused bool // A node that wakes relays for a moment beside its heir.
 }
 
 // dropsMax keeps the network bad but not hopeless, so that whatever is retransmitted must arrive.
@@ -148,6 +154,7 @@ func newSimulation(t *testing.T, c *config.Config, seed uint64) *simulation {
 			return s.within(pick(s, time.Millisecond, time.Millisecond, 300*time.Millisecond))
 		}
 	}
+	s.mediaPorts, s.onMedia = pick(s, 0, 24, 400, 400), s.hear
 	s.onSend = func(_ *process, to events.Hop, data []byte) {
 		s.note("out", data)
 		s.carry(data, func() { s.arrive(to, readText(data)) })
@@ -171,6 +178,9 @@ func (s *simulation) run(crashesHere func() bool) {
 	}
 	for i := range 1 + s.dice.IntN(3) {
 		s.after(s.within(5*time.Second), func() { s.dial(fmt.Sprint("call-", i)) })
+	}
+	for i := range min(s.mediaPorts, s.dice.IntN(3)) {
+		s.after(s.within(2*time.Second), func() { s.establish(fmt.Sprint("session-", i)) })
 	}
 	for range 3 {
 		s.after(s.within(20*time.Second), s.look)
@@ -211,6 +221,7 @@ func (s *simulation) disturb() {
 	case s.chance(50):
 		s.note("pause", []byte(p.node.Name))
 		p.pause()
+		s.paused = true
 		s.after(s.within(3*time.Second), p.resume)
 	default:
 		s.note("leave", []byte(p.node.Name))

@@ -55,6 +55,14 @@ func (s *story) recorded(r *events.Record) {
 	switch in := r.Input.(type) {
 	case events.TimerFired:
 		s.tell("timer %s %s %s", in.Timer.Name, s.parties[fmt.Sprint(r.Aggregate, in.Timer.Leg)], in.Timer.Method)
+	case events.RequestReceived:
+		if in.Source == events.Inside {
+			s.tell("inside %s", in.Request.Method)
+		}
+	case events.ResponseReceived:
+		if in.Source == events.Inside {
+			s.tell("inside %d (%s)", in.Response.Status, in.Response.Method)
+		}
 	case events.TakenOver:
 		s.tell("claim by %s from %s", r.Node, in.From)
 	case events.SendFailed:
@@ -127,7 +135,13 @@ func describeSpecial(e events.Event) (details string, notable bool) {
 		return fmt.Sprint(short(e.User), " at ", e.Location.Position.Latitude), true
 	case events.ListeningArranged:
 		return short(e.Listener) + " listens to " + short(e.ListenedTo), true
-	case events.ListeningInterrupted, events.UpgradeDeferred:
+	case events.FloorChanged:
+		return fmt.Sprint(short(e.User), " ", e.Change, " ", e.Why), true
+	case events.SessionEstablished:
+		return short(e.User), true
+	case events.SessionEnded:
+		return string(e.Cause), true
+	case events.ListeningInterrupted, events.UpgradeDeferred, events.CallAnsweredEarly, events.SessionFreed:
 		return "", true
 	}
 	return "", false
@@ -209,6 +223,10 @@ func (s *story) show(m *text, names []string) {
 			lines = append(lines, m.headers...)
 		case "body":
 			lines = append(lines, strings.FieldsFunc(m.body, func(r rune) bool { return r == '\r' || r == '\n' })...)
+		case "floor":
+			lines = append(lines, cmp.Or(floorLine.FindString(m.body), "(no floor parameters)"))
+		case "key":
+			lines = append(lines, cmp.Or(keyLine.FindString(m.body), "(no key)"))
 		case "location":
 			lines = append(lines, cmp.Or(latitude.FindString(m.body), "(no location)"))
 		case "info":
@@ -225,9 +243,11 @@ func (s *story) show(m *text, names []string) {
 }
 
 var (
-	params   = regexp.MustCompile(`(?s)<mcptt-Params>(.*)</mcptt-Params>`)
-	latitude = regexp.MustCompile(`<latitude>.*</latitude>`)
-	wrapped  = regexp.MustCompile(` type="Normal"|</?mcptt(URI|Boolean|String)>`)
+	params    = regexp.MustCompile(`(?s)<mcptt-Params>(.*)</mcptt-Params>`)
+	latitude  = regexp.MustCompile(`<latitude>.*</latitude>`)
+	floorLine = regexp.MustCompile(`a=fmtp:MCPTT \S+`)
+	keyLine   = regexp.MustCompile(`a=key-mgmt:[^\r]+`)
+	wrapped   = regexp.MustCompile(` type="Normal"|</?mcptt(URI|Boolean|String)>`)
 )
 
 // infoLines returns the elements of an mcptt-info body without their wrappers.

@@ -5,6 +5,7 @@ import (
 	"context"
 	"log/slog"
 	"math/rand/v2"
+	"net/netip"
 	"testing"
 	"time"
 
@@ -35,6 +36,10 @@ type world struct {
 	processes []*process           // Every life of every node, dead ones too.
 	lag       func() time.Duration // Before a record reaches one node's projections.
 
+	mediaPorts int // Of each node. Zero is signalling only.
+	sockets    map[netip.AddrPort]*socket
+	onMedia    func(data []byte, to netip.AddrPort)
+
 	tcpFirst    bool                     // A contact that names no transport is tried over TCP.
 	unreachable func(to events.Hop) bool // Nil if everyone can be reached.
 
@@ -48,7 +53,7 @@ func newWorld(t testing.TB, c *config.Config, seed uint64) *world {
 	for i := range 8 {
 		key[i] = byte(seed >> (8 * i))
 	}
-	w := &world{t: t, config: c, random: rand.NewChaCha8(key), now: dawn, log: eventlog.NewMemory()}
+	w := &world{t: t, config: c, random: rand.NewChaCha8(key), now: dawn, log: eventlog.NewMemory(), sockets: map[netip.AddrPort]*socket{}}
 	w.audit = newAudit(t)
 	w.onSend, w.onRecord, w.onPoint = func(*process, events.Hop, []byte) {}, func(*events.Record) {}, func(*process, string) {}
 	w.names, w.lag = []string{"node1"}, func() time.Duration { return 0 }
@@ -106,8 +111,11 @@ func (w *world) finish() {
 	for _, p := range w.running() {
 		n, l := p.node, p.node.load
 		if n.backlog+n.owned+l.calls+l.secret+len(l.counted)+len(l.engaged)+len(l.listenings)+len(n.strays.wire.heard)+
-			len(n.exclusion.calls)+len(n.exclusion.listenings) != 0 {
+			len(l.sessions)+int(n.journalled.Load())+len(n.exclusion.calls)+len(n.exclusion.listenings) != 0 {
 			w.t.Errorf("left over on %s: a backlog of %d, %d owned, %d strays, a load of %+v", n.Name, n.backlog, n.owned, len(n.strays.wire.heard), l)
+		}
+		if n.Relay != nil && p.portsInUse() > 0 {
+			w.t.Errorf("left over on %s: media ports", n.Name)
 		}
 		for name, a := range n.actors {
 			if a.call != nil || a.wire.heard != nil {
