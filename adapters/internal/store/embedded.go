@@ -130,11 +130,19 @@ func healthOf(s *server.Server) error {
 	if !s.JetStreamEnabled() {
 		return errors.New("JetStream has shut down")
 	}
-	// In a cluster most faults, such as having no leader, are no reason to restart.
-	if status := s.Healthz(nil); status.Error != "" && (s.ClusterName() == "" || strings.Contains(status.Error, "write error")) {
-		return errors.New(status.Error)
+	switch fault := s.Healthz(nil).Error; {
+	case fault == "", strings.HasPrefix(fault, "failed to be ready"): // It allows itself 1 ms, which a busy host may not give it.
+	case s.ClusterName() == "", strings.Contains(fault, "write error"): // In a cluster most faults, such as having no leader, pass.
+		return errors.New(fault)
 	}
 	return nil
+}
+
+// stopStoring keeps the routes, so that the node can still pass what it receives to the others.
+func (e *embedded) stopStoring() {
+	if s := e.running(); s != nil {
+		_ = s.ShutdownJetStream() // It never fails.
+	}
 }
 
 func (e *embedded) connect() (*nats.Conn, error) {

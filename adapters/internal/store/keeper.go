@@ -69,7 +69,7 @@ func (k *keeper) obstacle() error {
 		}
 		if err := checkRoom(k.server.options.Dir, reserves); err != nil {
 			k.suspend(err)
-			k.server.stop()
+			k.server.stopStoring()
 			return err
 		}
 	}
