@@ -64,7 +64,7 @@ type Socket interface {
 type Options struct {
 	Network
 	Low, High int // The range of ports.
-	First     int // Where in the range to start, so that a restarted or neighbouring node's clients are not met.
+	First     int // Where in the range to start, so that nodes on one host seldom meet.
 
 	// Service has the node's other addresses, to which nothing is ever sent. An unspecified host means any of its own.
 	Service []netip.AddrPort
@@ -85,6 +85,7 @@ type Relay struct {
 	all    []*ports
 	free   []*ports // The longest rested first.
 	cursor int
+	known  map[int]int // For a side, how many live calls have had it, in whatever process.
 }
 
 // New returns a relay that has no port open.
@@ -93,7 +94,7 @@ func New(o Options) *Relay {
 	with := promauto.With(o.Registry)
 	packets := with.NewCounterVec(prometheus.CounterOpts{Name: "mcptt_media_packets_total", Help: "RTP and RTCP packets."}, []string{"fate"})
 	r := &Relay{
-		Options: o, held: make([]atomic.Bool, max(o.High-o.Low+1+stride-streams, 0)/stride), cursor: o.First,
+		Options: o, held: make([]atomic.Bool, max(o.High-o.Low+1+stride-streams, 0)/stride), cursor: o.First, known: map[int]int{},
 		relayed: packets.WithLabelValues("relayed"), dropped: packets.WithLabelValues("dropped"),
 		busy: with.NewGauge(prometheus.GaugeOpts{Name: "mcptt_media_ports_used_ratio", Help: "The share of the media ports that calls and sessions have."}),
 	}
@@ -147,10 +148,28 @@ func (r *Relay) Open(wishes [2]Wish, urgent bool, listener Listener) *Bridge {
 
 func (r *Relay) measure() { r.busy.Set(float64(len(r.all)-len(r.free)) / float64(len(r.held))) }
 
+// indexOf returns which side of the range some ports are, if they are on this host.
+func (r *Relay) indexOf(p events.Ports) (index int, ours bool) {
+	host, err := netip.ParseAddr(p.Host)
+	offset := p.Speech - r.Low
+	return offset / stride, err == nil && r.HostFor(host) == host && offset >= 0 && offset%stride == 0 && offset/stride < len(r.held)
+}
+
+// Avoid counts ports that a live call has been given, up or down. Should their process
+// die, its peers go on sending to them, so no other call gets them.
+func (r *Relay) Avoid(p events.Ports, change int) {
+	if index, ours := r.indexOf(p); ours {
+		r.mu.Lock()
+		defer r.mu.Unlock()
+		if r.known[index] += change; r.known[index] <= 0 {
+			delete(r.known, index)
+		}
+	}
+}
+
 func (r *Relay) reclaim(before events.Ports) *ports {
-	host, err := netip.ParseAddr(before.Host)
-	offset := before.Speech - r.Low
-	if err != nil || r.HostFor(host) != host || offset < 0 || offset%stride != 0 || offset/stride >= len(r.held) {
+	index, ours := r.indexOf(before)
+	if !ours {
 		return nil
 	}
 	if i := slices.IndexFunc(r.free, func(p *ports) bool { return p.first == before.Speech }); i >= 0 {
@@ -158,24 +177,31 @@ func (r *Relay) reclaim(before events.Ports) *ports {
 		r.free = slices.Delete(r.free, i, i+1)
 		return p
 	}
-	p, _ := r.open(offset / stride) // Then the peer is given others.
+	p, _ := r.open(index) // Then the peer is given others.
 	return p
 }
 
 func (r *Relay) take() (p *ports) {
 	if len(r.free) == 0 || r.Now().Before(r.free[0].restUntil) {
-		var err error
-		for tries := min(searchMax, len(r.held)); p == nil && tries > 0 && len(r.all) < len(r.held) && (err == nil || errors.Is(err, ErrBusy)); tries-- {
-			for r.cursor = (r.cursor + 1) % len(r.held); r.held[r.cursor].Load(); {
-				r.cursor = (r.cursor + 1) % len(r.held)
-			}
-			p, err = r.open(r.cursor)
-		}
+		p = r.grow()
 	}
 	if p == nil && len(r.free) > 0 {
 		p, r.free = r.free[0], r.free[1:]
 	}
 	return p
+}
+
+func (r *Relay) grow() *ports {
+	for left, tries := len(r.held), searchMax; left > 0 && tries > 0 && len(r.all) < len(r.held); left-- {
+		if r.cursor = (r.cursor + 1) % len(r.held); r.held[r.cursor].Load() || r.known[r.cursor] > 0 {
+			continue
+		}
+		if p, err := r.open(r.cursor); !errors.Is(err, ErrBusy) { // With no file to spare, the next would fail too.
+			return p
+		}
+		tries--
+	}
+	return nil
 }
 
 func (r *Relay) open(index int) (_ *ports, err error) {

@@ -32,7 +32,8 @@ type actor struct {
 	load  aggregates.Load
 
 	bridge   *media.Bridge
-	steering bool // The bridge is the one that the state names.
+	ports    []events.Ports // All that its peers have been given.
+	steering bool           // The bridge is the one that the state names.
 
 	unsent  []*outbound              // Stored, and kept from leaving by the state of the cluster.
 	located *events.LocationReceived // The last that the call has passed to a user's aggregate.

@@ -120,9 +120,10 @@ func (a *audit) count(p *replay, r *events.Record) {
 }
 
 // keepsSecret checks that nobody is listened to while in another call, and that no other call's record shows a listening.
+// A session's records may, but no route serves them.
 func (a *audit) keepsSecret(p *replay, r *events.Record) {
 	load := p.call.Load()
-	if !load.Secret && showsListening(p.last) && showsListening(a.ownPart(*r)) {
+	if !load.Secret && len(p.call.Legs()) > 0 && showsListening(p.last) && showsListening(a.ownPart(*r)) {
 		a.t.Errorf("a trace of listening in:\n%s", p.last)
 	}
 	for name, other := range a.replayed {

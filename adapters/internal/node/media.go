@@ -59,6 +59,28 @@ func hostOf(hop events.Hop) netip.Addr {
 	return address.Addr()
 }
 
+// notePorts keeps other calls off the ports that a record gives out, for as long as their call lasts.
+func (a *actor) notePorts(r *events.Record) {
+	relay := a.node.Relay
+	if relay == nil || a.call == nil {
+		return
+	}
+	for _, e := range r.Events {
+		if e, ok := e.(events.MediaAnchored); ok {
+			for _, side := range e.Sides {
+				relay.Avoid(side.Ports, 1)
+				a.ports = append(a.ports, side.Ports)
+			}
+		}
+	}
+	if _, anchored := a.call.Media(); !anchored {
+		for _, ports := range a.ports {
+			relay.Avoid(ports, -1)
+		}
+		a.ports = nil
+	}
+}
+
 // mediaLost reports whether the state has media that this process does not carry yet.
 func (a *actor) mediaLost() bool {
 	if a.call == nil || a.steering {

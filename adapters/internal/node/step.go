@@ -216,6 +216,7 @@ func (a *actor) fold(r *events.Record, sequence uint64) []*outbound {
 	a.head = head{sequence: sequence, number: r.Number, hash: events.Hash(r.Stored), node: r.Node, boot: r.Boot}
 	a.state.Apply(r)
 	a.node.mark(r, sequence)
+	a.notePorts(r)
 	a.located = cmp.Or(locationIn(r), a.located)
 	if in, ok := r.Input.(events.CallWaiting); ok && in.Invite.Request.Method != "" {
 		a.held = append(a.held, r)
