@@ -173,7 +173,7 @@ func (j *JetStream) state(ctx context.Context) (state jetstream.StreamState, err
 			return errors.New("its stream has been replaced by another: restore that, or restart the node")
 		}
 		state = info.State
-		j.health.note(info.Cluster)
+		j.health.note(info.Cluster, state.LastSeq)
 		return nil
 	})
 	return state, err

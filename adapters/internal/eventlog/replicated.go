@@ -92,7 +92,8 @@ func (j *JetStream) LogID() string { return j.logID }
 // Replicas is how a replicated log's servers stand.
 type Replicas struct {
 	Leader  string
-	Current int // How many have all of it, the leader included.
+	End     uint64 // The last sequence.
+	Current int    // How many have all of it, the leader included.
 
 	// Elections counts the changes of leader that this process has seen.
 	Elections int
@@ -105,7 +106,7 @@ func (j *JetStream) Replicas() Replicas {
 	return j.health.replicas
 }
 
-func (h *health) note(cluster *jetstream.ClusterInfo) {
+func (h *health) note(cluster *jetstream.ClusterInfo, end uint64) {
 	if cluster == nil || cluster.Leader == "" {
 		return
 	}
@@ -117,7 +118,7 @@ func (h *health) note(cluster *jetstream.ClusterInfo) {
 		}
 		h.leaderSince = *cluster.LeaderSince
 	}
-	h.replicas.Leader, h.replicas.Current = cluster.Leader, 1
+	h.replicas.Leader, h.replicas.Current, h.replicas.End = cluster.Leader, 1, end
 	for _, peer := range cluster.Replicas {
 		if peer.Current {
 			h.replicas.Current++
@@ -129,5 +130,5 @@ func (h *health) note(cluster *jetstream.ClusterInfo) {
 func (h *health) noteSilence() {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	h.replicas.Leader, h.replicas.Current = "", 0
+	h.replicas.Leader, h.replicas.Current, h.replicas.End = "", 0, 0
 }

@@ -22,6 +22,7 @@ type keeper struct {
 	log     *eventlog.JetStream
 	syncLog func() error
 
+	lag       lag
 	suspended bool
 	restartAt time.Time // The earliest time for the next restart.
 }
@@ -73,7 +74,11 @@ func (k *keeper) obstacle() error {
 			return err
 		}
 	}
-	if fault := k.server.health(); fault != nil {
+	fault := k.server.health()
+	if fault == nil {
+		fault = k.checkLag()
+	}
+	if fault != nil {
 		if time.Now().Before(k.restartAt) {
 			return fault
 		}
