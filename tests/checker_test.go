@@ -41,6 +41,9 @@ func (l *load) gather(n *node) evidence {
 func replayed(records []*events.Record) (c loggedCall) {
 	var state aggregates.Call
 	for _, r := range records {
+		if !aggregates.IsCall(r.Aggregate) {
+			continue
+		}
 		if claim, ok := r.Input.(events.TakenOver); ok {
 			c.takenIn = append(c.takenIn, claim.From+": "+c.legs)
 		}

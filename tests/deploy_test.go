@@ -11,11 +11,11 @@ import (
 	"github.com/mcptt/mcptt/internal/outside"
 )
 
-func run(t testing.TB, program string, args ...string) string {
+func run(t testing.TB, tool string, args ...string) string {
 	t.Helper()
-	out, err := exec.Command(program, args...).CombinedOutput()
+	out, err := exec.Command(tool, args...).CombinedOutput()
 	if err != nil {
-		t.Fatalf("%s %s: %v\n%s", program, strings.Join(args, " "), err, out)
+		t.Fatalf("%s %s: %v\n%s", tool, strings.Join(args, " "), err, out)
 	}
 	return string(out)
 }
@@ -39,7 +39,7 @@ func TestSystemdUnit(t *testing.T) {
 	t.Parallel()
 	analyze := outside.Tool(t, "systemd-analyze")
 	text := string(must(os.ReadFile("../deploy/systemd/mcptt.service")))
-	unit := writeFile(t, "mcptt.service", strings.Replace(text, "/usr/local/bin/mcptt", binary, 1))
+	unit := writeFile(t, "mcptt.service", strings.Replace(text, "/usr/local/bin/mcptt", program, 1))
 	if said := run(t, analyze, "verify", unit); strings.Contains(said, "mcptt") {
 		t.Error(said)
 	}

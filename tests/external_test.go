@@ -21,8 +21,8 @@ type externalNATS struct {
 
 func startNATS(t testing.TB) *externalNATS {
 	t.Helper()
-	program := filepath.Join(t.TempDir(), "nats-server")
-	if out, err := exec.Command("go", "build", "-o", program, "github.com/nats-io/nats-server/v2").CombinedOutput(); err != nil {
+	server := filepath.Join(t.TempDir(), "nats-server")
+	if out, err := exec.Command("go", "build", "-o", server, "github.com/nats-io/nats-server/v2").CombinedOutput(); err != nil {
 		t.Fatalf("%v\n%s", err, out)
 	}
 	trust, credentials := newOperator()
@@ -33,7 +33,7 @@ func startNATS(t testing.TB) *externalNATS {
 		clients, routes = append(clients, freeAddress(t, "127.0.0.1")), append(routes, freeAddress(t, "127.0.0.1"))
 	}
 	for i, name := range nodeNames {
-		x.start(name, program, "-c", writeFile(t, "nats.conf", fmt.Sprintf(`server_name: %s
+		x.start(name, server, "-c", writeFile(t, "nats.conf", fmt.Sprintf(`server_name: %s
 listen: %q
 jetstream {store_dir: %q, sync_interval: always}
 cluster {name: outside, listen: %q, routes: ["nats://%s"]}

@@ -2,8 +2,11 @@ package tests
 
 import (
 	"fmt"
+	"net"
+	"net/netip"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 	"syscall"
@@ -50,13 +53,30 @@ func (l *load) start(service string) {
 		// others, and a call fails when what it waits for has not come in the life of a transaction.
 		"-default_behaviors", "none", "-recv_timeout", "32000", "-max_non_invite_retrans", "11", "-max_invite_retrans", "7",
 	}
-	l.callees = []*sipp{callee(l.t, "LoadCallee", l.bob, args...), callee(l.t, "LoadCancelled", l.dave, args...)}
-	args = append(args, "-r", strconv.Itoa(l.rate), "-l", "3000", "-t", "un", "-max_socket", "800")
+	forBob := slices.Concat(args, l.mover(l.bob))
+	l.callees = []*sipp{callee(l.t, "LoadCallee", l.bob, forBob...), callee(l.t, "LoadCancelled", l.dave, forBob...)}
+	args = append(append(args, l.mover("")...), "-r", strconv.Itoa(l.rate), "-l", "3000", "-t", "un", "-max_socket", "800")
 	l.callers = []*sipp{
 		dial(l.t, "LoadCaller", l.bob, service, "alice", "bob", args...),
 		dial(l.t, "LoadCanceller", l.bob, service, "alice", "dave", append(args, "-rp", "2000")...),
 	}
 	l.flow()
+}
+
+// mover is the Contact of SIPp's calls. It answers the re-INVITE that moves a call's media to another
+// node, which may come at any point of a scenario, and passes other requests on to an address.
+func (l *load) mover(others string) (args []string) {
+	host, _, _ := net.SplitHostPort(l.bob)
+	sdp := crlf("v=0\no=- 2 2 IN IP4 " + host + "\ns=-\nc=IN IP4 " + host + "\nt=0 0\nm=audio 9 RTP/AVP 99\na=rtpmap:99 AMR-WB/16000\nm=application 9 udp MCPTT\n")
+	conn := listen(l.t, host+":0", func(conn *net.UDPConn, data []byte, from netip.AddrPort) {
+		switch m := string(data); {
+		case strings.HasPrefix(m, "INVITE"):
+			_, _ = conn.WriteToUDPAddrPort(okTo(m, "sip:"+conn.LocalAddr().String(), sdp), from)
+		case others != "" && (!strings.HasPrefix(m, "ACK") || field(m, "CSeq") == "1 ACK"):
+			_, _ = conn.WriteToUDPAddrPort(data, netip.MustParseAddrPort(others))
+		}
+	})
+	return []string{"-key", "mover", portOf(conn)}
 }
 
 // flow returns when a call that began after it was called has run its whole course.

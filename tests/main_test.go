@@ -15,7 +15,7 @@ import (
 // patience is how long anything may take. It is generous, since only a failing test waits it out.
 const patience = 60 * time.Second
 
-var binary string
+var program string
 
 // raced reports whether these tests have the race detector, which makes a node several times slower.
 func raced() bool {
@@ -27,7 +27,7 @@ func TestMain(m *testing.M) {
 	dir, err := os.MkdirTemp("", "mcptt-tests")
 	if err == nil {
 		defer os.RemoveAll(dir)
-		binary = filepath.Join(dir, "mcptt")
+		program = filepath.Join(dir, "mcptt")
 		err = build()
 	}
 	if err != nil {
@@ -38,7 +38,7 @@ func TestMain(m *testing.M) {
 
 // build makes the binary, with the race detector if these tests have it.
 func build() error {
-	args := []string{"build", "-o", binary}
+	args := []string{"build", "-o", program}
 	if raced() {
 		args = append(args, "-race")
 	}

@@ -5,12 +5,14 @@ import (
 	"encoding/json"
 	"fmt"
 	"io"
+	"net"
 	"net/http"
 	"os"
 	"os/exec"
 	"path/filepath"
 	"regexp"
 	"strings"
+	"sync/atomic"
 	"syscall"
 	"testing"
 )
@@ -52,15 +54,17 @@ func userAt(name, contact string) string {
 `, name, contact)
 }
 
+var nodes atomic.Int64
+
 // node is a running "mcptt serve".
 type node struct {
-	t             testing.TB
-	name          string // In a cluster.
-	args          []string
-	data          string
-	sip, http     string
-	output        string // The file that holds what it printed.
-	process, told *exec.Cmd
+	t                testing.TB
+	name             string // In a cluster.
+	args             []string
+	data             string
+	sip, http, media string
+	output           string // The file that holds what it printed.
+	process, told    *exec.Cmd
 }
 
 // serve starts a node on free ports of host. With no configuration it has the example users.
@@ -74,7 +78,11 @@ func serve(t testing.TB, host, config string, args ...string) *node {
 func newNode(t testing.TB, host, config string, args ...string) *node {
 	t.Helper()
 	n := &node{t: t, args: args, data: filepath.Join(t.TempDir(), "data"), sip: freeAddress(t, host), http: freeAddress(t, "127.0.0.1")}
-	n.output = filepath.Join(t.TempDir(), "output")
+	n.output, n.media = filepath.Join(t.TempDir(), "output"), net.JoinHostPort(host, "10000-19999") // Below those of freeAddress.
+	if host == "127.0.0.1" {                                                                        // Tests that run at once must not take each other's ports, or send to them.
+		number := nodes.Add(1)
+		n.media = fmt.Sprintf("127.1.%d.%d:10000-29999", number/250, 1+number%250)
+	}
 	if config != "" {
 		n.args = append(n.args, "--config", writeFile(t, "mcptt.yaml", config))
 	}
@@ -94,7 +102,7 @@ func (n *node) launch() {
 	n.t.Helper()
 	output := must(os.Create(n.output))
 	defer output.Close()
-	n.process = exec.Command(binary, append([]string{"serve", "--data", n.data, "--sip", n.sip, "--http", n.http}, n.args...)...)
+	n.process = exec.Command(program, append([]string{"serve", "--data", n.data, "--sip", n.sip, "--http", n.http, "--media", n.media}, n.args...)...)
 	n.process.Stdout, n.process.Stderr, n.process.SysProcAttr = output, output, diesWithUs
 	if err := n.process.Start(); err != nil {
 		n.t.Fatal(err)
@@ -213,7 +221,7 @@ func (n *node) history() (calls []call) {
 
 func mcptt(args ...string) (string, error) {
 	var complaints bytes.Buffer
-	cmd := exec.Command(binary, args...)
+	cmd := exec.Command(program, args...)
 	cmd.Stderr = &complaints
 	out, err := cmd.Output()
 	if err != nil {

@@ -122,7 +122,11 @@ func scenarioFile(t testing.TB, scenario string) string {
 	if err := scenarios.ExecuteTemplate(&steps, scenario, nil); err != nil {
 		t.Fatal(err)
 	}
-	return writeFile(t, scenario+".xml", `<?xml version="1.0" encoding="UTF-8"?>`+"\n"+`<scenario name="`+scenario+`">`+steps.String()+"</scenario>\n")
+	text := steps.String()
+	if strings.HasPrefix(scenario, "Load") { // See load.mover.
+		text = strings.ReplaceAll(text, "[local_port];transport", "[mover];transport")
+	}
+	return writeFile(t, scenario+".xml", `<?xml version="1.0" encoding="UTF-8"?>`+"\n"+`<scenario name="`+scenario+`">`+text+"</scenario>\n")
 }
 
 func succeed(players ...*sipp) {

@@ -20,6 +20,7 @@ x-node: &node
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
   stop_grace_period: 20s
+  ulimits: {nofile: 20000}
   restart: unless-stopped
 
 x-settings: &settings

@@ -1,6 +1,7 @@
 # Before you apply this:
 #   kubectl create secret generic mcptt --from-file=mcptt.yaml
 #   set the image, and MCPTT_ADVERTISE to the address of the service mcptt-sip.
+# Speech goes to each pod's own address, so clients need a route to the pod network. Else set media: {relay: false}.
 apiVersion: apps/v1
 kind: StatefulSet
 metadata: {name: mcptt}
@@ -103,6 +104,6 @@ metadata: {name: mcptt}
 spec:
   podSelector: {matchLabels: {app: mcptt}}
   ingress:
-    - ports: [{port: sip-udp, protocol: UDP}, {port: sip-tcp}, {port: http}]
+    - ports: [{port: sip-udp, protocol: UDP}, {port: sip-tcp}, {port: http}, {port: 10000, endPort: 29999, protocol: UDP}]
     - ports: [{port: routes}]
       from: [{podSelector: {matchLabels: {app: mcptt}}}]

@@ -26,6 +26,11 @@ groups:
         for: 30m
         labels: {severity: warning}
         annotations: {summary: "The disk of {{ $labels.instance }} will be full within a day."}
+      - alert: McpttMediaPortsLow
+        expr: mcptt_media_ports_used_ratio > 0.8
+        for: 5m
+        labels: {severity: warning}
+        annotations: {summary: "{{ $labels.instance }} has few media ports left. Widen --media."}
       - alert: McpttLogSlow
         expr: histogram_quantile(0.99, sum by (instance, le) (rate(mcptt_log_append_seconds_bucket[5m]))) > 0.1
         for: 10m

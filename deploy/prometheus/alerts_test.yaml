@@ -14,6 +14,7 @@ tests:
       - {series: 'mcptt_log_append_seconds_bucket{job="mcptt",instance="a",le="+Inf"}', values: 0+9x181}
       - {series: 'mcptt_log_elections_total{job="mcptt",instance="a"}', values: 0x40 3x19 4+1x120}
       - {series: 'mcptt_cluster_differing_configurations{job="mcptt",instance="a"}', values: 0x50 1x5 0x3 1x120}
+      - {series: 'mcptt_media_ports_used_ratio{job="mcptt",instance="a"}', values: 0.5x60 0.9x120}
       - {series: 'mcptt_faults_total{job="mcptt",instance="a"}', values: 0x60 1+1x120}
     promql_expr_test:
       - expr: count(ALERTS{alertstate="firing"})
@@ -21,7 +22,7 @@ tests:
         exp_samples: []
       - expr: count(count by (alertname) (ALERTS{alertstate="firing"}))
         eval_time: 3h
-        exp_samples: [{value: 9}]
+        exp_samples: [{value: 10}]
   - name: every node is gone
     alert_rule_test:
       - alertname: McpttNotReady

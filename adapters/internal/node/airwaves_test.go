@@ -86,7 +86,7 @@ func (p *process) portsInUse() float64 {
 	return -1
 }
 
-var relayInSDP = regexp.MustCompile(`(?s)c=IN IP4 (\S+).*m=audio (\d+)`)
+var relayInSDP = regexp.MustCompile(`(?s)c=IN IP4 (127\.0\.1\.\d+).*m=audio (\d+)`)
 
 // tune notes where the relay is, if a message says.
 func (d *dialog) tune(m *text) {
