@@ -101,10 +101,9 @@ func (c *Call) Media() (Media, bool) {
 // Load returns what the call now takes up.
 func (c *Call) Load() Load {
 	if s := &c.session; s.Live() {
-		client := &s.Legs[0]
-		_, _, peer := client.Dialog()
+		_, _, peer := s.Legs[0].Dialog()
 		return Load{Session: Session{
-			User: s.Opened.User, URI: s.URI(), Since: s.Since, Idle: s.Idle(), Codec: client.SDP().Codec, Contact: peer.Target, Hop: peer.Hop,
+			User: s.Opened.User, URI: s.URI(), Since: s.Since, Idle: s.Idle(), Codec: s.Codec(), Contact: peer.Target, Hop: peer.Hop,
 		}}
 	}
 	s := &c.state

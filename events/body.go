@@ -31,6 +31,7 @@ type SDP struct {
 	Direction string `json:"direction,omitempty"`
 
 	Codec   string       `json:"codec,omitempty"` // The payload type of the first AMR-WB format, and its packing.
+	Path    string       `json:"path,omitempty"`  // Where each stream is to be sent, for telling whether that has changed.
 	SSRC    uint32       `json:"ssrc,omitempty"`  // Of the speech, if it is stated (RFC 5576).
 	ICE     bool         `json:"ice,omitempty"`
 	Control FloorOptions `json:"control,omitzero"`

@@ -93,6 +93,7 @@ const (
 	TimerTermination    TimerName = "termination" // The 487 of a client that was not selected (TS 24.379 §11.1.1.4.2).
 	TimerRelease        TimerName = "release"     // The first leg of a staged release.
 	TimerMove           TimerName = "move"        // The next try at giving a peer new ports.
+	TimerOffer          TimerName = "offer"       // The next try of a re-INVITE on a session.
 	TimerSignal         TimerName = "signal"      // The Acknowledgement of Connect or Disconnect.
 	TimerUpgrade        TimerName = "upgrade"     // The far leg, for a deferred emergency re-INVITE.
 )

@@ -21,8 +21,8 @@ type Anchor struct {
 
 // MediaFacts are there when a node that relays media is to anchor some.
 type MediaFacts struct {
-	Sides []Ports    `json:"sides,omitempty"` // Both, or none if the ports have run out.
-	Floor FloorState `json:"floor,omitzero"`  // The last that was stored, if the media was another process's.
+	Sides []Ports     `json:"sides,omitempty"` // Both, or none if the ports have run out.
+	Floor *FloorState `json:"floor,omitempty"` // The last that was stored, if another process had the media.
 }
 
 // FloorOptions are the parameters of a floor control stream (TS 24.380 §12.1.2).

@@ -28,6 +28,13 @@ type SessionEstablished struct {
 	User     string `json:"user"`
 	Identity string `json:"identity"`
 	Terms    Terms  `json:"terms"`
+
+	AsksFloor bool `json:"asks_floor,omitempty"` // So does each REFER without SDP (TS 24.379 §6.4).
+}
+
+// SessionDescribed gives the session the client's description from which its calls start.
+type SessionDescribed struct {
+	SDP *SDP `json:"sdp"`
 }
 
 // SessionEngaged says that a call uses the session.
@@ -49,7 +56,8 @@ type ReferAnswered struct {
 
 // OfferOwed holds a re-INVITE for the client until its dialog is free. A nil Offer ends that.
 type OfferOwed struct {
-	Offer *Offer `json:"offer,omitempty"`
+	Offer *Offer    `json:"offer,omitempty"`
+	After time.Time `json:"after,omitzero"` // It has had 491, and must wait.
 }
 
 // ConnectHeld holds the Connect until the client has the answer's key (TS 24.379 §6.3.2.1.8.7).
@@ -65,7 +73,9 @@ type SignalSent struct {
 }
 
 // SignalSettled says that the last signal was acknowledged, or is given up.
-type SignalSettled struct{}
+type SignalSettled struct {
+	Acknowledged bool `json:"acknowledged,omitempty"`
+}
 
 // SessionFreed says that no call uses the session any more.
 type SessionFreed struct{}
@@ -98,6 +108,7 @@ type SignalAcknowledged struct {
 
 func (SignalAcknowledged) input() {}
 func (SessionEstablished) event() {}
+func (SessionDescribed) event()   {}
 func (SessionEngaged) event()     {}
 func (ReferAnswered) event()      {}
 func (OfferOwed) event()          {}

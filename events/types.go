@@ -27,7 +27,7 @@ var vocabulary = byName(
 
 	MediaAnchored{}, MediaShown{}, MoveDeferred{}, FloorAsked{}, CallAnsweredEarly{}, FloorChanged{},
 
-	SessionEstablished{}, SessionEngaged{}, ReferAnswered{}, OfferOwed{}, ConnectHeld{}, SignalSent{}, SignalSettled{},
+	SessionEstablished{}, SessionDescribed{}, SessionEngaged{}, ReferAnswered{}, OfferOwed{}, ConnectHeld{}, SignalSent{}, SignalSettled{},
 	SessionFreed{}, SessionEnded{},
 
 	Send{}, KeepLocation{}, Signal{},

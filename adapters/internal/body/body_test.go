@@ -46,7 +46,7 @@ func TestEverySpellingReadsAlike(t *testing.T) {
 	withInfo := func(infoPart string) string { return multipart(part(sdpType, offer), infoPart, part(listType, list)) }
 	replace := strings.ReplaceAll
 	want := events.Body{
-		SDP: &events.SDP{Text: offer, Speech: true, Codec: "96"}, Info: &events.Info{SessionType: "private"}, Recipients: []string{"sip:bob@example.org"},
+		SDP: &events.SDP{Text: offer, Speech: true, Codec: "96", Path: "invalid AddrPort invalid AddrPort invalid AddrPort "}, Info: &events.Info{SessionType: "private"}, Recipients: []string{"sip:bob@example.org"},
 	}
 	for name, c := range map[string][2]string{
 		"plain":                {mixed, plain},

@@ -80,8 +80,19 @@ func New(times Times, parties [2]Party, sequence uint16) *Floor {
 	return &Floor{times: times, Parties: parties, sequence: sequence, holder: Nobody}
 }
 
-// Holder returns who has the floor, and at what priority.
-func (f *Floor) Holder() (Side, uint8) { return f.holder, f.held.priority }
+// Heir returns whom another process should grant the floor, and at what priority: its holder, unless that has been told to stop.
+func (f *Floor) Heir() (Side, uint8) {
+	switch {
+	case f.revoked == 0:
+		return f.holder, f.held.priority
+	case f.queued == nil:
+		return Nobody, 0
+	}
+	return f.holder.other(), f.queued.priority
+}
+
+// Inactive reports whether T4 has run out, and the floor has been idle since.
+func (f *Floor) Inactive() bool { return f.watched && f.holder == Nobody && !f.running(inactivity) }
 
 // Sequence returns the last Message Sequence Number.
 func (f *Floor) Sequence() uint16 { return f.sequence }
@@ -168,7 +179,7 @@ func (f *Floor) request(from Side, c claim, now time.Time) {
 		}
 		f.enqueue(from, c)
 	case f.queued == nil && !f.Parties[from].Queueing:
-		f.deny(from, denyTaken, "another has the floor")
+		f.deny(from, DenyTaken, "another has the floor")
 	default:
 		f.enqueue(from, c)
 	}

@@ -10,7 +10,7 @@ import (
 
 // The causes of Floor Deny (§8.2.6.2) and Floor Revoke (§8.2.10.2).
 const (
-	denyTaken       = 1
+	DenyTaken       = 1
 	denyReceiveOnly = 5
 
 	revokeTooLong      = 2

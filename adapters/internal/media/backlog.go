@@ -39,6 +39,23 @@ func (b *Bridge) deliver(to *side, stream int, data []byte) bool {
 	return true
 }
 
+// yields reports whether a party may ask for the floor. For a callee who is still
+// hearing the backlog the caller still has it, and only an emergency cuts that short.
+func (b *Bridge) yields(s *side) bool {
+	if s.index == 1 && s.Emergency {
+		b.backlog = backlog{}
+	}
+	return s.index == 0 || !b.backlog.playing
+}
+
+// natWait is how long the backlog waits for a callee behind NAT to show where it is.
+func (s *side) natWait() time.Duration {
+	if p := &s.paths[speech]; p.trust == unheard && !s.inside() && s.behindNAT(p) {
+		return 500 * time.Millisecond
+	}
+	return 0
+}
+
 // restart forgets floor control messages that no speech has followed.
 func (q *backlog) restart() {
 	if !q.hasWords {
@@ -46,11 +63,11 @@ func (q *backlog) restart() {
 	}
 }
 
-// release starts to play from the first word, and reports whether there is one.
-func (q *backlog) release(now time.Time) bool {
+// release has the first word played at a time, and reports whether there is one.
+func (q *backlog) release(at time.Time) bool {
 	if q.restart(); q.hasWords {
 		first := slices.IndexFunc(q.packets, func(p heldPacket) bool { return p.stream == speech })
-		q.playing, q.delay = true, now.Sub(q.packets[first].at)
+		q.playing, q.delay = true, at.Sub(q.packets[first].at)
 	}
 	return q.playing
 }

@@ -3,6 +3,7 @@ package media
 import (
 	"bytes"
 	"net/netip"
+	"slices"
 	"sync"
 	"time"
 
@@ -14,7 +15,8 @@ import (
 const (
 	rtpHeader, rtcpHeader = 12, 8
 
-	earlyMax = 4 // Floor control datagrams kept for a peer whose SDP is still on its way.
+	// A peer may send as it answers, so this many datagrams of each stream are kept until its SDP is stored.
+	earlyMax = 4
 )
 
 // Listener hears from a bridge.
@@ -71,22 +73,58 @@ func (b *Bridge) Follow(plan aggregates.Media) {
 	}
 	for i := range b.sides {
 		s := &b.sides[i]
-		s.bridge, s.index = b, i
 		s.follow(plan.Sides[i], learnt[i])
 		s.ports.user.Store(s)
 	}
 	b.started = true
+	early := [2][]datagram{b.learnEarly(&b.sides[0]), b.learnEarly(&b.sides[1])}
 	b.followFloor(joins, now)
-	for i := range b.sides {
-		if s := &b.sides[i]; s.SDP != nil {
-			for _, d := range s.early {
-				if d.from == s.paths[control].stated || s.inside() {
-					b.take(s, control, d.data, d.from)
-				}
-			}
-			s.early = nil
+	for i, all := range early {
+		for _, d := range all {
+			b.take(&b.sides[i], control, d.data, d.from)
 		}
 	}
+}
+
+// learnEarly finds the peer among the senders of what came before its SDP, and returns the floor control of that.
+func (b *Bridge) learnEarly(s *side) (floorControl []datagram) {
+	if s.SDP == nil {
+		return nil
+	}
+	for _, d := range s.early {
+		switch {
+		case isSTUN(d.data):
+			b.check(s, d.stream, d.data, d.from)
+		case !s.mayLatch(d.data, d.from):
+		case d.stream == control:
+			s.admits(d.stream, d.from)
+			floorControl = append(floorControl, d)
+		default:
+			s.admits(d.stream, d.from)
+		}
+	}
+	s.early = nil
+	return floorControl
+}
+
+func (s *side) keepEarly(stream int, data []byte, from netip.AddrPort) {
+	kept, oldest := 0, 0
+	for i, d := range slices.Backward(s.early) {
+		if d.stream == stream && isSTUN(d.data) == isSTUN(data) {
+			kept, oldest = kept+1, i
+		}
+	}
+	if kept >= earlyMax {
+		s.early = slices.Delete(s.early, oldest, oldest+1)
+	}
+	s.early = append(s.early, datagram{stream, bytes.Clone(data), from})
+}
+
+func wellFormed(data []byte) bool { return len(data) >= rtcpHeader && data[0]>>6 == 2 }
+
+// mayLatch lets anything open a way through a NAT, but only from the peer's own host. A stranger must at least send RTP.
+func (s *side) mayLatch(data []byte, from netip.AddrPort) bool {
+	return wellFormed(data) || from.Addr() == s.signaller
 }
 
 // Close gives the ports back.
@@ -111,22 +149,22 @@ func (b *Bridge) Close() {
 func (b *Bridge) receive(s *side, stream int, data []byte, from netip.AddrPort) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
-	switch {
-	case b.closed:
-	case isSTUN(data):
+	if b.closed {
+		return
+	}
+	if s.SDP == nil {
+		s.keepEarly(stream, data, from)
+	}
+	if isSTUN(data) {
 		b.check(s, stream, data, from)
-	case s.SDP != nil:
+	} else if s.SDP != nil {
 		b.take(s, stream, data, from)
-	case stream == control:
-		s.early = append(s.early[max(len(s.early)+1-earlyMax, 0):], datagram{bytes.Clone(data), from})
 	}
 }
 
 // take handles a packet for a side whose peer is described. For speech it allocates nothing.
 func (b *Bridge) take(s *side, stream int, data []byte, from netip.AddrPort) {
-	// Anything can open a way through a NAT, but only from the peer's own host. A stranger must at least send RTP.
-	wellFormed := len(data) >= rtcpHeader && data[0]>>6 == 2
-	if !wellFormed && from.Addr() != s.signaller {
+	if !s.mayLatch(data, from) {
 		return
 	}
 	ok, learnt := s.admits(stream, from)
@@ -136,14 +174,14 @@ func (b *Bridge) take(s *side, stream int, data []byte, from netip.AddrPort) {
 	far := &b.sides[1-s.index]
 	switch {
 	case stream == control:
-		if ok && wellFormed {
+		if ok && wellFormed(data) {
 			b.control(s, data)
 		}
 		return
-	case !ok || !wellFormed:
+	case !ok || !wellFormed(data):
 		ok = false
 	case data[1] >= 192 && data[1] <= 223: // RTCP, which may share the port of the speech (RFC 5761 §4).
-		ok = far.send(stream, data)
+		ok = (stream == rtcp || s.multiplexes && far.multiplexes) && far.send(stream, data)
 	default:
 		ok = stream == speech && len(data) >= rtpHeader && b.hears(s, data) && far.listens() && b.deliver(far, speech, data)
 	}

@@ -19,8 +19,9 @@ func (b *Bridge) followFloor(calleeJoins bool, now time.Time) {
 	caller, callee := &b.sides[0], &b.sides[1]
 	defer b.flush(now)
 	waited := calleeJoins && b.floor != nil
-	resumes := calleeJoins && b.backlog.release(now)
-	if b.plan.Session || !caller.hasFloor() && !callee.hasFloor() || caller.SDP == nil {
+	resumes := calleeJoins && b.backlog.release(now.Add(callee.natWait()))
+	// A caller who was answered early has been promised floor control, whatever the callee says.
+	if b.plan.Session || !caller.hasFloor() || !callee.hasFloor() && !b.plan.Buffers {
 		if b.floor != nil { // It has been negotiated away, and may come back.
 			b.recorded.Sequence, b.floor = b.floor.Sequence(), nil
 		}
@@ -39,6 +40,7 @@ func (b *Bridge) followFloor(calleeJoins bool, now time.Time) {
 	for i := range b.sides {
 		if asked := b.sides[i].Asked; asked > b.asked[i] {
 			b.asked[i] = asked
+			b.yields(&b.sides[i])
 			b.floor.Imply(floor.Side(i), now)
 		}
 	}
@@ -86,24 +88,31 @@ func (b *Bridge) hears(s *side, packet []byte) bool {
 // control takes a datagram on a floor control port. A session answers for itself, and passes floor control on.
 func (b *Bridge) control(s *side, data []byte) {
 	now := b.relay.Now()
-	if !s.allows(now) {
-		return
-	}
 	for m := range mcpt.Parse(data) {
+		if !s.allows(now) {
+			return
+		}
 		switch reason, stated := m.Number(mcpt.ReasonCode); {
 		case m.Type == mcpt.Acknowledgement && b.plan.Session && s.index == 0 && stated:
 			b.signal(events.SignalAcknowledged{Reason: reason})
 		case m.ForSession():
 		case b.plan.Session:
 			b.say(&b.sides[1-s.index], m)
-		case b.floor != nil && s.hasFloor():
+		case b.floor == nil || !s.hasFloor():
+		case m.Type == mcpt.FloorRequest && !b.yields(s):
+			b.say(s, mcpt.Message{Type: mcpt.FloorDeny, Fields: []mcpt.Field{mcpt.Number(mcpt.RejectCause, floor.DenyTaken)}})
+		default:
 			b.floor.Receive(floor.Side(s.index), m, now)
 			b.flush(now)
 		}
-		if !s.allows(now) { // A datagram can hold a hundred.
-			return
-		}
 	}
+}
+
+// Unused reports whether the floor is still idle after its inactivity time.
+func (b *Bridge) Unused() bool {
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	return b.floor != nil && b.floor.Inactive()
 }
 
 // Signal sends a session's client Connect or Disconnect.
@@ -124,7 +133,11 @@ func (b *Bridge) say(to *side, m mcpt.Message) {
 	if m.Type == mcpt.FloorTaken && to.index == 1 {
 		b.backlog.restart()
 	}
-	b.deliver(to, control, b.scratch)
+	if m.Type == mcpt.FloorTaken || m.Type == mcpt.FloorIdle {
+		b.deliver(to, control, b.scratch)
+	} else { // An answer does not wait behind speech.
+		to.send(control, b.scratch)
+	}
 }
 
 // flush carries out what floor control has decided, and sets the alarm for its next timer.
@@ -143,7 +156,7 @@ func (b *Bridge) flush(now time.Time) {
 		}
 		f.Out, f.Changes, f.Unused = f.Out[:0], f.Changes[:0], false
 		state.Sequence = f.Sequence()
-		if holder, priority := f.Holder(); holder != floor.Nobody {
+		if holder, priority := f.Heir(); holder != floor.Nobody {
 			state.Holder, state.Priority = b.sides[holder].Leg, priority
 		}
 	}

@@ -108,8 +108,41 @@ func TestPacketsPassUnchanged(t *testing.T) {
 	report := []byte("\x80\xc9\x00\x01ssrc")
 	want(t, r.send(b, 0, 0, "198.51.100.1:4000", packet)+string(r.last), bobAt+string(packet))
 	want(t, r.send(b, 1, 1, "198.51.100.2:4001", report)+string(r.last), "198.51.100.1:4009"+string(report))
-	want(t, r.send(b, 1, 0, bobAt, report), "198.51.100.1:4000") // rtcp-mux.
+	want(t, r.send(b, 1, 0, bobAt, report), "") // It could as well be speech, passing the floor by.
 	want(t, r.send(b, 1, 1, "198.51.100.2:4001", packet)+r.send(b, 1, 0, bobAt, []byte("no RTP, though long enough")), "")
+}
+
+func TestMultiplexedRTCP(t *testing.T) {
+	r, report := newRig(8), []byte("\x80\xc9\x00\x01ssrc")
+	b := r.call(peer("alice", "198.51.100.1:4000", "198.51.100.1", "a=rtcp-mux"), peer("bob", bobAt, "198.51.100.2", "a=rtcp-mux"))
+	want(t, r.send(b, 1, 0, bobAt, report), "198.51.100.1:4000")
+}
+
+func TestAStrangerCannotStandInForAPeerBehindNoNAT(t *testing.T) {
+	for _, signalling := range []string{"198.51.100.1", "a-proxy"} {
+		r := newRig(8)
+		want(t, r.reaches(r.call(peer("alice", "198.51.100.1:4000", signalling, ""), bob), "203.0.113.66:4000"), "false 198.51.100.1:4000")
+	}
+}
+
+func TestCalleeWhoSendsAsItAnswers(t *testing.T) {
+	check := stun.MustBuild(stun.TransactionID, stun.BindingRequest, stun.NewUsername("ours:carol"), stun.NewShortTermIntegrity("secret")).Raw
+	for _, early := range [][]byte{packet, check} {
+		r, carol := newRig(8), peer("carol", "10.0.0.8:4000", "203.0.113.5", "")
+		b := r.call(bob, aggregates.MediaSide{Anchor: carol.Anchor})
+		r.send(b, 1, 0, "203.0.113.5:61000", early)
+		b.Follow(aggregates.Media{Sides: [2]aggregates.MediaSide{bob, carol}})
+		want(t, r.send(b, 0, 0, bobAt, packet), "203.0.113.5:61000")
+	}
+}
+
+func TestFloorControlIsRationed(t *testing.T) {
+	r, answered := newRig(8), 0
+	b := talking(r, peer("bob", bobAt, "198.51.100.2", withFloor))
+	for range 2 * controlBurst {
+		answered += strings.Count(r.send(b, 1, control, "198.51.100.2:4002", []byte("\x80\xcc\x00\x02ssrcMCPT")), ":")
+	}
+	want(t, fmt.Sprint(answered), fmt.Sprint(controlBurst))
 }
 
 func TestSourceBehindNAT(t *testing.T) {
@@ -124,12 +157,12 @@ func TestSourceBehindNAT(t *testing.T) {
 	want(t, r.reaches(b, "203.0.113.9:62000"), "true 203.0.113.9:62000")
 }
 
-func TestThePeerDisplacesAStrangerWhoWasFirst(t *testing.T) {
+func TestTheStatedAddressDisplacesAGuess(t *testing.T) {
 	r := newRig(8)
 	b := r.call(peer("alice", "198.51.100.1:4000", "198.51.100.1", ""), bob)
-	r.reaches(b, "203.0.113.66:4000")
+	want(t, r.reaches(b, "198.51.100.1:4444"), "true 198.51.100.1:4444")
 	want(t, r.reaches(b, "198.51.100.1:4000"), "true 198.51.100.1:4000")
-	want(t, r.reaches(b, "203.0.113.66:4000"), "false 198.51.100.1:4000")
+	want(t, r.reaches(b, "198.51.100.1:4444"), "false 198.51.100.1:4000")
 }
 
 func TestAPortsPreviousUserIsNotLatched(t *testing.T) {

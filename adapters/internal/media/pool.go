@@ -131,7 +131,7 @@ func (r *Relay) Open(wishes [2]Wish, urgent bool, listener Listener) *Bridge {
 	}
 	b := &Bridge{relay: r, listener: listener}
 	for i, wish := range wishes {
-		b.sides[i].ports, b.sides[i].host = r.reclaim(wish.Before), wish.Before.Host
+		b.sides[i] = side{bridge: b, index: i, ports: r.reclaim(wish.Before), host: wish.Before.Host}
 	}
 	for i, wish := range wishes {
 		if s := &b.sides[i]; s.ports == nil {

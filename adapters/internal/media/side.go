@@ -15,6 +15,8 @@ import (
 // A peer's floor control messages and connectivity checks beyond this are dropped, so that it cannot fill the log.
 const controlRate, controlBurst = 50, 200
 
+var carrierNAT = netip.MustParsePrefix("100.64.0.0/10") // RFC 6598.
+
 // trust is how sure we are that a source is the peer. A source gives way only to a surer one.
 type trust int
 
@@ -41,18 +43,20 @@ type side struct {
 	host   string
 
 	aggregates.MediaSide
-	peerUfrag string
-	signaller netip.Addr
-	lines     [2]uint8 // The numbers of its m= lines for speech and floor control.
-	paths     [streams]path
+	peerUfrag   string
+	multiplexes bool
+	signaller   netip.Addr
+	lines       [2]uint8 // The numbers of its m= lines for speech and floor control.
+	paths       [streams]path
 
 	allowance *rate.Limiter
-	early     []datagram // Floor control that came before the peer's SDP.
+	early     []datagram // The last that came before the peer's SDP.
 }
 
 type datagram struct {
-	data []byte
-	from netip.AddrPort
+	stream int
+	data   []byte
+	from   netip.AddrPort
 }
 
 func (s *side) inside() bool { return s.Hop == events.Inside }
@@ -60,6 +64,9 @@ func (s *side) inside() bool { return s.Hop == events.Inside }
 // follow takes the side's part of a new plan. A source that was learnt stays while the peer names the same addresses.
 func (s *side) follow(plan aggregates.MediaSide, learnt [streams]string) {
 	before := s.MediaSide
+	if plan.Hop == events.Inside && plan.Leg != before.Leg { // What a session has kept is from its last call.
+		s.early = nil
+	}
 	if s.MediaSide = plan; plan.SDP == before.SDP && plan.Hop == before.Hop {
 		return
 	}
@@ -75,6 +82,7 @@ func (s *side) follow(plan aggregates.MediaSide, learnt [streams]string) {
 	signaller, _ := netip.ParseAddrPort(cmp.Or(plan.Hop.Flow, plan.Hop.Remote)) // Invalid for a name, or a proxy.
 	moved := s.signaller != signaller.Addr()
 	s.signaller, s.peerUfrag = signaller.Addr(), described.Ufrag()
+	s.multiplexes = described.Multiplexes()
 	s.lines[0], s.lines[1] = described.Lines()
 
 	var addresses [streams]netip.AddrPort
@@ -108,12 +116,23 @@ func (s *side) admits(stream int, from netip.AddrPort) (ok, learnt bool) {
 		t = stated
 	case s.inside(), s.ports.barred(from, s.User):
 		return false, false
-	case s.Forked && s.signaller == p.stated.Addr(): // The peer is behind no NAT, so this is a client that lost.
+	case s.Forked && !s.behindNAT(p): // It is a client that lost.
 		return false, false
 	case from.Addr() == p.stated.Addr(), from.Addr() == s.signaller:
 		t = sameHost
+	case !s.behindNAT(p):
+		return false, false
 	}
 	return s.latch(p, from, t)
+}
+
+// behindNAT reports whether the peer's packets may come from another host than its SDP names. Through a proxy, only the kind of address tells.
+func (s *side) behindNAT(p *path) bool {
+	ip := p.stated.Addr()
+	if s.signaller.IsValid() {
+		return s.signaller != ip
+	}
+	return !ip.IsGlobalUnicast() || ip.IsPrivate() || carrierNAT.Contains(ip)
 }
 
 func (s *side) latch(p *path, from netip.AddrPort, t trust) (ok, learnt bool) {

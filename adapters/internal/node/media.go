@@ -110,7 +110,9 @@ func (a *actor) factsOfLostMedia() (*events.MediaFacts, error) {
 		return nil, err
 	}
 	facts := a.reclaimMedia()
-	facts.Floor, _ = last.Input.(events.FloorState)
+	if state, stored := last.Input.(events.FloorState); stored {
+		facts.Floor = &state
+	}
 	return facts, nil
 }
 
@@ -129,6 +131,12 @@ func (a *actor) steer(r *events.Record) {
 	} else {
 		a.closeBridge()
 	}
+}
+
+// outdated reports whether an input says that the floor is unused, and has waited for the log until that is no longer so.
+func (a *actor) outdated(d delivery) bool {
+	_, unused := d.input.(events.FloorUnused)
+	return unused && (a.bridge == nil || !a.bridge.Unused())
 }
 
 func (a *actor) closeBridge() {

@@ -27,7 +27,7 @@ var errNotMine = errors.New("the input is not this call's")
 func (a *actor) take(d delivery) bool {
 	n := a.node
 	switch {
-	case a.absorbs(d):
+	case a.absorbs(d), a.outdated(d):
 		a.conclude(d, nil, nil)
 	case a.call != nil && a.wire.crowded(a.call) && !n.allowance.covers(d, n.World.Now()):
 		n.turnAway(d, overAllowance)

@@ -59,7 +59,7 @@ func (a *actor) attend(d delivery, waiting bool) time.Time {
 	case a.stalled():
 	case !claimAt.IsZero() && !now.Before(claimAt):
 		a.claim()
-	case waiting && (!d.fromNetwork() && a.absorbs(d) || a.pass(d)):
+	case waiting && (!d.fromNetwork() && a.absorbs(d) || a.outdated(d) || a.pass(d)):
 		a.pop()
 	case waiting:
 		a.stalledUntil = n.now().Add(passRetry)

@@ -19,6 +19,8 @@ func (s *Session) Summary() *events.SDP {
 		if slices.Contains(speech.parameters(d.Codec), "octet-align=1") {
 			d.Codec += " octet-aligned"
 		}
+		at, rtcp, floor := s.Addresses()
+		d.Path = at.String() + " " + rtcp.String() + " " + floor.String() + " " + s.Ufrag()
 		ssrc, _ := speech.lines.value("a=ssrc:")
 		ssrc, _, _ = strings.Cut(ssrc, " ")
 		d.SSRC = number(ssrc, 32)
@@ -64,6 +66,13 @@ func (m stream) parameters(format string) (all []string) {
 // splitParameters takes colons, as the grammar of TS 24.380 has it, and semicolons, as clients do.
 func splitParameters(value string) []string {
 	return strings.FieldsFunc(value, func(r rune) bool { return strings.ContainsRune(":; \t", r) })
+}
+
+// Multiplexes reports whether RTCP may come on the port of the speech, and can be told from it (RFC 5761 §4).
+func (s *Session) Multiplexes() bool {
+	m := s.find(stream.isSpeech)
+	return m != nil && slices.Contains(m.lines.values("a=rtcp-mux"), "") &&
+		!slices.ContainsFunc(m.formats, func(format string) bool { return number(format, 8) >= 64 && number(format, 8) < 96 })
 }
 
 // Ufrag returns the ICE username fragment, or "".

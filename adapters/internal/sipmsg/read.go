@@ -59,7 +59,7 @@ func Read(data []byte, source events.Hop) (input events.Input, kept []byte) {
 		kept = head // What could not be read may hide a credential.
 	}
 	if m.Status == 0 && m.Method == events.MethodRefer && r.referral() {
-		kept = head
+		kept = nil
 	}
 	if m.ListID = ""; m.Refer != nil && r.problem != "" {
 		return r.malformed(len(data)), nil

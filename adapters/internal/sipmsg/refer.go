@@ -13,7 +13,7 @@ import (
 )
 
 // referral reads what a REFER asks for, once its body is read. It reports whether a
-// URI in the list holds a credential, which cannot be blanked where it stands.
+// URI holds a credential, which cannot be blanked where it stands.
 func (r *reader) referral() (secret bool) {
 	m := &r.message
 	m.Refer = new(events.Referral)
@@ -34,7 +34,12 @@ func (r *reader) referral() (secret bool) {
 		call.Recipients = append(call.Recipients, uri)
 	}
 
-	target, err := sipuri.ParseAddress(r.one("Refer-To"))
+	referTo := r.one("Refer-To")
+	if _, headers, has := strings.Cut(referTo, "?"); has {
+		_, hidden := new(reader).embedded(headers) // Nothing else in them is used.
+		secret = secret || hidden
+	}
+	target, err := sipuri.ParseAddress(referTo)
 	if err != nil {
 		return secret // It then names no list, for which TS 24.379 has a refusal.
 	}
@@ -68,7 +73,10 @@ func (r *reader) embedded(headers string) (_ events.Content, secret bool) {
 		name, value, _ := strings.Cut(pair, "=")
 		name, value = unescape(name), unescape(value)
 		if strings.EqualFold(name, "body") {
-			content = []byte(value)
+			if content != nil {
+				r.fail(400, "a URI of the list has two bodies")
+			}
+			content = append(content, value...)
 		} else if sipuri.IsToken(name) {
 			rows = append(rows, name+": "+strings.NewReplacer("\r", " ", "\n", " ").Replace(value)+"\r\n"...)
 		}

@@ -54,10 +54,11 @@ func TestCredentialInAReferredURI(t *testing.T) {
 		"body=" + escaped("<mcpttinfo><mcptt-Params><mcptt-access-token><mcpttString>hush</mcpttString></mcptt-access-token></mcptt-Params></mcpttinfo>"),
 		"Authorization=" + escaped("Bearer hush"),
 	} {
-		input, kept := referTo("<cid:a%20b@h>", headers)
-		stored, _ := (&events.Record{Input: input, Received: []byte(kept)}).Encode()
-		if _, read := input.(events.RequestReceived); !read || strings.Contains(string(stored), "hush") {
-			t.Errorf("stored:\n%s", stored)
+		for _, c := range [][2]string{{"<cid:a%20b@h>", headers}, {"<cid:a%20b@h>", headers + "&amp;body=%20"}, {"<sip:c@h;method=BYE?" + headers + ">", ""}} {
+			input, kept := referTo(c[0], c[1])
+			if stored, err := (&events.Record{Input: input, Received: []byte(kept)}).Encode(); err != nil || strings.Contains(string(stored), "hush") {
+				t.Errorf("%v, with:\n%s", err, stored)
+			}
 		}
 	}
 }

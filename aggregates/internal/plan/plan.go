@@ -47,9 +47,9 @@ func Anchor(s *step.Step, before *events.MediaAnchored) (e events.MediaAnchored)
 		e.Sides[i] = events.Anchor{Ports: ports, Ufrag: secret[:8], Password: secret[8:40]}
 	}
 	if before != nil {
-		e.Floor = s.Facts.Media.Floor
-		if int16(e.Floor.Sequence-before.Floor.Sequence) <= 0 { // The last process stored nothing.
-			e.Floor = before.Floor
+		e.Floor = before.Floor
+		if stored := s.Facts.Media.Floor; stored != nil && int16(stored.Sequence-before.Floor.Sequence) >= 0 { // Else the last process stored nothing.
+			e.Floor = *stored
 		}
 		e.Floor.Sequence += sequenceMargin
 	}

@@ -11,7 +11,7 @@ func Response(s *step.Step, request *events.Message, r events.Refusal) *events.M
 	m := &events.Message{Status: r.Status}
 	m.Warnings = []events.Warning{s.Warn(r)}
 	switch r.Rule {
-	case MayNotDeclareEmergency.Rule: // TS 24.379 §6.3.3.1.14.
+	case MayNotDeclareEmergency.Rule, NoCallToUpgrade.Rule: // TS 24.379 §6.3.3.1.14.
 		m.Info = &events.Info{Emergency: new(false), Alert: new(false)}
 	case MayNotCancelEmergency.Rule:
 		m.Info = &events.Info{Emergency: new(true)}

@@ -26,6 +26,7 @@ var (
 	NoCallToRelease = refusal("no-call-to-release", "TS 24.379 §6.3.2.1.7", 481, "Refer-To names no call on this session")
 	SessionInUse    = refusal("session-in-use", "TS 24.380 §9.3.2", 486, "another call uses the pre-established session")
 	ModifiedInUse   = refusal("session-in-use", "TS 24.379 §8.3.1", 488, "a call uses the pre-established session")
+	NoCallToUpgrade = refusal("no-call-to-upgrade", "TS 24.379 §11.1.1.4.3", 403, "no call uses the pre-established session")
 	NotOwnSession   = events.Refusal{
 		Rule: "not-own-session", Clause: "RFC 4538 §4", Status: 403, Warning: 100, Text: "function not allowed due to another user's session",
 	}

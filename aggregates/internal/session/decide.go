@@ -24,7 +24,7 @@ func (s *Session) Decide(st *step.Step, input events.Input) bool {
 	if !d.take(input) {
 		return false
 	}
-	if offer := d.owed; offer != nil && d.client().CanOffer(st.Now) {
+	if offer := d.owed.Offer; offer != nil && d.owed.After.IsZero() && d.client().CanOffer(st.Now) {
 		st.Record(events.OfferOwed{})
 		d.client().Reinvite(st, *offer)
 	}
@@ -87,13 +87,13 @@ func (d *decision) request(in *events.RequestReceived) bool {
 	case l == nil:
 		return false
 	case m.Method == events.MethodAck:
-		if _, answers := l.TakeAck(d.s, m); answers && m.SDP != nil {
-			d.s.Record(events.MediaDescribed{Leg: l.ID, SDP: m.SDP})
+		if _, answers := l.TakeAck(d.s, m); answers {
+			d.takeAnswer(l, m.SDP)
 		}
 	case m.Method == events.MethodCancel:
 		d.cancel(l, in)
 	case m.Method == events.MethodInfo && l == d.call():
-		d.informed(in)
+		d.inform(in)
 	default:
 		d.inDialog(l, in)
 	}
@@ -134,19 +134,18 @@ func (d *decision) establish(in *events.RequestReceived) {
 		d.client().Respond(d.s, invite.Transaction, rules.Response(d.s, m, refusal))
 		return
 	}
-	d.s.Record(events.SessionEstablished{User: r.Caller.ID, Identity: r.Caller.Identity, Terms: r.Terms})
+	d.s.Record(events.SessionEstablished{User: r.Caller.ID, Identity: r.Caller.Identity, Terms: r.Terms, AsksFloor: m.SDP.ImplicitRequest})
 	d.s.Record(plan.Anchor(d.s, nil))
-	d.s.Record(events.MediaDescribed{Leg: events.CallerLeg, SDP: m.SDP})
+	d.describe(d.client(), m.SDP)
 	d.client().Respond(d.s, invite.Transaction, d.accepting(d.client(), events.Content{}, m.SDP.ImplicitRequest))
 }
 
 // toward returns the description that a leg's peer is shown. Towards a call, the session has its client's floor options.
 func (d *decision) toward(l *leg.Leg) *events.SDP {
-	how := events.Showing{Mirror: true}
-	if l.ID != events.CallerLeg {
-		how.For = &d.client().SDP().Control
+	if l.ID == events.CallerLeg {
+		return plan.Shown(d.standing, events.Showing{Mirror: true})
 	}
-	return plan.Shown(l.SDP(), how)
+	return plan.Shown(l.SDP(), events.Showing{Mirror: true, For: &d.standing.Control})
 }
 
 // accepting returns a 200 with the session's description.
@@ -192,6 +191,8 @@ func (d *decision) timer(l *leg.Leg, t events.Timer) {
 	switch t.Name {
 	case events.TimerSignal:
 		d.unacknowledged()
+	case events.TimerOffer:
+		d.s.Record(events.OfferOwed{Offer: d.owed.Offer})
 	case events.TimerResponse:
 		d.outcome(l, l.ResponseOverdue(d.s, t))
 	case events.TimerAck, events.TimerPrack:

@@ -10,28 +10,53 @@ import (
 // the far end. Any other is about media, which the session has on both sides, and ends here.
 func (d *decision) modify(l *leg.Leg, in *events.RequestReceived) {
 	m, far := &in.Request, d.across(l)
-	changes := m.SDP != nil && m.SDP.Text != l.SDP().Text
+	offers, ofClient := m.SDP != nil, l == d.client()
+	alters := offers && ofClient && (m.SDP.Path != l.SDP().Path || m.SDP.Codec != d.standing.Codec)
 	passes := m.Method == events.MethodInvite && m.Info != nil && far != nil
 	switch conflict, conflicts := l.Conflict(); {
 	case m.Method == events.MethodUpdate && m.SDP == nil:
 		l.Answer(d.s, in, &events.Message{Status: 200})
 	case conflicts:
 		l.Refuse(d.s, in, conflict)
-	case changes && !m.SDP.Speech:
+	case l.SDP() == nil: // The call's answer is still on its way.
+		l.Refuse(d.s, in, rules.Glare)
+	case offers && !m.SDP.Speech:
 		l.Refuse(d.s, in, rules.NoSpeechInUpdate)
-	case changes && l == d.client() && !m.SDP.Floor:
+	case offers && ofClient && !m.SDP.Floor:
 		l.Refuse(d.s, in, rules.NoFloorStream.At("8.3.2").Refusal)
-	case changes && l == d.client() && far != nil && !passes:
+	case far != nil && (alters || offers && ofClient && !passes && m.SDP.Direction != d.standing.Direction):
 		l.Refuse(d.s, in, rules.ModifiedInUse)
+	case far == nil && m.Info != nil && (isTrue(m.Info.Emergency) || isTrue(m.Info.Alert)):
+		l.Refuse(d.s, in, rules.NoCallToUpgrade)
 	case passes && !far.CanOffer(d.s.Now):
 		l.Refuse(d.s, in, rules.Glare)
 	case passes:
 		d.pass(l, far, in)
 	default:
-		if changes {
-			d.s.Record(events.MediaDescribed{Leg: l.ID, SDP: m.SDP})
+		if offers && (far == nil || !ofClient) && m.SDP.Text != l.SDP().Text {
+			d.describe(l, m.SDP)
 		}
 		l.Answer(d.s, in, d.accepting(l, events.Content{}, false))
+	}
+}
+
+// describe puts a peer's offer into effect.
+func (d *decision) describe(l *leg.Leg, offer *events.SDP) {
+	if d.s.Record(events.MediaDescribed{Leg: l.ID, SDP: offer}); l == d.client() {
+		d.s.Record(events.SessionDescribed{SDP: offer})
+	}
+}
+
+// takeAnswer follows a peer's answer. Of the client's only the addresses count: the rest is for one call.
+func (d *decision) takeAnswer(l *leg.Leg, answer *events.SDP) {
+	switch {
+	case answer == nil || !answer.Speech:
+	case l != d.client():
+		d.s.Record(events.MediaDescribed{Leg: l.ID, SDP: answer})
+	case answer.Floor && answer.Path != l.SDP().Path:
+		moved := *answer
+		moved.Control, moved.Direction = d.standing.Control, d.standing.Direction
+		d.s.Record(events.MediaDescribed{Leg: l.ID, SDP: &moved})
 	}
 }
 
@@ -48,12 +73,12 @@ func (d *decision) pass(from, to *leg.Leg, in *events.RequestReceived) {
 	pending := from.Keep(d.s, in, d.Opened.Terms.Session)
 	from.Trying(d.s, pending)
 	content := events.Content{Priority: m.Priority, Body: m.Body}
-	if content.SDP = d.toward(to); from != d.client() {
-		content.Asserted = m.Asserted
-	}
-	if m.SDP != nil {
-		d.s.Record(events.MediaDescribed{Leg: from.ID, SDP: m.SDP})
-		content.SDP.Show.Request = m.SDP.ImplicitRequest
+	content.SDP = d.toward(to)
+	content.SDP.Show.Request = m.SDP != nil && m.SDP.ImplicitRequest
+	if from != d.client() {
+		if content.Asserted = m.Asserted; m.SDP != nil {
+			d.describe(from, m.SDP)
+		}
 	}
 	to.Reinvite(d.s, events.Offer{Content: content, For: pending.Transaction})
 }
@@ -61,8 +86,8 @@ func (d *decision) pass(from, to *leg.Leg, in *events.RequestReceived) {
 // modified handles the final response to a re-INVITE or UPDATE of ours.
 func (d *decision) modified(l *leg.Leg, o *leg.Outcome) {
 	response, offered := &o.Response, o.Offer.Content
-	if sdp := response.SDP; response.Status < 300 && sdp != nil && sdp.Speech && (sdp.Floor || l != d.client()) {
-		d.s.Record(events.MediaDescribed{Leg: l.ID, SDP: sdp})
+	if response.Status < 300 {
+		d.takeAnswer(l, response.SDP)
 	}
 	passed := events.Content{Warnings: response.Warnings, RetryAfter: response.RetryAfter, Body: events.Body{Info: response.Info}}
 	switch asker := d.Leg(o.Offer.For.Leg); {

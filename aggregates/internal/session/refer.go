@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/mcptt/mcptt/aggregates/internal/call"
 	"github.com/mcptt/mcptt/aggregates/internal/leg"
@@ -45,8 +46,8 @@ func (d *decision) checkRefer(m *events.Message) (events.Refusal, bool) {
 	case release == "":
 		return rules.SessionInUse, d.call() != nil
 	}
-	// Until Connect, a caller knows no identity for the call that it wants to give up.
-	return rules.NoCallToRelease, d.call() == nil || d.connected && !strings.EqualFold(release, d.identity(d.use.Leg))
+	// Until it has had Connect, a client knows no identity for the call that it wants to leave.
+	return rules.NoCallToRelease, d.call() == nil || d.informed && !strings.EqualFold(release, d.identity(d.use.Leg))
 }
 
 // namedBy takes the tags of Target-Dialog in either order: clients differ on whose is "local".
@@ -81,9 +82,12 @@ func (d *decision) dial(in *events.RequestReceived) {
 	if content.Parts = slices.Concat(content.Parts, m.Parts); len(m.Priority) > 0 {
 		content.Priority = m.Priority
 	}
-	offer := cmp.Or(content.SDP, d.client().SDP())
+	offer, asksFloor := d.standing, d.Opened.AsksFloor
+	if content.SDP != nil {
+		offer, asksFloor = content.SDP, content.SDP.ImplicitRequest
+	}
 	content.SDP = plan.Shown(offer, events.Showing{
-		OneCodec: true, Request: offer.ImplicitRequest, NoFloor: offer.Control.Off, For: &offer.Control,
+		OneCodec: true, Request: asksFloor, NoFloor: offer.Control.Off, For: &offer.Control,
 	})
 
 	d.s.Record(events.LegOpened{
@@ -128,8 +132,8 @@ func (d *decision) answered(ok *events.Message) {
 	}
 }
 
-// informed takes the INFO that says what became of an alert.
-func (d *decision) informed(in *events.RequestReceived) {
+// inform takes the INFO that says what became of an alert.
+func (d *decision) inform(in *events.RequestReceived) {
 	d.call().Answer(d.s, in, &events.Message{Status: 200})
 	d.confirm(in.Request.Info)
 }
@@ -153,7 +157,8 @@ func (d *decision) confirmed(o *leg.Outcome) {
 	case d.call() == nil:
 	case o.Response.Status == rules.Glare.Status && offer.Retries < triesMax:
 		offer.Retries++
-		d.s.Record(events.OfferOwed{Offer: &offer})
+		wait := time.Duration(d.s.Between(0, 200)) * 10 * time.Millisecond // RFC 3261 §14.1.
+		d.s.Record(events.OfferOwed{Offer: &offer, After: d.s.Now.Add(wait)})
 	case d.held == nil || offer.Content.SDP.Show.Key == "":
 	case o.Response.Status < 300:
 		d.send(*d.held, 1)

@@ -23,13 +23,15 @@ type Session struct {
 	Legs   []leg.Leg // The client's, and then those of its calls that are not finished.
 	Over   bool
 
+	standing *events.SDP
 	anchored *events.MediaAnchored
 	lastLeg  events.LegID
 
 	use       events.SessionEngaged // Zero while no call uses it.
-	connected bool                  // The client has been told of that call.
+	connected bool                  // The client has been sent Connect for that call,
+	informed  bool                  // and has acknowledged it.
 	held      *events.Signal
-	owed      *events.Offer
+	owed      events.OfferOwed
 	signal    *events.SignalSent // Not yet acknowledged.
 }
 
@@ -38,6 +40,8 @@ func (s *Session) Apply(e events.Event, at time.Time) {
 	switch e := e.(type) {
 	case events.SessionEstablished:
 		s.Opened, s.Since = e, at
+	case events.SessionDescribed:
+		s.standing = e.SDP
 	case events.SessionEnded:
 		s.Over, s.signal = true, nil
 	case events.LegOpened:
@@ -52,15 +56,16 @@ func (s *Session) Apply(e events.Event, at time.Time) {
 	case events.ReferAnswered:
 		s.use.Refer = nil
 	case events.OfferOwed:
-		s.owed = e.Offer
+		s.owed = e
 	case events.ConnectHeld:
 		s.held = &e.Signal
 	case events.SignalSent:
 		s.signal, s.held, s.connected = &e, nil, !e.Signal.Disconnect
 	case events.SignalSettled:
-		s.signal = nil
+		s.signal, s.informed = nil, s.connected && e.Acknowledged
 	case events.SessionFreed:
-		s.use, s.connected, s.held, s.owed, s.signal = events.SessionEngaged{}, false, nil, nil, nil
+		s.use, s.owed, s.held, s.signal = events.SessionEngaged{}, events.OfferOwed{}, nil, nil
+		s.connected, s.informed = false, false
 	default:
 		if l := s.Leg(leg.Of(e)); l != nil {
 			l.Apply(e, at)
@@ -98,8 +103,17 @@ func (s *Session) call() *leg.Leg { return s.Leg(s.use.Leg) }
 // Live reports whether the session stands.
 func (s *Session) Live() bool { return s.Opened.User != "" && !s.Over }
 
-// Idle reports whether a call could use the session now.
-func (s *Session) Idle() bool { return s.Live() && s.use.Leg == 0 && s.signal == nil }
+// Idle reports whether a call could use the session now. It cannot while the client has yet to answer a re-INVITE.
+func (s *Session) Idle() bool {
+	if !s.Live() || s.use.Leg != 0 || s.signal != nil {
+		return false
+	}
+	_, negotiating := s.client().Conflict()
+	return !negotiating
+}
+
+// Codec returns that of the session's speech.
+func (s *Session) Codec() string { return s.standing.Codec }
 
 // URI returns the address at which a call invites the session.
 func (s *Session) URI() string {
@@ -131,6 +145,9 @@ func (s *Session) Media() (m plan.Media, anchored bool) {
 func (s *Session) Deadlines(visit func(events.Timer, time.Time)) {
 	if s.signal != nil {
 		visit(events.Timer{Name: events.TimerSignal, Leg: events.CallerLeg}, s.signal.AckBy)
+	}
+	if !s.owed.After.IsZero() {
+		visit(events.Timer{Name: events.TimerOffer, Leg: events.CallerLeg}, s.owed.After)
 	}
 	for i := range s.Legs {
 		s.Legs[i].Deadlines(visit)

@@ -51,7 +51,7 @@ func (d *decision) acknowledged(reason uint16) bool {
 		return false
 	}
 	sent := d.signal.Signal
-	d.s.Record(events.SignalSettled{})
+	d.s.Record(events.SignalSettled{Acknowledged: true})
 	switch {
 	case sent.Disconnect:
 	case reason == accepted:
@@ -75,5 +75,7 @@ func (d *decision) unacknowledged() {
 		d.s.Record(events.SignalSettled{})
 	default:
 		d.leave(events.CauseUnacknowledged, 480, events.Content{})
+		// The client may have lost the session, which must then not take its next call too.
+		d.s.Record(events.OfferOwed{Offer: &events.Offer{Content: events.Content{Body: events.Body{SDP: d.toward(d.client())}}}})
 	}
 }
