@@ -6,7 +6,7 @@ import (
 	"time"
 )
 
-// These give the figures of docs/operations.md. Each round is one fault under load, so use -benchtime 10x.
+// These give the figures of docs/operations.md. Each round is one fault under load, so use -benchtime 5x.
 
 const promised = 3 * time.Second
 
@@ -56,7 +56,7 @@ func BenchmarkRecovery(b *testing.B) {
 	})
 }
 
-// BenchmarkElections fails if the short election timeout unseats a healthy leader. Use -benchtime 5m.
+// BenchmarkElections fails if the short election timeout unseats a healthy leader. Use -benchtime 2m.
 func BenchmarkElections(b *testing.B) {
 	l := newLoad(b)
 	l.rate = 100

@@ -35,15 +35,22 @@ func (l *lag) note(own, leaders uint64) error {
 }
 
 func (k *keeper) checkLag() error {
-	s := k.server.running()
 	if k.server.options.Cluster == nil || time.Since(k.lag.checked) < lagCheckInterval {
 		return nil
 	}
 	k.lag.checked = time.Now()
 	leaders := k.log.Replicas().End // First, so that a replica which keeps up is never behind it for long.
-	report, err := s.Jsz(&server.JSzOptions{Account: server.DEFAULT_GLOBAL_ACCOUNT, Streams: true})
-	if err != nil || len(report.AccountDetails) == 0 || len(report.AccountDetails[0].Streams) == 0 {
-		return nil //nolint:nilerr // It has no replica yet to be behind.
+	if own, found := k.server.lastSequence(); found {
+		return k.lag.note(own, leaders)
 	}
-	return k.lag.note(report.AccountDetails[0].Streams[0].State.LastSeq, leaders)
+	return nil
+}
+
+// lastSequence returns that of this server's own replica.
+func (e *embedded) lastSequence() (sequence uint64, found bool) {
+	report, err := e.running().Jsz(&server.JSzOptions{Account: server.DEFAULT_GLOBAL_ACCOUNT, Streams: true})
+	if err != nil || len(report.AccountDetails) == 0 || len(report.AccountDetails[0].Streams) == 0 {
+		return 0, false
+	}
+	return report.AccountDetails[0].Streams[0].State.LastSeq, true
 }

@@ -24,3 +24,10 @@ func TestOnlyAStalledReplicaIsRestarted(t *testing.T) {
 		}
 	}
 }
+
+func TestLastSequenceOfTheOwnReplica(t *testing.T) {
+	t.Parallel()
+	if sequence, found := open(t, Options{Dir: stoppedNode(t, 3)}).server.lastSequence(); sequence != 3 || !found {
+		t.Errorf("got %d, %t", sequence, found)
+	}
+}
