@@ -181,6 +181,13 @@ func TestAPortsPreviousUserIsNotLatched(t *testing.T) {
 	want(t, r.reaches(r.call(alice, bob), "203.0.113.5:61000"), "true 203.0.113.5:61000")
 }
 
+func TestAUsersEarlierCallIsNotLatched(t *testing.T) {
+	r := newRig(8)
+	r.call(peer("alice", "198.51.100.1:4000", "198.51.100.1", ""), bob).Close()
+	b := r.call(peer("alice", "198.51.100.1:4004", "198.51.100.1", ""), bob)
+	want(t, r.reaches(b, "198.51.100.1:4000"), "false 198.51.100.1:4004")
+}
+
 func TestSDPCannotAimTheRelayAtTheNode(t *testing.T) {
 	for _, address := range []string{
 		"192.0.2.1:5060", "192.0.2.2:5060", "192.0.2.10:5070", "192.0.2.1:10000", "192.0.2.2:10006",

@@ -24,7 +24,7 @@ type ports struct {
 	lastUser string
 }
 
-// source is an address that has had to do with a side, and the user whose it was.
+// source is an address that has had to do with a side, and the user who may use it again, if any.
 type source struct {
 	address netip.AddrPort
 	user    string
@@ -37,24 +37,26 @@ func (p *ports) receive(stream int, data []byte, from netip.AddrPort) {
 	}
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.remember(from) // Its last user is late, and may have been silent before.
+	p.remember(source{from, p.lastUser}) // Its last user is late, and may have been silent before.
 }
 
 // remember is called with the lock held.
-func (p *ports) remember(address netip.AddrPort) {
-	if s := (source{address, p.lastUser}); address.IsValid() && !slices.Contains(p.past, s) {
+func (p *ports) remember(s source) {
+	if s.address.IsValid() && !slices.Contains(p.past, s) {
 		p.past = append(slices.Delete(p.past, 0, max(len(p.past)+1-pastMax, 0)), s)
 	}
 }
 
-// leave bars a peer's addresses from the side's later calls with other users.
+// leave bars a peer's addresses from the side's later calls that do not state them. Only a
+// learnt one may serve the same user again, since a NAT keeps its mapping from call to call.
 func (p *ports) leave(user string, paths *[streams]path) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.lastUser = user
 	for _, path := range paths {
-		p.remember(path.stated)
-		p.remember(path.to)
+		if p.remember(source{address: path.stated}); path.to != path.stated {
+			p.remember(source{path.to, user})
+		}
 	}
 }
 
