@@ -22,9 +22,9 @@ type keeper struct {
 	log     *eventlog.JetStream
 	syncLog func() error
 
-	lag       lag
-	suspended bool
-	restartAt time.Time // The earliest time for the next restart.
+	compactedAt time.Time
+	suspended   bool
+	restartAt   time.Time // The earliest time for the next restart.
 }
 
 // startKeeper checks once, and then keeps checking until stop is called.
@@ -73,12 +73,9 @@ func (k *keeper) obstacle() error {
 			k.server.stopStoring()
 			return err
 		}
+		k.easeRejoin()
 	}
-	fault := k.server.health()
-	if fault == nil {
-		fault = k.checkLag()
-	}
-	if fault != nil {
+	if fault := k.server.health(); fault != nil {
 		if time.Now().Before(k.restartAt) {
 			return fault
 		}
