@@ -52,12 +52,12 @@ func callKey(aggregate string) (string, bool) { return strings.CutPrefix(aggrega
 // TypeOf returns the type of call that an INVITE asks for.
 func TypeOf(invite *events.Message) events.CallType { return call.TypeOf(invite) }
 
-// ListenedTo returns the user whom an INVITE from caller to callee would listen to, if it asks for that.
-func ListenedTo(invite *events.Message, caller, callee string) string {
-	if TypeOf(invite) != events.AmbientListening {
-		return ""
+// ListenedTo returns the user to whom an INVITE for an ambient listening call would listen, unless another function serves them.
+func ListenedTo(invite *events.Message, f *events.Admission) string {
+	if roles := ambient.Roles(invite, f); !roles.Elsewhere {
+		return roles.ListenedTo
 	}
-	return ambient.Roles(invite, caller, callee).ListenedTo
+	return ""
 }
 
 // MayListen reports whether an INVITE asks for a listening that its sender has the right to.

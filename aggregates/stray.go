@@ -14,12 +14,16 @@ func DecideStray(input events.Input, facts events.Facts, now time.Time) Decision
 	s := &step.Step{Now: now, Facts: facts}
 	switch in := input.(type) {
 	case events.RequestReceived:
-		strayRequest(s, &in.Request, in.Reply)
+		if refusal, unproved := rules.Unproved(in.Digest); unproved {
+			challenge(s, &in, refusal)
+		} else {
+			strayRequest(s, &in.Request, in.Reply)
+		}
 	case events.MalformedReceived:
 		if in.Request == nil {
 			s.Ignore("no response can be addressed")
 		} else {
-			refuseStray(s, in.Request, in.Reply, rules.Malformed(in))
+			rules.Refuse(s, in.Request, in.Reply, rules.Malformed(in))
 		}
 	default:
 		s.Ignore("no transaction is waiting for it")
@@ -33,30 +37,32 @@ func strayRequest(s *step.Step, m *events.Message, reply events.Hop) {
 	case m.Method == events.MethodAck:
 		s.Ignore("no response is waiting for this ACK")
 	case m.Method == events.MethodCancel:
-		refuseStray(s, m, reply, rules.NothingToCancel)
+		rules.Refuse(s, m, reply, rules.NothingToCancel)
 	case refused:
-		refuseStray(s, m, reply, refusal)
+		rules.Refuse(s, m, reply, refusal)
 	case m.To.Tag == "" && m.Method == events.MethodOptions:
-		answerStray(s, m, reply, rules.Capabilities())
+		rules.Answer(s, m, reply, rules.Capabilities())
 	case m.To.Tag == "" && m.Method == events.MethodMessage: // A known user's would have gone to their aggregate.
-		refuseStray(s, m, reply, rules.UnknownCaller.At("13.2.4").Refusal)
+		rules.Refuse(s, m, reply, rules.UnknownCaller.At("13.2.4").Refusal)
+	case m.Method == events.MethodRegister, m.To.Tag == "" && m.Method == events.MethodPublish:
+		rules.Refuse(s, m, reply, rules.NoIdentity)
 	case m.Method == events.MethodRefer:
-		refuseStray(s, m, reply, rules.NoSession)
+		rules.Refuse(s, m, reply, rules.NoSession)
 	case m.To.Tag == "" && reply == events.Inside: // The session has just ended, or taken another call.
-		refuseStray(s, m, reply, rules.SessionInUse)
+		rules.Refuse(s, m, reply, rules.SessionInUse)
 	case m.To.Tag == "" && m.Method == events.MethodInvite: // It would have opened a call, had its key been free.
-		refuseStray(s, m, reply, rules.Merged)
+		rules.Refuse(s, m, reply, rules.Merged)
 	default:
-		refuseStray(s, m, reply, rules.NoDialog)
+		rules.Refuse(s, m, reply, rules.NoDialog)
 	}
 }
 
-func refuseStray(s *step.Step, request *events.Message, reply events.Hop, r events.Refusal) {
-	s.Record(events.RequestRefused{Method: request.Method, Refusal: r})
-	answerStray(s, request, reply, rules.Response(s, request, r))
-}
-
-func answerStray(s *step.Step, request *events.Message, reply events.Hop, m *events.Message) {
-	request.Address(m, s.Token())
-	s.Send(0, reply, m)
+// challenge refuses a request whose sender has not proved who it is.
+func challenge(s *step.Step, in *events.RequestReceived, r events.Refusal) {
+	s.Record(events.RequestRefused{Method: in.Request.Method, Refusal: r})
+	m := &events.Message{Status: r.Status, Challenge: in.Digest.Challenge}
+	if m.Challenge == nil {
+		m = rules.Response(s, &in.Request, r)
+	}
+	rules.Answer(s, &in.Request, in.Reply, m)
 }

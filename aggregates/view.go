@@ -74,10 +74,10 @@ type Load struct {
 
 // Session is what a call needs to know of a pre-established session.
 type Session struct {
-	User, URI string
-	Since     time.Time
-	Idle      bool
-	Codec     string // As [events.SDP] has it.
+	Aggregate, User, Identity, URI string
+	Since                          time.Time
+	Idle                           bool
+	Codec                          string // As [events.SDP] has it.
 
 	// The client's own address, for a call that cannot use the session.
 	Contact string
@@ -103,7 +103,8 @@ func (c *Call) Load() Load {
 	if s := &c.session; s.Live() {
 		_, _, peer := s.Legs[0].Dialog()
 		return Load{Session: Session{
-			User: s.Opened.User, URI: s.URI(), Since: s.Since, Idle: s.Idle(), Codec: s.Codec(), Contact: peer.Target, Hop: peer.Hop,
+			Aggregate: callPrefix + c.key, User: s.Opened.User, Identity: s.Opened.Identity,
+			URI: s.URI(), Since: s.Since, Idle: s.Idle(), Codec: s.Codec(), Contact: peer.Target, Hop: peer.Hop,
 		}}
 	}
 	s := &c.state
@@ -112,7 +113,7 @@ func (c *Call) Load() Load {
 		return load
 	}
 	for i := range s.Parties {
-		if p := &s.Parties[i]; p.InCall() {
+		if p := &s.Parties[i]; p.InCall() && p.User != "" {
 			load.Engaged = append(load.Engaged, p.User)
 		}
 	}
@@ -126,11 +127,12 @@ func (c *Call) Load() Load {
 	return load
 }
 
-// Between returns the user who sent a request within the answered call, and the user at the far end.
-func (c *Call) Between(request *events.Message) (sender, other string, ok bool) {
+// Between returns the user who sent a request within the answered call, the partner
+// through whom they did if any, and the user at the far end.
+func (c *Call) Between(request *events.Message) (sender, partner, other string, ok bool) {
 	p := c.state.Owner(request)
 	if p == nil || c.state.Winner == 0 {
-		return "", "", false
+		return "", "", "", false
 	}
-	return p.User, c.state.Across(p).User, true
+	return p.User, p.Partner(), c.state.Across(p).User, true
 }

@@ -13,6 +13,9 @@ type ListeningArranged struct {
 	Type       string `json:"ambient_type"`
 	Listener   string `json:"listener"`
 	ListenedTo string `json:"listened_to"`
+
+	// Elsewhere says that another participating function serves that user, and keeps their other calls apart from this.
+	Elsewhere bool `json:"elsewhere,omitempty"`
 }
 
 // CallWaiting tells an ambient listening call that another call, to or from the

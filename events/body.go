@@ -15,6 +15,11 @@ type Body struct {
 	ListID     string   `json:"-"` // The Content-ID of that list, for Refer-To.
 
 	Location *Location `json:"location,omitempty"`
+	Settings *Settings `json:"settings,omitempty"`
+
+	// Signed and Encrypted say that XML in it is protected (TS 24.379 §4.8). What is encrypted is left out.
+	Signed    bool `json:"signed,omitempty"`
+	Encrypted bool `json:"encrypted,omitempty"`
 
 	Parts []Part `json:"parts,omitempty"` // All others, untouched.
 }
@@ -44,18 +49,20 @@ type SDP struct {
 
 // Info is an mcptt-info body (TS 24.379 §F.1). An access token is never part of it.
 type Info struct {
-	SessionType   string `json:"session_type,omitempty"`
-	RequestURI    string `json:"request_uri,omitempty"`  // mcptt-request-uri
-	CallingUser   string `json:"calling_user,omitempty"` // mcptt-calling-user-id
-	CalledParty   string `json:"called_party,omitempty"` // mcptt-called-party-id
-	Emergency     *bool  `json:"emergency,omitempty"`    // emergency-ind
-	Alert         *bool  `json:"alert,omitempty"`        // alert-ind
-	ImminentPeril *bool  `json:"imminent_peril,omitempty"`
-	Organisation  string `json:"organisation,omitempty"` // mc-org
-	OriginatedBy  string `json:"originated_by,omitempty"`
-	CallerAlias   string `json:"caller_alias,omitempty"` // functional-alias-URI
-	AmbientType   string `json:"ambient_type,omitempty"` // ambient-listening-type
-	ReleaseReason string `json:"release_reason,omitempty"`
+	SessionType    string `json:"session_type,omitempty"`
+	RequestURI     string `json:"request_uri,omitempty"`  // mcptt-request-uri
+	CallingUser    string `json:"calling_user,omitempty"` // mcptt-calling-user-id
+	CalledParty    string `json:"called_party,omitempty"` // mcptt-called-party-id
+	Emergency      *bool  `json:"emergency,omitempty"`    // emergency-ind
+	Alert          *bool  `json:"alert,omitempty"`        // alert-ind
+	ImminentPeril  *bool  `json:"imminent_peril,omitempty"`
+	Organisation   string `json:"organisation,omitempty"` // mc-org
+	OriginatedBy   string `json:"originated_by,omitempty"`
+	CallerAlias    string `json:"caller_alias,omitempty"` // functional-alias-URI
+	AmbientType    string `json:"ambient_type,omitempty"` // ambient-listening-type
+	ReleaseReason  string `json:"release_reason,omitempty"`
+	ClientID       string `json:"client_id,omitempty"`
+	SeveralDevices *bool  `json:"several_devices,omitempty"` // multiple-devices-ind
 
 	// Rest is the document less the elements above, or empty if nothing else was
 	// in it. It is how elements that we do not know survive the relay.

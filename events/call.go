@@ -30,6 +30,7 @@ type CallRequested struct {
 	Identity  string   `json:"identity,omitempty"` // The caller's public user identity.
 	Callees   []string `json:"callees,omitempty"`
 	SIPCallID string   `json:"sip_call_id"`
+	Partner   string   `json:"partner,omitempty"` // The partner system that it came from.
 }
 
 // Refusal names the rule that refused a request.
@@ -56,15 +57,28 @@ type CalleeRefused struct {
 type CallAdmitted struct {
 	Terms Terms     `json:"terms"`
 	EndBy time.Time `json:"end_by,omitzero"` // The private call timer.
+
+	// ControlledBy is the partner whose controlling function has the call. The service is then only a participating function.
+	ControlledBy string `json:"controlled_by,omitempty"`
 }
 
-// LegInvited says that a user is being invited.
+// LegInvited says that a user is being invited. User is empty if a partner's controlling function is to find one among several.
 type LegInvited struct {
 	Leg          LegID        `json:"leg"`
 	User         string       `json:"user"`
 	Identity     string       `json:"identity"`
 	Commencement Commencement `json:"commencement"`
 	AnswerBy     time.Time    `json:"answer_by"`
+
+	// Others are the servers to try if this one fails, or has said nothing by FailOverAt.
+	Others     []Hop     `json:"others,omitempty"`
+	FailOverAt time.Time `json:"fail_over_at,omitzero"`
+}
+
+// LegFailedOver says that a leg's server has failed, and that a new leg goes to the next.
+type LegFailedOver struct {
+	Leg    LegID `json:"leg"`
+	Server Hop   `json:"server"`
 }
 
 // Commencement is how an invited client is asked to answer (TS 24.379 §6.3.2.2.5, §6.3.2.2.6).
@@ -75,6 +89,7 @@ const (
 	ManualCommencement    Commencement = "manual"
 	AutomaticCommencement Commencement = "automatic"
 	ForcedCommencement    Commencement = "forced"
+	PartnersCommencement  Commencement = "partners" // It is for a partner system to say.
 )
 
 // LegRinging says that an invited client is alerting its user.
@@ -134,6 +149,7 @@ const (
 	CauseInactivity     Cause = "inactivity"      // Nobody used the floor.
 	CauseNoPorts        Cause = "no-ports"        // The node that took the call over had none for its media.
 	CauseKeyFailure     Cause = "key-failure"     // The caller could not verify the answer's MIKEY message.
+	CauseDisabled       Cause = "disabled"        // One of its users was disabled or removed.
 )
 
 // RequestRefused says that a request was refused which opens no call: one in a
@@ -162,3 +178,4 @@ func (CallEnded) event()      {}
 func (RequestRefused) event() {}
 func (InputIgnored) event()   {}
 func (CalleeRefused) event()  {}
+func (LegFailedOver) event()  {}

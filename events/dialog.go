@@ -23,6 +23,9 @@ type LegOpened struct {
 	Peer   Peer   `json:"peer"`
 
 	Inbound bool `json:"inbound,omitempty"` // The peer sent the INVITE.
+
+	Partner string `json:"partner,omitempty"`  // The system that the peer is a function of.
+	ToFocus bool   `json:"to_focus,omitempty"` // It is the controlling function, so we are not.
 }
 
 // EarlyDialogUpdated holds what one invited client has said before answering.

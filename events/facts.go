@@ -16,7 +16,8 @@ type Facts struct {
 	// a re-INVITE, whose sender is then the Caller, a REFER and a MESSAGE.
 	Admission *Admission `json:"admission,omitempty"`
 
-	Media *MediaFacts `json:"media,omitempty"`
+	Media  *MediaFacts  `json:"media,omitempty"`
+	SignIn *SignInFacts `json:"sign_in,omitempty"`
 }
 
 // Admission holds the facts that decide whether a request is granted.
@@ -27,6 +28,14 @@ type Admission struct {
 	// Controlling is the identity of the controlling function for the type of
 	// call asked for, or empty if there is none.
 	Controlling string `json:"controlling,omitempty"`
+
+	Remote *Binding `json:"remote,omitempty"` // The way to that function, if it is a partner's.
+
+	// WrongIdentity says that the controlling function which is addressed is that of another type of call.
+	WrongIdentity bool `json:"wrong_identity,omitempty"`
+
+	// Partner is the partner system that the request is from. The Caller then has the partner's rights.
+	Partner string `json:"partner,omitempty"`
 
 	Caller  *Caller  `json:"caller,omitempty"` // Nil if no trusted identity has a binding.
 	Callees []Callee `json:"callees,omitempty"`
@@ -52,6 +61,11 @@ type Admission struct {
 	ListenerEngaged bool `json:"listener_engaged,omitempty"`
 }
 
+// Serves reports whether the service is a callee's terminating function in this call.
+func (a *Admission) Serves(callee Callee) bool {
+	return a.Remote == nil && (len(callee.Bindings) == 0 || callee.Bindings[0].Partner == "")
+}
+
 // Function is one of the roles that an MCPTT server plays.
 type Function string
 
@@ -60,6 +74,7 @@ const (
 	Participating  Function = "participating"
 	Controlling    Function = "controlling"
 	PreEstablished Function = "pre-established"
+	Terminating    Function = "terminating" // The participating function, to a partner.
 )
 
 // Caller is the user to whom a request's asserted identity is bound.
@@ -87,12 +102,16 @@ type Callee struct {
 	InEmergency    bool `json:"in_emergency,omitempty"`    // The two are in an emergency call with one another.
 }
 
-// Binding is one client at which a user can be called (TS 24.379 §7.3).
+// Binding is one client at which a user can be called (TS 24.379 §7.3), or a function of a partner system.
 type Binding struct {
 	Identity   string     `json:"identity"`
 	Contact    string     `json:"contact,omitempty"` // Empty if there is no way to reach it.
 	Hop        Hop        `json:"hop,omitzero"`
 	AnswerMode AnswerMode `json:"answer_mode,omitempty"` // Empty if the client has no settings.
+
+	Others  []Hop    `json:"others,omitempty"` // The servers to try after Hop's.
+	Routes  []string `json:"routes,omitempty"`
+	Partner string   `json:"partner,omitempty"`
 
 	Session string `json:"session,omitempty"` // The URI of an idle pre-established session whose media fit the offer.
 }

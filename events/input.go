@@ -12,6 +12,9 @@ type RequestReceived struct {
 	Reply   Hop     `json:"reply"`             // Where responses go (RFC 3261 §18.2.2).
 	Reach   Hop     `json:"reach,omitzero"`    // Where requests go in a dialog that it opens or refreshes.
 	Trusted bool    `json:"trusted,omitempty"` // The source is a trusted peer, so its asserted identity counts.
+
+	Partners []string `json:"partners,omitempty"` // The partner systems of which the source is a peer.
+	Digest   *Digest  `json:"digest,omitempty"`   // Nil if the sender was not asked to prove who it is.
 }
 
 // ResponseReceived is a SIP response that could be read.
@@ -96,7 +99,11 @@ const (
 	TimerOffer          TimerName = "offer"       // The next try of a re-INVITE on a session.
 	TimerSignal         TimerName = "signal"      // The Acknowledgement of Connect or Disconnect.
 	TimerUpgrade        TimerName = "upgrade"     // The far leg, for a deferred emergency re-INVITE.
+	TimerFailOver       TimerName = "fail-over"   // Any response of a server that has others behind it (RFC 3263 §4.3).
 )
+
+// TimerBinding is the timer of a user: the end of a binding, or of settings.
+const TimerBinding TimerName = "binding"
 
 func (RequestReceived) input()   {}
 func (ResponseReceived) input()  {}

@@ -1,5 +1,7 @@
 package events
 
+import "cmp"
+
 // SIP methods that the service acts on.
 const (
 	MethodInvite  = "INVITE"
@@ -12,6 +14,9 @@ const (
 	MethodInfo    = "INFO"
 	MethodMessage = "MESSAGE"
 	MethodRefer   = "REFER"
+
+	MethodRegister = "REGISTER"
+	MethodPublish  = "PUBLISH"
 )
 
 // Message is a SIP request or response in one plain spelling. Every string is
@@ -53,6 +58,16 @@ type Message struct {
 
 	Refer          *Referral `json:"refer,omitempty"`           // In every REFER.
 	NoSubscription bool      `json:"no_subscription,omitempty"` // Refer-Sub: false (RFC 4488). Not kept from received messages.
+
+	Register  *Register  `json:"register,omitempty"` // In every REGISTER.
+	Contacts  []Contact  `json:"contacts,omitempty"` // In its 200, with Path.
+	Path      []string   `json:"path,omitempty"`
+	Challenge *Challenge `json:"challenge,omitempty"` // In a 401. Not kept from received messages.
+
+	// The fields of a PUBLISH and its response (RFC 3903). ETag is SIP-If-Match in the one, and SIP-ETag in the other.
+	Event   string  `json:"event,omitempty"` // Lower case. It is sent as Allow-Events.
+	ETag    string  `json:"etag,omitempty"`
+	Expires *uint32 `json:"expires,omitempty"`
 
 	Content
 }
@@ -126,8 +141,8 @@ type Warning struct {
 
 // Hop is a way to or from a SIP peer.
 type Hop struct {
-	Transport string `json:"transport"` // UDP, TCP or Internal.
-	Remote    string `json:"remote"`    // host:port; the host may be a name.
+	Transport string `json:"transport"` // UDP, TCP, TLS or Internal.
+	Remote    string `json:"remote"`    // host:port; the host may be a name, and then the port may be left to DNS.
 	Local     string `json:"local"`     // Our host:port as this peer reaches it, for Via and Contact.
 
 	// Flow is the ip:port that the peer last sent from, if Remote differs. An open
@@ -140,12 +155,28 @@ type Hop struct {
 	// OrUDP says that TCP was chosen only for the request's size, so a failed
 	// connection is followed by UDP (RFC 3261 §18.1.1).
 	OrUDP bool `json:"or_udp,omitempty"`
+
+	// Name is what Remote was looked up for, which a TLS server must prove.
+	Name string `json:"name,omitempty"`
+
+	// Certified has the DNS names of the peer's certificate, between spaces, if it has proved one.
+	Certified string `json:"certified,omitempty"`
+
+	// Client is the identity of the client whose own flow this is. Nothing in a message moves it elsewhere.
+	Client string `json:"client,omitempty"`
 }
+
+// Stream reports whether the hop is over a connection.
+func (h Hop) Stream() bool { return h.Transport == TCP || h.Transport == TLS }
+
+// Source returns the address that the peer last sent from.
+func (h Hop) Source() string { return cmp.Or(h.Flow, h.Remote) }
 
 // The transports of a [Hop].
 const (
 	UDP = "udp"
 	TCP = "tcp"
+	TLS = "tls"
 
 	// Internal is between a pre-established session and a call. Like UDP, it may lose a message.
 	Internal = "internal"

@@ -11,9 +11,10 @@ var vocabulary = byName(
 	RequestReceived{}, ResponseReceived{}, MalformedReceived{}, TimerFired{}, SendFailed{},
 	ReleaseRequested{}, CallWaiting{}, TakenOver{}, LocationReceived{},
 	MediaLost{}, FloorUnused{}, FloorState{}, SignalAcknowledged{},
+	BindingsReviewed{}, ChangeRequested{}, UserWithdrawn{},
 
 	CallRequested{}, CallRefused{}, CallAdmitted{}, LegInvited{}, LegRinging{}, LegFailed{}, CallAnswered{},
-	CallHeld{}, CallResumed{}, CallEnded{}, RequestRefused{}, InputIgnored{}, CalleeRefused{},
+	CallHeld{}, CallResumed{}, CallEnded{}, RequestRefused{}, InputIgnored{}, CalleeRefused{}, LegFailedOver{},
 
 	EmergencyStarted{}, EmergencyPaired{}, EmergencyJoined{}, EmergencyEnded{}, UpgradeDeferred{},
 	AlertRaised{}, AlertCancelled{}, AlertRefused{}, LocationReported{},
@@ -29,6 +30,9 @@ var vocabulary = byName(
 
 	SessionEstablished{}, SessionDescribed{}, SessionEngaged{}, ReferAnswered{}, OfferOwed{}, ConnectHeld{}, SignalSent{}, SignalSettled{},
 	SessionFreed{}, SessionEnded{},
+
+	Registered{}, Deregistered{}, SignedIn{}, BindingRenewed{}, SignedOut{}, SettingsPublished{}, SettingsRemoved{},
+	FileLoaded{}, UserSet{}, UserRemoved{}, UserDisabled{}, UserEnabled{},
 
 	Send{}, KeepLocation{}, Signal{},
 )

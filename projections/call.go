@@ -46,8 +46,11 @@ type Call struct {
 	Listener   string `json:"listener,omitempty"` // In an ambient listening call, as is ListenedTo.
 	ListenedTo string `json:"listened_to,omitempty"`
 
-	Aggregate    string `json:"-"`                       // Its name in the log.
-	WasEmergency bool   `json:"was_emergency,omitempty"` // At any time so far.
+	Aggregate    string `json:"-"` // Its name in the log.
+	Partner      string `json:"from_partner,omitempty"`
+	ControlledBy string `json:"controlled_by,omitempty"` // A partner, if it has the controlling function.
+
+	WasEmergency bool `json:"was_emergency,omitempty"` // At any time so far.
 }
 
 // Apply folds the call's next record.
@@ -57,8 +60,10 @@ func (c *Call) Apply(r *events.Record) {
 		case events.CallRequested:
 			*c = Call{
 				ID: e.ID, Type: e.Type, State: CallRinging, Caller: e.Caller, Callees: append([]string{}, e.Callees...),
-				SIPCallID: e.SIPCallID, RequestedAt: r.Time, Aggregate: r.Aggregate,
+				SIPCallID: e.SIPCallID, RequestedAt: r.Time, Aggregate: r.Aggregate, Partner: e.Partner,
 			}
+		case events.CallAdmitted:
+			c.ControlledBy = e.ControlledBy
 		case events.CallRefused:
 			c.State, c.EndedAt, c.Status, c.Refusal = CallRefused, r.Time, e.Status, &e.Refusal
 		case events.CallAnswered:

@@ -18,6 +18,8 @@ type LiveCalls struct {
 type liveCall struct {
 	Call
 	place uint64 // In the order of request, which times do not give: clocks differ and can be stepped.
+
+	identity string // The caller's.
 }
 
 // Apply folds the log's next record, whatever its aggregate.
@@ -37,6 +39,9 @@ func (l *LiveCalls) Apply(r *events.Record) {
 	}
 	l.requests++
 	l.byAggregate[r.Aggregate] = &liveCall{Call: c, place: l.requests}
+	if requested, ok := r.Events[0].(events.CallRequested); ok {
+		l.byAggregate[r.Aggregate].identity = requested.Identity
+	}
 }
 
 // List returns the calls in order of request.
@@ -61,4 +66,14 @@ func (l *LiveCalls) Get(id string) (Call, bool) {
 		}
 	}
 	return newest.Call, newest.place > 0
+}
+
+// Passed returns the caller's public user identity in a call that was passed to a partner's controlling function, or "".
+func (l *LiveCalls) Passed(partner, caller, callee string, t events.CallType) string {
+	for _, c := range l.byAggregate {
+		if c.ControlledBy == partner && c.Partner == "" && c.Caller == caller && c.Type == t && slices.Contains(c.Callees, callee) {
+			return c.identity
+		}
+	}
+	return ""
 }

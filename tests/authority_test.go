@@ -11,10 +11,10 @@ import (
 	"time"
 )
 
-// authority holds the paths of a certificate for 127.0.0.1, its key, and the authority that signed it.
+// authority holds the paths of a certificate for 127.0.0.1 and any names, its key, and the authority that signed it.
 type authority struct{ cert, key, ca string }
 
-func newAuthority(t testing.TB) authority {
+func newAuthority(t testing.TB, names ...string) authority {
 	certify := func(c, parent *x509.Certificate, signer ed25519.PrivateKey) ([]byte, ed25519.PrivateKey) {
 		public, private, _ := ed25519.GenerateKey(nil)
 		if signer == nil {
@@ -30,7 +30,7 @@ func newAuthority(t testing.TB) authority {
 	root.Subject.CommonName = "test authority"
 	ca, signer := certify(root, root, nil)
 	cert, key := certify(&x509.Certificate{
-		IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}, ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth, x509.ExtKeyUsageClientAuth},
+		DNSNames: names, IPAddresses: []net.IP{net.IPv4(127, 0, 0, 1)}, ExtKeyUsage: []x509.ExtKeyUsage{x509.ExtKeyUsageServerAuth, x509.ExtKeyUsageClientAuth},
 	}, root, signer)
 	return authority{save("CERTIFICATE", cert), save("PRIVATE KEY", must(x509.MarshalPKCS8PrivateKey(key))), save("CERTIFICATE", ca)}
 }

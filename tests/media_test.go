@@ -45,16 +45,17 @@ func converse(a, b *radio) {
 	}
 }
 
+func overhear(listener, listenedTo *radio) {
+	listener.say(utterance(9)...)
+	listenedTo.say(utterance(1)...)
+	listener.wantHeard(utterance(1))
+	listenedTo.wantHeard(nil)
+}
+
 func TestSpeechCrossesEachKindOfCall(t *testing.T) {
 	t.Parallel()
 	behindNAT := func(r *radio) { r.host = "10.0.0.7" } // A node on loopback sends nothing there.
 	noFloor := func(r *radio) { r.media = "" }
-	overhear := func(listener, listenedTo *radio) {
-		listener.say(utterance(9)...)
-		listenedTo.say(utterance(1)...)
-		listener.wantHeard(utterance(1))
-		listenedTo.wantHeard(nil)
-	}
 	for name, c := range map[string]struct {
 		radio    func(*radio)
 		play     func(service string, alice, bob *radio)

@@ -61,7 +61,7 @@ type node struct {
 	t                testing.TB
 	name             string // In a cluster.
 	args             []string
-	data             string
+	data, config     string
 	sip, http, media string
 	output           string // The file that holds what it printed.
 	process, told    *exec.Cmd
@@ -84,7 +84,8 @@ func newNode(t testing.TB, host, config string, args ...string) *node {
 		n.media = fmt.Sprintf("127.1.%d.%d:10000-29999", number/250, 1+number%250)
 	}
 	if config != "" {
-		n.args = append(n.args, "--config", writeFile(t, "mcptt.yaml", config))
+		n.config = writeFile(t, "mcptt.yaml", config)
+		n.args = append(n.args, "--config", n.config)
 	}
 	t.Cleanup(n.stop)
 	return n
@@ -155,9 +156,9 @@ func (n *node) stop() {
 }
 
 // request returns the status 0 if the node cannot be reached.
-func (n *node) request(method, path, bearer string) (int, string) {
+func (n *node) request(method, path, bearer string, body ...string) (int, string) {
 	n.t.Helper()
-	request := must(http.NewRequestWithContext(n.t.Context(), method, "http://"+n.http+path, nil))
+	request := must(http.NewRequestWithContext(n.t.Context(), method, "http://"+n.http+path, strings.NewReader(strings.Join(body, ""))))
 	if bearer != "" {
 		request.Header.Set("Authorization", "Bearer "+bearer)
 	}

@@ -135,17 +135,27 @@ func (r *radio) write(method, cseq, to, headers, kind, body string) {
 		method, r.target, r.sip.LocalAddr(), r.callID, method, cseq, r.from, to, r.callID, cseq, method, r.contact(), r.name, headers, len(body)))+body), r.service)
 }
 
+func (r *radio) send(method, to, headers, kind, body string) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	r.cseq++
+	r.write(method, fmt.Sprint(r.cseq), cmp.Or(to, r.to), headers, kind, body)
+}
+
+func (r *radio) awaitOK(method string) {
+	r.t.Helper()
+	r.await("200 to "+method, func() bool {
+		return slices.ContainsFunc(r.messages, func(m string) bool {
+			return strings.HasPrefix(m, "SIP/2.0 200") && field(m, "CSeq") == fmt.Sprint(r.cseq, " ", method)
+		})
+	})
+}
+
 // request returns once it has had its 200.
 func (r *radio) request(method, to, headers, kind, body string) {
 	r.t.Helper()
-	r.mu.Lock()
-	r.cseq++
-	cseq := fmt.Sprint(r.cseq)
-	r.write(method, cseq, cmp.Or(to, r.to), headers, kind, body)
-	r.mu.Unlock()
-	r.await("200 to "+method, func() bool {
-		return slices.ContainsFunc(r.messages, func(m string) bool { return strings.HasPrefix(m, "SIP/2.0 200") && field(m, "CSeq") == cseq+" "+method })
-	})
+	r.send(method, to, headers, kind, body)
+	r.awaitOK(method)
 }
 
 func (r *radio) await(what string, happened func() bool) {
@@ -164,7 +174,10 @@ func infoBody(sessionType, more string) string {
 func listBody(query string, callees ...string) string {
 	list := `<resource-lists xmlns="urn:ietf:params:xml:ns:resource-lists"><list>`
 	for _, callee := range callees {
-		list += `<entry uri="sip:` + callee + "@mcptt.example.org" + query + `"/>`
+		if !strings.Contains(callee, "@") {
+			callee += "@mcptt.example.org"
+		}
+		list += `<entry uri="sip:` + callee + query + `"/>`
 	}
 	return list + "</list></resource-lists>"
 }
@@ -175,11 +188,16 @@ func (r *radio) invite(service, psi, kind, body string) {
 	r.service, r.target, r.callID = netip.MustParseAddrPort(service), psi, fmt.Sprint(r.name, portOf(r.sip))
 	r.from, r.to = "<sip:"+r.name+"@example.org>;tag=radio", "<"+psi+">"
 	r.mu.Unlock()
-	r.request("INVITE", "", "", kind, body)
+	r.send("INVITE", "", "", kind, body)
 }
 
 func (r *radio) call(service, info string, callees ...string) {
 	r.t.Helper()
+	r.sendCall(service, info, callees...)
+	r.awaitOK("INVITE")
+}
+
+func (r *radio) sendCall(service, info string, callees ...string) {
 	r.invite(service, "sip:mcptt@example.org", "multipart/mixed;boundary=b", "--b\r\nContent-Type: application/sdp\r\n\r\n"+r.sdp()+
 		"\r\n--b\r\n\r\n"+info+"\r\n--b\r\n\r\n"+listBody("", callees...)+"\r\n--b--\r\n")
 }
@@ -187,6 +205,7 @@ func (r *radio) call(service, info string, callees ...string) {
 func (r *radio) establish(service string) {
 	r.t.Helper()
 	r.invite(service, "sip:mcptt-session@example.org", "application/sdp", r.sdp())
+	r.awaitOK("INVITE")
 }
 
 func (r *radio) refer(info string, callees ...string) {

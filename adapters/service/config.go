@@ -9,7 +9,10 @@ import (
 )
 
 // Config is a configuration that has been read and checked.
-type Config struct{ settings *config.Config }
+type Config struct {
+	path     string // Empty for the example.
+	settings *config.Config
+}
 
 // LoadConfig reads a configuration and the profiles that it names.
 // Its error has a line for each thing wrong, as "file:line: cause".
@@ -18,7 +21,7 @@ func LoadConfig(path string) (*Config, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &Config{settings: settings}, nil
+	return &Config{path: path, settings: settings}, nil
 }
 
 // Warnings returns what is allowed but probably not meant.
@@ -49,7 +52,7 @@ func (c *Config) Users() []User {
 	for i, from := range c.settings.Users {
 		u := &users[i]
 		u.ID, u.Identity, u.Contact, u.Disabled = from.ID, from.Identity, from.Contact, from.Disabled
-		u.AnswerMode = map[events.AnswerMode]string{events.Manual: "manual", events.Auto: "automatic"}[from.AnswerMode]
+		u.AnswerMode = from.Entry().AnswerMode
 		u.Rights = append(events.Rights{}, from.Rights...)
 		if !u.Rights.Has(events.RightCallAnyUser) {
 			u.MayCall = slices.Clone(from.MayCall)

@@ -38,7 +38,7 @@ func newMember(o Options, data *store.Store, parts *node.Options) *member {
 		return nil
 	}
 	m := &member{data: data, cluster: cluster.New(cluster.Options{
-		Conn: data.Conn(), Node: data.Node(), Config: o.Config.Revision(), Logger: o.Logger, MayBeAlone: o.NATS != "",
+		Conn: data.Conn(), Node: data.Node(), Logger: o.Logger, MayBeAlone: o.NATS != "",
 	})}
 	parts.Cluster, parts.Patience = m.cluster, embeddedPatience
 	if o.NATS != "" {
@@ -49,7 +49,9 @@ func newMember(o Options, data *store.Store, parts *node.Options) *member {
 
 func (m *member) join(calls *node.Node, sip *transport.Transport) error {
 	m.calls, m.sip = calls, sip
-	return m.cluster.Join(cluster.Node{Accept: calls.Accept, Pulse: calls.Pulse, CatchUp: calls.CatchUp, Sendable: sip.Sendable, Stuck: calls.Stuck})
+	return m.cluster.Join(cluster.Node{
+		Accept: calls.Accept, Pulse: calls.Pulse, CatchUp: calls.CatchUp, Sendable: sip.Sendable, Stuck: calls.Stuck, Revision: calls.Roster.Revision,
+	})
 }
 
 func (m *member) awaitLease(ctx context.Context) error {

@@ -33,7 +33,7 @@ func (g gauges) ofDisk(data *store.Store) {
 func (g gauges) ofCluster(m *member) {
 	g.add("cluster_nodes", "Nodes that this one hears, itself included.", func() int { return len(m.cluster.Members()) })
 	g.add("cluster_differing_configurations", "Nodes whose configuration is not this one's.", func() int {
-		return len(slices.DeleteFunc(m.cluster.Members(), func(other cluster.Member) bool { return other.Config == m.cluster.Config }))
+		return len(slices.DeleteFunc(m.cluster.Members(), func(other cluster.Member) bool { return other.Config == m.calls.Roster.Revision() }))
 	})
 	g.add("log_current_replicas", "Servers that have all of the log.", func() int { return m.data.Replicas().Current })
 	g.NewCounterFunc(prometheus.CounterOpts{Name: "mcptt_log_elections_total", Help: "Changes of the log's leader."},

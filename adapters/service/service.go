@@ -15,12 +15,15 @@ import (
 	"github.com/prometheus/client_golang/prometheus/collectors"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
+	"github.com/mcptt/mcptt/adapters/internal/certs"
 	"github.com/mcptt/mcptt/adapters/internal/config"
 	"github.com/mcptt/mcptt/adapters/internal/node"
 	"github.com/mcptt/mcptt/adapters/internal/projector"
+	"github.com/mcptt/mcptt/adapters/internal/roster"
 	"github.com/mcptt/mcptt/adapters/internal/transport"
 	"github.com/mcptt/mcptt/adapters/internal/views"
 	"github.com/mcptt/mcptt/adapters/internal/web"
+	"github.com/mcptt/mcptt/events"
 )
 
 // Options say where a node listens and stores. SIP and HTTP are required, and Data or NATS.
@@ -36,6 +39,13 @@ type Options struct {
 	SharedSIP bool   // Other nodes use the same SIP address, on this host or as a virtual IP.
 	Advertise string // The host:port in Via and Contact, if peers reach SIP at another.
 	HTTP      string // host:port.
+	DNS       string // The ip:port of a server to ask for SIP peers, in place of the host's.
+
+	// SIPTLS and HTTPS are further listeners, as host:port. They need TLSCert and TLSKey.
+	SIPTLS, HTTPS string
+
+	// The paths of PEM files, which are read again when they change. TLSCA signs SIP peers' certificates.
+	TLSCert, TLSKey, TLSCA string
 
 	Media          string // host:low-high, the relay's UDP ports. By default 10000 to 29999 on the host of SIP.
 	MediaAdvertise string // The IP address in SDP, if peers reach Media at another.
@@ -56,9 +66,10 @@ type Options struct {
 
 // Service is a running node.
 type Service struct {
-	sip, http    string
-	exampleToken string
-	stops        []func() error
+	sip, sipTLS, http, https string
+	reload                   func(context.Context, events.ChangeRequested) (web.Reloaded, error)
+	exampleToken             string
+	stops                    []func() error
 }
 
 // Start returns once the node has folded the log and takes calls. In a cluster that
@@ -67,7 +78,7 @@ func Start(ctx context.Context, o Options) (*Service, error) {
 	s := new(Service)
 	o.Logger = cmp.Or(o.Logger, slog.Default())
 	if o.Config == nil {
-		if err := cmp.Or(onLoopback(o.SIP), onLoopback(o.HTTP), onLoopback(o.mediaAddress())); err != nil {
+		if err := cmp.Or(onLoopback(o.SIP), onLoopback(o.HTTP), onLoopback(o.mediaAddress()), onLoopback(cmp.Or(o.SIPTLS, o.SIP)), onLoopback(cmp.Or(o.HTTPS, o.HTTP))); err != nil {
 			return nil, err
 		}
 		o.Config = &Config{settings: config.Example()}
@@ -83,7 +94,11 @@ func (s *Service) start(ctx context.Context, o Options) error {
 	settings := o.Config.settings
 	registry := prometheus.NewRegistry()
 	registry.MustRegister(collectors.NewGoCollector(), collectors.NewProcessCollector(collectors.ProcessCollectorOpts{}))
-	front, err := s.serveHTTP(ctx, o)
+	certificates, err := o.certificates()
+	if err != nil {
+		return err
+	}
+	front, err := s.serveHTTP(ctx, o, certificates)
 	if err != nil {
 		return err
 	}
@@ -95,10 +110,11 @@ func (s *Service) start(ctx context.Context, o Options) error {
 
 	var projections *projector.Projector
 	parts := node.Options{
-		Name: data.Node(), Config: settings, Log: data.Log(), Views: new(views.Views), Logger: o.Logger, Metrics: node.NewMetrics(registry),
-		CatchUp: func(ctx context.Context) error { return projections.CatchUp(ctx) },
+		Name: data.Node(), Roster: roster.New(settings), Log: data.Log(), Views: new(views.Views), Logger: o.Logger, Metrics: node.NewMetrics(registry),
+		NonceKey: []byte(data.LogID() + settings.ClusterSecret),
+		CatchUp:  func(ctx context.Context) error { return projections.CatchUp(ctx) },
 	}
-	if parts.Relay, err = newRelay(o, []string{o.SIP, o.Advertise, s.http, o.Cluster}, registry); err != nil {
+	if parts.Relay, err = newRelay(o, []string{o.SIP, o.Advertise, s.http, o.Cluster, o.DNS}, registry); err != nil {
 		return err
 	}
 	if parts.Relay != nil {
@@ -114,12 +130,19 @@ func (s *Service) start(ctx context.Context, o Options) error {
 		return fmt.Errorf("reading the log: %w", err)
 	}
 
+	adoptFile(ctx, calls, member != nil)
+	s.reload = reloader(o.Config.path, calls)
+
 	// Only now, or a socket that shares its address would take messages and not read them.
-	sip, err := transport.Listen(transport.Options{Address: o.SIP, Shared: o.SharedSIP, Advertise: o.Advertise, Logger: o.Logger, Registry: registry})
+	sip, err := transport.Listen(transport.Options{
+		Address: o.SIP, Shared: o.SharedSIP, Advertise: o.Advertise, TLS: o.SIPTLS, Certificates: certificates, DNS: o.DNS, Logger: o.Logger, Registry: registry,
+	})
 	if err != nil {
 		return fmt.Errorf("listening for SIP: %w", err)
 	}
-	s.sip = sip.Addr().String()
+	if s.sip = sip.Addr().String(); o.SIPTLS != "" {
+		s.sipTLS = sip.TLSAddr().String()
+	}
 	s.onClose(sip.Close)
 	if parts.Relay != nil {
 		parts.Relay.Service = append(parts.Relay.Service, sip.Addr()) // Its port may have been picked just now.
@@ -135,9 +158,10 @@ func (s *Service) start(ctx context.Context, o Options) error {
 	}
 
 	api := web.Options{
-		Operators: settings.Operators, Log: parts.Log, Views: parts.Views, CatchUp: projections.CatchUp, Release: calls.Release,
+		Roster: parts.Roster, Change: calls.Change, Reload: s.reload,
+		Log: parts.Log, Views: parts.Views, CatchUp: projections.CatchUp, Release: calls.Release,
 		Ready:   func() error { return cmp.Or(projections.Err(), calls.Ready()) },
-		Cluster: func() web.Cluster { return member.describe(data.Node(), settings.Revision) },
+		Cluster: func() web.Cluster { return member.describe(data.Node(), parts.Roster.Revision()) },
 		Metrics: registry, Logger: o.Logger,
 	}
 	measured := gauges{promauto.With(registry)}
@@ -160,6 +184,12 @@ func (s *Service) SIPAddress() string { return s.sip }
 // HTTPAddress returns the host:port of the node's HTTP API.
 func (s *Service) HTTPAddress() string { return s.http }
 
+// SIPTLSAddress returns the host:port on which the node takes SIP over TLS, or "".
+func (s *Service) SIPTLSAddress() string { return s.sipTLS }
+
+// HTTPSAddress returns the host:port of the API over TLS, or "".
+func (s *Service) HTTPSAddress() string { return s.https }
+
 // ExampleToken returns the operator's token if the node runs with the example users. It is new at each start.
 func (s *Service) ExampleToken() string { return s.exampleToken }
 
@@ -172,6 +202,13 @@ func (s *Service) Close() error {
 	}
 	s.stops = nil
 	return errors.Join(errs...)
+}
+
+func (o Options) certificates() (*certs.Store, error) {
+	if (o.TLSCert == "") != (o.TLSKey == "") || o.TLSCert == "" && o.SIPTLS+o.HTTPS != "" {
+		return nil, errors.New("TLS needs both --tls-cert and --tls-key")
+	}
+	return certs.Open(certs.Files{Cert: o.TLSCert, Key: o.TLSKey, CA: o.TLSCA}, o.Logger)
 }
 
 // onLoopback guards the example configuration, which believes whatever identity a local process asserts.

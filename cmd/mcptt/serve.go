@@ -5,6 +5,9 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"os"
+	"os/signal"
+	"syscall"
 
 	"github.com/mcptt/mcptt/adapters/service"
 )
@@ -19,6 +22,13 @@ type serveCommand struct {
 	MediaAdvertise string `help:"The address in SDP, if peers reach --media at another." placeholder:"IP"`
 	Node           string `help:"This node's name in the log. A data directory keeps its first." placeholder:"NAME"`
 	Sync           string `help:"When records reach the disk: interval (within a second) or always (before they are acted on)." enum:"interval,always" default:"interval"`
+	DNS            string `name:"dns" help:"The DNS server to ask for SIP peers, in place of the host's." placeholder:"IP:PORT"`
+
+	SIPTLS  string `group:"TLS" name:"sip-tls" help:"Where to take SIP over TLS as well." placeholder:"HOST:PORT"`
+	HTTPS   string `group:"TLS" name:"https" help:"Where to serve the API over TLS as well." placeholder:"HOST:PORT"`
+	TLSCert string `group:"TLS" name:"tls-cert" help:"This node's certificate. It is read again when it changes." placeholder:"FILE"`
+	TLSKey  string `group:"TLS" name:"tls-key" help:"Its key." placeholder:"FILE"`
+	TLSCA   string `group:"TLS" name:"tls-ca" help:"The authority that signs SIP peers' certificates." placeholder:"FILE"`
 
 	Cluster   string   `group:"Cluster" help:"Where this node's NATS server meets its peers." placeholder:"HOST:PORT"`
 	Peers     []string `group:"Cluster" help:"The --cluster addresses of the other nodes, or of all." placeholder:"HOST:PORT"`
@@ -32,6 +42,7 @@ type serveCommand struct {
 
 func (*serveCommand) Help() string {
 	return `Stopping the node ends no call: in a cluster it hands them over, and otherwise its next start carries on with them.
+SIGHUP has it read its configuration again.
 
 Examples:
 
@@ -43,9 +54,13 @@ Examples:
 
 func (c *serveCommand) Run(ctx context.Context, out *output) error {
 	logger := slog.New(slog.NewTextHandler(out.notes, nil))
+	hangUps := make(chan os.Signal, 1) // From now, or one during the start would end the process.
+	signal.Notify(hangUps, syscall.SIGHUP)
+	defer signal.Stop(hangUps)
 	options := service.Options{
 		Data: c.Data, Node: c.Node, SyncAlways: c.Sync == "always",
 		SIP: c.SIP, Advertise: c.Advertise, HTTP: c.HTTP, Media: c.Media, MediaAdvertise: c.MediaAdvertise, Logger: logger,
+		DNS: c.DNS, SIPTLS: c.SIPTLS, HTTPS: c.HTTPS, TLSCert: c.TLSCert, TLSKey: c.TLSKey, TLSCA: c.TLSCA,
 		Cluster: c.Cluster, Peers: c.Peers, SharedSIP: c.SharedSIP,
 		NATS: c.NATS, NATSCredentials: c.NATSCreds, NATSCert: c.NATSCert, NATSKey: c.NATSKey, NATSCA: c.NATSCA,
 	}
@@ -66,9 +81,17 @@ func (c *serveCommand) Run(ctx context.Context, out *output) error {
 		return err
 	}
 	c.greet(out, node)
-	<-ctx.Done()
-	logger.Info("stopping")
-	return node.Close()
+	for {
+		select {
+		case <-hangUps:
+			if err := node.Reload(ctx); err != nil {
+				logger.Warn("the configuration was not loaded", "error", err)
+			}
+		case <-ctx.Done():
+			logger.Info("stopping")
+			return node.Close()
+		}
+	}
 }
 
 func (c *serveCommand) greet(out *output, node *service.Service) {
@@ -76,8 +99,14 @@ func (c *serveCommand) greet(out *output, node *service.Service) {
 	if c.NATS != "" {
 		log = "in NATS"
 	}
-	fmt.Fprintf(out.data, "mcptt is taking calls.\n  SIP   %s (UDP and TCP)\n  HTTP  http://%s\n  Log   %s\n\n",
-		node.SIPAddress(), node.HTTPAddress(), log)
+	sip, http := node.SIPAddress()+" (UDP and TCP)", "http://"+node.HTTPAddress()
+	if secure := node.SIPTLSAddress(); secure != "" {
+		sip += ", " + secure + " (TLS)"
+	}
+	if secure := node.HTTPSAddress(); secure != "" {
+		http += "\n        https://" + secure
+	}
+	fmt.Fprintf(out.data, "mcptt is taking calls.\n  SIP   %s\n  HTTP  %s\n  Log   %s\n\n", sip, http, log)
 	if node.ExampleToken() == "" {
 		fmt.Fprintf(out.data, "List the calls with:\n  mcptt calls --server http://%s --token TOKEN\n", node.HTTPAddress())
 		return

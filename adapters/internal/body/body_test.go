@@ -125,9 +125,9 @@ func TestRefusals(t *testing.T) {
 		"does not match":               {infoType, "<other/>"},
 		"neither true nor false":       {infoType, info("<emergency-ind>yes</emergency-ind>")},
 		"twice, with different values": {infoType, info("<alert-ind>1</alert-ind><anyExt><alert-ind>0</alert-ind></anyExt>")},
-		"switch XML protection off":    {infoType, info(`<mcptt-request-uri type="Encrypted"><x/></mcptt-request-uri>`)},
-		"SDP: there is no v= line":     {sdpType, "s=-"},
-		"Content-Transfer-Encoding":    {mixed, multipart("Content-Transfer-Encoding: base64\r\n" + part(infoType, "?!"))},
+
+		"SDP: there is no v= line":  {sdpType, "s=-"},
+		"Content-Transfer-Encoding": {mixed, multipart("Content-Transfer-Encoding: base64\r\n" + part(infoType, "?!"))},
 	} {
 		if _, err := parse(c[0], c[1]); err == nil || !strings.Contains(err.Error(), want) {
 			t.Errorf("got %v, want %q", err, want)
@@ -225,4 +225,25 @@ func FuzzWhatIsReadCanBeRelayed(f *testing.F) {
 			}
 		}
 	})
+}
+
+func TestProtectedXMLIsFound(t *testing.T) {
+	const cipher = `<EncryptedData xmlns="http://www.w3.org/2001/04/xmlenc#">cipher</EncryptedData>`
+	for _, c := range []struct {
+		part              string
+		signed, encrypted bool
+	}{
+		{part(infoType, info(`<mcptt-request-uri type="Encrypted">`+cipher+`</mcptt-request-uri>`)), false, true},
+		{part(infoType, info(`<anyExt><later>`+cipher+`</later></anyExt>`)), false, true},
+		{part(listType, `<resource-lists><list><entry uri="sip:cipher;iv=a;key-id=b;alg=128-aes-gcm@h"/></list></resource-lists>`), false, true},
+		{part(locationType, `<location-info><Report><CurrentLocation type="Encrypted">`+cipher+`</CurrentLocation></Report></location-info>`), false, true},
+		{part(signedType, `<signatures xmlns="urn:3gpp:ns:mcpttSignedDoc:1.0"/>`), true, false},
+		{part(infoType, info(`<mc-org>Encrypted</mc-org>`)), false, false},
+	} {
+		got, err := parse(mixed, multipart(c.part))
+		written, _ := Write(got)
+		if err != nil || got.Signed != c.signed || got.Encrypted != c.encrypted || strings.Contains(string(written.Data), "cipher") {
+			t.Errorf("%s: read %+v (%v)", c.part, got, err)
+		}
+	}
 }

@@ -69,9 +69,6 @@ func liftPrefixes(container, root *xmldoc.Element) {
 
 func (r *infoReader) element(e *xmldoc.Element) error {
 	name := e.Name.Local
-	if strings.EqualFold(e.Attribute("type"), "Encrypted") {
-		return errors.New("it is encrypted: switch XML protection off in the client")
-	}
 	f, known := forms[name]
 	if !known {
 		r.keep(e, &r.params)
@@ -92,7 +89,7 @@ func (r *infoReader) element(e *xmldoc.Element) error {
 	case !valid:
 	case field.get() == "":
 		field.set(value)
-	case field.get() != value && name != "mcptt-calling-user-id": // That one is replaced in any case.
+	case field.get() != value && name != "mcptt-calling-user-id" && name != "mcptt-client-id": // No call rests on those.
 		return fmt.Errorf("%s is there twice, with different values", name)
 	}
 	return nil

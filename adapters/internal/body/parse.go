@@ -33,7 +33,7 @@ var ErrUnsupported = errors.New("the type of the body is not supported")
 // passedOn are the types that we know and do not read.
 var passedOn = []string{
 	"message/sip", "message/sipfrag", "application/mikey", "application/3gpp-ims+xml",
-	"application/poc-settings+xml", "application/pidf+xml",
+	"application/pidf+xml",
 }
 
 // Raw is a body, or a part of one, with the header fields that describe it.
@@ -61,8 +61,7 @@ func (r *reader) part(raw Raw, depth int) {
 	if len(bytes.TrimSpace(raw.Data)) == 0 {
 		return
 	}
-	kind, params := sipuri.CutParams(raw.Type)
-	kind = strings.ToLower(strings.ReplaceAll(kind, " ", ""))
+	kind, params := KindOf(raw.Type)
 	var err error
 	switch r.parts++; {
 	case r.parts > partsMax:
@@ -99,8 +98,14 @@ func (r *reader) leaf(raw Raw, kind, declared string, depth int) error {
 
 	// A document is what its root says, whatever its label: a client might read a second mcptt-info as ours.
 	root, err := xmldoc.Parse(data, declared)
-	isOurs := known(infoType) || known(listType) || known(locationType)
+	isOurs := known(infoType) || known(listType) || known(locationType) || known(settingsType)
+	if err == nil && dropEncrypted(root) {
+		r.body.Encrypted = true
+	}
 	switch {
+	case known(signedType):
+		r.body.Signed = true
+		return nil
 	case err != nil && (strings.HasSuffix(kind, "xml") || isOurs || names(data, "mcpttinfo") && !strings.HasPrefix(kind, "message/")):
 		return fmt.Errorf("XML body: %w", err)
 	case err == nil && root.Name.Local == "mcpttinfo":
@@ -110,6 +115,9 @@ func (r *reader) leaf(raw Raw, kind, declared string, depth int) error {
 		return r.list(root)
 	case err == nil && root.Name.Local == "location-info":
 		return r.location(root)
+	case err == nil && root.Name.Local == "poc-settings":
+		r.body.Settings = readSettings(root)
+		return nil
 	case isOurs:
 		return errors.New("XML body: the root element does not match the Content-Type")
 	}

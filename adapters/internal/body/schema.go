@@ -145,6 +145,7 @@ func fieldsOf(info *events.Info) []field {
 		{"emergency-ind", &info.Emergency}, {"alert-ind", &info.Alert}, {"imminentperil-ind", &info.ImminentPeril},
 		{"mc-org", &info.Organisation}, {"originated-by", &info.OriginatedBy}, {"functional-alias-URI", &info.CallerAlias},
 		{"ambient-listening-type", &info.AmbientType}, {"release-reason", &info.ReleaseReason},
+		{"mcptt-client-id", &info.ClientID}, {"multiple-devices-ind", &info.SeveralDevices},
 	}
 }
 

@@ -26,7 +26,6 @@ const (
 type Options struct {
 	Conn   *nats.Conn
 	Node   string
-	Config string // The revision of the configuration.
 	Logger *slog.Logger
 
 	// MayBeAlone lets a member that hears no other hold a lease on the log's word.
@@ -41,6 +40,7 @@ type Node struct {
 	CatchUp  func(context.Context) error           // Waits until the node has been given every record that is stored.
 	Sendable func() bool                           // Whether the node can send from the SIP address.
 	Stuck    func() bool
+	Revision func() string // Of its configuration.
 }
 
 // Cluster is one node's membership.
@@ -59,7 +59,7 @@ type Cluster struct {
 // New returns a member with an id that no other life of any node has. It is unheard of until [Cluster.Join].
 func New(o Options) *Cluster {
 	id := rand.Text()[:12]
-	return &Cluster{Options: o, id: id, began: time.Now(), roster: newRoster(Member{ID: id, Node: o.Node, Config: o.Config})}
+	return &Cluster{Options: o, id: id, began: time.Now(), roster: newRoster(Member{ID: id, Node: o.Node})}
 }
 
 func (c *Cluster) now() time.Duration { return time.Since(c.began) }
@@ -76,7 +76,8 @@ func (c *Cluster) Join(n Node) error {
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	c.stop = stop
-	c.workers.Go(func() { every(ctx, func() { c.beat(n.Sendable(), n.Stuck(), false) }) })
+	c.revise(n.Revision())
+	c.workers.Go(func() { every(ctx, func() { c.revise(n.Revision()); c.beat(n.Sendable(), n.Stuck(), false) }) })
 	var known outline
 	c.workers.Go(func() { every(ctx, func() { known = c.watch(n, known) }) })
 	c.workers.Go(func() { every(ctx, func() { c.renew(ctx, n) }) })
@@ -94,6 +95,12 @@ func every(ctx context.Context, task func()) {
 		case <-ctx.Done():
 		}
 	}
+}
+
+func (c *Cluster) revise(revision string) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.roster.self.Config = revision
 }
 
 func (c *Cluster) beat(sendable, stuck, last bool) {
@@ -127,8 +134,8 @@ func (c *Cluster) watch(n Node, before outline) outline {
 		if m.ID == c.id || slices.ContainsFunc(before.members, m.is) {
 			continue
 		}
-		if c.Logger.Info("a node is here", "node", m.Node); m.Config != c.Config {
-			c.Logger.Warn("the configurations differ", "node", m.Node, "theirs", m.Config, "ours", c.Config)
+		if c.Logger.Info("a node is here", "node", m.Node); m.Config != n.Revision() {
+			c.Logger.Warn("the configurations differ", "node", m.Node, "theirs", m.Config, "ours", n.Revision())
 		}
 	}
 	for _, m := range before.members {

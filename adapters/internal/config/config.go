@@ -6,13 +6,14 @@ import (
 	"crypto/rand"
 	"crypto/sha256"
 	_ "embed"
+	"encoding/binary"
 	"encoding/hex"
 	"encoding/json"
-	"net/netip"
 	"os"
 	"slices"
 	"time"
 
+	"github.com/mcptt/mcptt/adapters/internal/sipuri"
 	"github.com/mcptt/mcptt/events"
 )
 
@@ -22,37 +23,51 @@ type Config struct {
 	Revision string   `json:"-"`
 	Warnings []string `json:"-"`
 
-	PSI          PSI
-	TrustedPeers []netip.Prefix
-	AssertOwn    bool
-	Media        Media
-	Timers       Timers
-	Limits       Limits
-	Priorities   Priorities
-	Operators    []Operator
-	Aliases      []Alias
-	Users        []*User
+	PSI           PSI
+	Service       sipuri.URI `json:"-"` // The participating function's identity.
+	TrustedPeers  Peers
+	OutboundProxy string
+	Partners      []*Partner
+	Registrar     Registrar
+	AssertOwn     bool
+	Media         Media
+	Timers        Timers
+	Limits        Limits
+	Priorities    Priorities
+	Operators     []Operator
+	Aliases       []Alias
 
-	Tokens        struct{ Issuer, Keys string }
+	Users    []*User `json:"-"`
+	UsersSum uint64  `json:"-"` // See [User.Sum].
+
+	Tokens        Tokens
 	ClusterSecret string `json:"-"`
 
 	byID, byIdentity map[string]*User
+	sum              uint64 // Of all but the users.
 }
 
 // PSI holds the service's identities. That of a type of call which is switched off is empty.
 type PSI struct{ Participating, PreEstablished, Private, FirstToAnswer, AmbientListening string }
 
+// Controlling returns the identity of the controlling function for a type of call, or "".
+func (p PSI) Controlling(t events.CallType) string {
+	return map[events.CallType]string{events.PrivateCall: p.Private, events.FirstToAnswer: p.FirstToAnswer, events.AmbientListening: p.AmbientListening}[t]
+}
+
 // Timers are the service's times.
 type Timers struct {
 	Ring, PrivateCall, Session                     time.Duration
 	FloorIdle, FloorSilence, FloorTalk, FloorGrace time.Duration
+
+	FullDuplexCall time.Duration // In place of PrivateCall without floor control, unless it is zero.
 }
 
 // Media says what the service does with speech.
 type Media struct{ Relay, EarlyAnswer bool }
 
 // Limits are the service's limits.
-type Limits struct{ Calls, CallsPerUser, EmergencyReserve, UnauthenticatedRate int }
+type Limits struct{ Calls, CallsPerUser, DevicesPerUser, EmergencyReserve, UnauthenticatedRate, SourceRate int }
 
 // Priorities are values of Resource-Priority.
 type Priorities struct{ Emergency, Normal string }
@@ -77,7 +92,10 @@ type User struct {
 	AnswerMode            events.AnswerMode
 	Rights                events.Rights
 	MaxDuration           time.Duration // Zero: the default.
+	MaxDevices            int           // Likewise.
 	Disabled              bool
+
+	Controlling map[events.CallType]string // In place of the service's own. Empty switches the type off.
 
 	MayCall, MayBeCalledBy List
 	Forward                Forward
@@ -126,11 +144,6 @@ func (c *Config) User(id string) *User { return c.byID[id] }
 // UserByIdentity returns the user who is bound to a public user identity, or nil.
 func (c *Config) UserByIdentity(identity string) *User { return c.byIdentity[identity] }
 
-// Trusts reports whether a peer's asserted identities are believed.
-func (c *Config) Trusts(peer netip.Addr) bool {
-	return slices.ContainsFunc(c.TrustedPeers, func(p netip.Prefix) bool { return p.Contains(peer.Unmap().WithZone("")) })
-}
-
 // Load reads a file. Its error has a line for each thing wrong, as "file:line: cause".
 func Load(path string) (*Config, error) {
 	data, err := os.ReadFile(path)
@@ -153,8 +166,46 @@ func Example() *Config {
 	return c
 }
 
-func (c *Config) revision() (string, error) {
-	hash := sha256.New()
-	err := json.NewEncoder(hash).Encode(c)
-	return hex.EncodeToString(hash.Sum(nil)[:6]), err
+func (c *Config) seal() error {
+	data, err := json.Marshal(c)
+	sum := sha256.Sum256(data)
+	c.sum = binary.BigEndian.Uint64(sum[:])
+	for _, u := range c.Users {
+		c.UsersSum ^= u.Sum()
+	}
+	c.Revision = c.RevisionWith(c.UsersSum)
+	return err
+}
+
+// RevisionWith returns the revision of these settings with other users.
+func (c *Config) RevisionWith(usersSum uint64) string { return revisionOf(c.sum ^ usersSum) }
+
+// UsersRevision names the users alone.
+func (c *Config) UsersRevision() string { return revisionOf(c.UsersSum) }
+
+func revisionOf(sum uint64) string {
+	return hex.EncodeToString(binary.BigEndian.AppendUint64(nil, sum)[:6])
+}
+
+// KeepFrom takes from the running configuration the settings that only a start can change, and names those that differ.
+func (c *Config) KeepFrom(running *Config) (differing []string, err error) {
+	for name, differs := range map[string]bool{
+		"media.relay": keep(&c.Media.Relay, running.Media.Relay), "cluster-secret": keep(&c.ClusterSecret, running.ClusterSecret),
+		"timers.floor-idle": keep(&c.Timers.FloorIdle, running.Timers.FloorIdle), "timers.floor-talk": keep(&c.Timers.FloorTalk, running.Timers.FloorTalk),
+		"timers.floor-grace": keep(&c.Timers.FloorGrace, running.Timers.FloorGrace), "timers.floor-silence": keep(&c.Timers.FloorSilence, running.Timers.FloorSilence),
+	} {
+		if differs {
+			differing = append(differing, name)
+		}
+	}
+	if slices.Sort(differing); len(differing) > 0 {
+		c.UsersSum = 0
+		err = c.seal()
+	}
+	return differing, err
+}
+
+func keep[T comparable](setting *T, running T) (differed bool) {
+	differed, *setting = *setting != running, running
+	return differed
 }

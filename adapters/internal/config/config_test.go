@@ -2,7 +2,6 @@ package config
 
 import (
 	"fmt"
-	"net/netip"
 	"os"
 	"path/filepath"
 	"regexp"
@@ -71,7 +70,7 @@ func TestTheDocumentedExample(t *testing.T) {
 	if diff := cmp.Diff(want, c.UserByIdentity("sip:bob@example.org")); diff != "" {
 		t.Error(diff)
 	}
-	if !c.Trusts(netip.MustParseAddr("::ffff:192.0.2.9")) || c.Trusts(netip.MustParseAddr("192.0.2.200")) {
+	if !c.TrustedPeers.Has(events.Hop{Remote: "[::ffff:192.0.2.9]:1"}) || c.TrustedPeers.Has(events.Hop{Remote: "192.0.2.200:1"}) {
 		t.Errorf("trusts %v", c.TrustedPeers)
 	}
 }
@@ -82,7 +81,7 @@ func TestDefaults(t *testing.T) {
 		"sip:mcptt@example.org", "sip:mcptt-session@example.org",
 		"sip:mcptt-private@example.org", "sip:mcptt-first@example.org", "sip:mcptt-ambient@example.org",
 	}
-	if c.PSI != want || c.Timers.Ring != time.Minute || c.Timers.PrivateCall != time.Hour || c.Limits.Calls != 50000 || c.Trusts(netip.IPv6Loopback()) {
+	if c.PSI != want || c.Timers.Ring != time.Minute || c.Timers.PrivateCall != time.Hour || c.Limits.Calls != 50000 || c.TrustedPeers != nil {
 		t.Errorf("got %+v", c)
 	}
 	if c = Example(); len(c.Warnings) > 0 || c.Operators[0].Token == Example().Operators[0].Token {
@@ -135,7 +134,7 @@ func TestErrorsGiveFileLineAndCause(t *testing.T) {
 		{least + "operators: [{name: a, token: b, roles: [despatch]}]", "", `c.yaml:2: unknown role "despatch"; the nearest is "dispatch"`},
 		{least + "timers: {ring: 60}\nlimits: {calls: -1}", "", "c.yaml:2: \"60\" is not a time with a unit, such as 30s, 5m or 1h\nc.yaml:3: \"-1\" is not a whole number of at least 0"},
 		{least + "timers: {session: 10s}", "", "c.yaml:2: 10s is too short: the least is 1m30s"},
-		{least + "trusted-peers: [localhost]", "", `c.yaml:2: "localhost" is not an address or a network, such as 192.0.2.0/24`},
+		{least + "trusted-peers: [localhost]", "", `c.yaml:2: "localhost" is not an address or a network, such as 192.0.2.0/24, nor a certificate's name, such as tls:core.example.org`},
 		{least + "priorities: {emergency: 15}", "", `c.yaml:2: "15" is not a namespace and a priority, such as mcpttp.15`},
 		{least + "limits: 5", "", `c.yaml:2: expected keys and values, such as "calls: ..."`},
 		{least + least, "", `c.yaml:2: "psi" is set twice`},
@@ -143,7 +142,7 @@ func TestErrorsGiveFileLineAndCause(t *testing.T) {
 		{least + "timers:\n\tring: 1s", "", "c.yaml:3: indent with plain spaces, not tabs or no-break spaces"},
 		{least + "users: [{id: alice}]", "", `c.yaml:2: "alice" is no URI: it does not start with a scheme such as "sip:"`},
 		{least + "users:\n  - id: sip:a@h\n  - id: sip:a@H", "", "c.yaml:4: another user has the id sip:a@h"},
-		{least + "users: [{id: sip:a@h, contact: 'sip:a@h;transport=sctp'}]", "", `c.yaml:2: "sip:a@h;transport=sctp" is not a sip: URI over udp or tcp`},
+		{least + "users: [{id: sip:a@h, contact: 'sip:a@h;transport=sctp'}]", "", `c.yaml:2: "sip:a@h;transport=sctp" is not a SIP URI over udp, tcp or tls`},
 		{least + "users: [&a {<<: *a, id: sip:a@h}]", "", `c.yaml:2: expected keys and values, such as "alert-to: ..."`},
 		{withProfile + "    allow: [private-call]", bob, "c.yaml:4: allow comes from the profile: set it there, or do without the profile"},
 		{withProfile, "<mcptt-user-profile>\n<Common>", "c.yaml:3: profiles/bob.xml:2: unexpected EOF"},

@@ -21,27 +21,37 @@ type profile struct {
 	err  error
 }
 
-func readProfile(path string, u *User) error {
+func readDocument(path, kind string) (*profile, error) {
 	data, err := os.ReadFile(path)
 	if err != nil {
-		return err
+		return nil, err
 	}
 	root, err := xmldoc.Parse(data, "")
 	if bad, ok := errors.AsType[*xmldoc.Error](err); ok {
-		return fmt.Errorf("%s:%d: %s", path, bad.Line, bad.Cause)
+		return nil, fmt.Errorf("%s:%d: %s", path, bad.Line, bad.Cause)
 	}
 	p := &profile{path: path, root: root}
-	if root.Name.Local != "mcptt-user-profile" {
-		p.fail(root, "the root element is %s, not mcptt-user-profile", root.Name.Local)
-		return p.err
+	if root.Name.Local != kind {
+		p.fail(root, "the root element is %s, not %s", root.Name.Local, kind)
 	}
+	return p, p.err
+}
 
+func readProfile(path string, u *User) error {
+	p, err := readDocument(path, "mcptt-user-profile")
+	if err != nil {
+		return err
+	}
+	root := p.root
 	if id := root.Find("MCPTTUserID"); id != nil {
 		u.ID = p.entry(id)
 	} else if u.ID, err = identity(root.Attribute("XUI-URI")); err != nil {
 		p.fail(root, "there is no MCPTTUserID, and XUI-URI cannot stand in for it")
 	}
-	u.Disabled = root.Child("Status") != nil && !p.flag(root.Child("Status"))
+	u.Disabled = u.Disabled || root.Child("Status") != nil && !p.flag(root.Child("Status"))
+	if u.MaxDevices == 0 {
+		p.devices(root.Find("user-max-simultaneous-authorizations"), &u.MaxDevices)
+	}
 	for _, actions := range root.FindAll("actions") {
 		p.rights(actions, u)
 	}

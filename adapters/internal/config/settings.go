@@ -3,7 +3,6 @@ package config
 import (
 	"errors"
 	"fmt"
-	"net/netip"
 	"slices"
 	"strings"
 	"time"
@@ -30,7 +29,8 @@ func Parse(file string, data []byte) (*Config, error) {
 			FloorIdle: 30 * time.Second, FloorSilence: 4 * time.Second, FloorTalk: 30 * time.Second, FloorGrace: 3 * time.Second,
 		},
 		Media:      Media{Relay: true},
-		Limits:     Limits{Calls: 50_000, EmergencyReserve: 1000, UnauthenticatedRate: 20},
+		Limits:     Limits{Calls: 50_000, EmergencyReserve: 1000, DevicesPerUser: 8, UnauthenticatedRate: 20, SourceRate: 5},
+		Registrar:  Registrar{Expires: time.Hour, passwords: map[string]string{}},
 		Priorities: Priorities{Emergency: "mcpttp.15", Normal: "mcpttp.4"},
 		byID:       map[string]*User{}, byIdentity: map[string]*User{},
 	}
@@ -39,33 +39,44 @@ func Parse(file string, data []byte) (*Config, error) {
 		return nil, errors.New(strings.Join(r.errors.all(), "\n"))
 	}
 	c.Warnings = r.warnings.all()
-	c.Revision, err = c.revision()
-	return c, err
+	return c, c.seal()
 }
 
 func (r *reader) settings(root *yaml.Node, c *Config) {
 	section := func(known keys) func(*yaml.Node) { return func(n *yaml.Node) { r.mapping(n, known) } }
 	var asserted string
 	var userNodes []*yaml.Node
+	for i := 0; root.Kind == yaml.MappingNode && i < len(root.Content); i += 2 { // First, so that the file's own settings win.
+		if value := r.resolve(root.Content[i+1]); root.Content[i].Value == "service-configuration" && value != nil {
+			r.serviceConfiguration(value, c)
+		}
+	}
 	given := r.mapping(root, keys{
-		"psi":               func(n *yaml.Node) { r.psi(n, &c.PSI) },
-		"trusted-peers":     list(r, &c.TrustedPeers, network),
-		"asserted-identity": scalar(r, &asserted, oneOf("value", "relay", "service")),
-		"cluster-secret":    scalar(r, &c.ClusterSecret, anyText),
-		"tokens":            section(keys{"issuer": scalar(r, &c.Tokens.Issuer, anyText), "keys": scalar(r, &c.Tokens.Keys, anyText)}),
+		"service-configuration": func(*yaml.Node) {},
+		"outbound-proxy":        scalar(r, &c.OutboundProxy, contact),
+		"registrar":             func(n *yaml.Node) { r.registrar(n, &c.Registrar) },
+		"partners":              func(n *yaml.Node) { r.each(n, func(n *yaml.Node) { r.partner(n, c) }) },
+		"psi":                   func(n *yaml.Node) { r.psi(n, &c.PSI) },
+		"trusted-peers":         list(r, &c.TrustedPeers, peer),
+		"asserted-identity":     scalar(r, &asserted, oneOf("value", "relay", "service")),
+		"cluster-secret":        scalar(r, &c.ClusterSecret, anyText),
+		"tokens":                func(n *yaml.Node) { r.tokens(n, &c.Tokens) },
 		"timers": section(keys{
-			"ring":          scalar(r, &c.Timers.Ring, duration(time.Millisecond)),
-			"private-call":  scalar(r, &c.Timers.PrivateCall, duration(0)),
-			"floor-idle":    scalar(r, &c.Timers.FloorIdle, duration(0)),
-			"floor-silence": scalar(r, &c.Timers.FloorSilence, duration(100*time.Millisecond)),
-			"floor-talk":    scalar(r, &c.Timers.FloorTalk, duration(time.Second)),
-			"floor-grace":   scalar(r, &c.Timers.FloorGrace, duration(0)),
-			"session":       scalar(r, &c.Timers.Session, duration(90*time.Second)),
+			"ring":             scalar(r, &c.Timers.Ring, duration(time.Millisecond)),
+			"private-call":     scalar(r, &c.Timers.PrivateCall, duration(0)),
+			"full-duplex-call": scalar(r, &c.Timers.FullDuplexCall, duration(0)),
+			"floor-idle":       scalar(r, &c.Timers.FloorIdle, duration(0)),
+			"floor-silence":    scalar(r, &c.Timers.FloorSilence, duration(100*time.Millisecond)),
+			"floor-talk":       scalar(r, &c.Timers.FloorTalk, duration(time.Second)),
+			"floor-grace":      scalar(r, &c.Timers.FloorGrace, duration(0)),
+			"session":          scalar(r, &c.Timers.Session, duration(90*time.Second)),
 		}),
 		"media": section(keys{"relay": scalar(r, &c.Media.Relay, switched), "early-answer": scalar(r, &c.Media.EarlyAnswer, switched)}),
 		"limits": section(keys{
 			"calls":                scalar(r, &c.Limits.Calls, count(0)),
 			"calls-per-user":       scalar(r, &c.Limits.CallsPerUser, count(0)),
+			"devices-per-user":     scalar(r, &c.Limits.DevicesPerUser, devices),
+			"source-rate":          scalar(r, &c.Limits.SourceRate, count(1)),
 			"emergency-reserve":    scalar(r, &c.Limits.EmergencyReserve, count(0)),
 			"unauthenticated-rate": scalar(r, &c.Limits.UnauthenticatedRate, count(1)),
 		}),
@@ -82,6 +93,8 @@ func (r *reader) settings(root *yaml.Node, c *Config) {
 		},
 	})
 	c.AssertOwn = asserted == "service"
+	c.Service, _ = sipuri.Parse(c.PSI.Participating) // If it is not valid, that has been said.
+	c.Registrar.complete(c.Service.Host)
 
 	if given["psi"] == nil && root.Kind == yaml.MappingNode {
 		r.fail(root, "psi.participating is required")
@@ -92,15 +105,14 @@ func (r *reader) settings(root *yaml.Node, c *Config) {
 	if c.Media.EarlyAnswer && !c.Media.Relay {
 		r.fail(given["media"], "an early answer needs the relay, which holds the speech")
 	}
-	if len(c.TrustedPeers) == 0 {
-		r.warn(root, "there are no trusted-peers, so no caller is known: every call gets 404 with warning 141")
+	if len(c.TrustedPeers) == 0 && !c.Registrar.On {
+		r.warn(root, "there are no trusted-peers and no passwords, so no caller is known: every call gets 404 with warning 141")
 	}
-	for _, key := range []string{"tokens", "aliases"} {
-		if n := given[key]; n != nil {
-			r.warn(n, "%s has no effect in this version", key)
-		}
+	if n := given["aliases"]; n != nil {
+		r.warn(n, "aliases has no effect in this version")
 	}
 	for i, u := range c.Users {
+		r.checkControlling(userNodes[i], u, c)
 		r.review(userNodes[i], u, c)
 	}
 }
@@ -154,17 +166,6 @@ func priority(s string) (string, error) {
 		return "", fmt.Errorf("%q is not a namespace and a priority, such as mcpttp.15", s)
 	}
 	return strings.ToLower(s), nil
-}
-
-func network(s string) (netip.Prefix, error) {
-	if ip, err := netip.ParseAddr(s); err == nil {
-		return ip.Unmap().Prefix(ip.Unmap().BitLen())
-	}
-	prefix, err := netip.ParsePrefix(s)
-	if err != nil {
-		return prefix, fmt.Errorf("%q is not an address or a network, such as 192.0.2.0/24", s)
-	}
-	return prefix.Masked(), nil
 }
 
 func (r *reader) operator(n *yaml.Node, c *Config) {

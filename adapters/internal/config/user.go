@@ -18,34 +18,56 @@ const defaultForwardAfter = 20 * time.Second
 // inProfile are the keys whose values a profile supplies.
 var inProfile = []string{"allow", "may-call", "may-be-called-by", "forward", "organisation", "emergency-to", "alert-to"}
 
-func (r *reader) user(n *yaml.Node, c *Config) {
-	u := new(User)
-	var profile string
-	given := r.mapping(n, keys{
+// userKeys are those that the API takes too.
+func (r *reader) userKeys(u *User) keys {
+	return keys{
 		"id":               scalar(r, &u.ID, identity),
-		"profile":          scalar(r, &profile, anyText),
 		"identity":         scalar(r, &u.Identity, identity),
 		"contact":          scalar(r, &u.Contact, contact),
 		"answer-mode":      scalar(r, &u.AnswerMode, answerMode),
+		"disabled":         scalar(r, &u.Disabled, switched),
 		"max-duration":     scalar(r, &u.MaxDuration, duration(time.Millisecond)),
+		"max-devices":      scalar(r, &u.MaxDevices, devices),
 		"allow":            list(r, &u.Rights, right),
 		"may-call":         list(r, &u.MayCall, identity),
 		"may-be-called-by": list(r, &u.MayBeCalledBy, identity),
 		"organisation":     scalar(r, &u.Organisation, anyText),
-		"emergency-to":     list(r, &u.EmergencyTo.Users, identity),
-		"alert-to":         list(r, &u.AlertTo.Users, identity),
+		"emergency-to":     list(r, &u.EmergencyTo.Users, recipient),
+		"alert-to":         list(r, &u.AlertTo.Users, recipient),
 		"forward":          func(n *yaml.Node) { r.forward(n, &u.Forward) },
-	})
+		"controlling":      func(n *yaml.Node) { r.controlling(n, u) },
+	}
+}
+
+func recipient(s string) (string, error) {
+	if strings.EqualFold(s, nobody) {
+		return nobody, nil
+	}
+	return identity(s)
+}
+
+func (r *reader) completeUser(u *User, given map[string]*yaml.Node) {
+	if given["profile"] == nil {
+		u.EmergencyTo, u.AlertTo = recipientsOf(u.EmergencyTo.Users), recipientsOf(u.AlertTo.Users)
+	}
+	slices.Sort(u.Rights)
+	u.Rights, u.MayCall, u.MayBeCalledBy = slices.Compact(u.Rights), listOf(u.MayCall), listOf(u.MayBeCalledBy)
+}
+
+func (r *reader) user(n *yaml.Node, c *Config) {
+	u := new(User)
+	var profile, password string
+	known := r.userKeys(u)
+	known["profile"], known["password"] = scalar(r, &profile, anyText), scalar(r, &password, anyText)
+	given := r.mapping(n, known)
 	if given["profile"] != nil {
 		r.profile(given, profile, u)
 	} else if given["id"] == nil && n.Kind == yaml.MappingNode {
 		r.fail(n, "a user needs an id or a profile")
 	}
-	for _, to := range []*Recipients{&u.EmergencyTo, &u.AlertTo} {
-		to.Users, to.Anyone = listOf(to.Users), to.Anyone || given["profile"] == nil && len(to.Users) == 0
+	if r.completeUser(u, given); given["password"] != nil {
+		r.account(n, &c.Registrar, u.Identity, password)
 	}
-	slices.Sort(u.Rights)
-	u.Rights, u.MayCall, u.MayBeCalledBy = slices.Compact(u.Rights), listOf(u.MayCall), listOf(u.MayBeCalledBy)
 
 	c.Users = append(c.Users, u)
 	index := func(by map[string]*User, key, what string) {
@@ -65,15 +87,20 @@ func (r *reader) profile(given map[string]*yaml.Node, path string, u *User) {
 			r.fail(n, "%s comes from the profile: set it there, or do without the profile", key)
 		}
 	}
-	if !filepath.IsAbs(path) {
-		path = filepath.Join(filepath.Dir(r.file), strings.ReplaceAll(path, `\`, "/"))
-	}
 	stated := u.ID
-	if err := readProfile(path, u); err != nil {
+	if err := readProfile(r.beside(path), u); err != nil {
 		r.fail(given["profile"], "%v", err)
 	} else if stated != "" && stated != u.ID {
 		r.fail(given["id"], "the profile is that of %s", u.ID)
 	}
+}
+
+// beside takes a path to be relative to the configuration's folder.
+func (r *reader) beside(path string) string {
+	if filepath.IsAbs(path) {
+		return path
+	}
+	return filepath.Join(filepath.Dir(r.file), strings.ReplaceAll(path, `\`, "/"))
 }
 
 func (r *reader) forward(n *yaml.Node, f *Forward) {
@@ -92,19 +119,20 @@ func (r *reader) forward(n *yaml.Node, f *Forward) {
 func (r *reader) review(n *yaml.Node, u *User, c *Config) {
 	switch {
 	case u.Disabled:
-		r.warn(n, "%s is disabled by the profile's Status", u.ID)
+		r.warn(n, "%s is disabled, here or by the profile's Status", u.ID)
 	case len(u.Rights) == 0:
 		r.warn(n, "%s has no rights (in a profile: no ruleset), so calls get 403 with warning 107 or 127", u.ID)
+	case c.Tokens.Keys != "": // Signing in supplies the rest.
 	case u.Identity == "":
-		r.warn(n, "%s has no identity, and so can neither call nor be called", u.ID)
+		r.warn(n, "%s has no identity and there are no keys for tokens, so they can neither call nor be called", u.ID)
 	case !u.Rights.Has(events.RightParticipation):
 	case u.AnswerMode == "":
 		r.warn(n, "%s has no answer-mode, so private calls to them get 480 with warning 146", u.ID)
-	case u.Contact == "":
-		r.warn(n, "%s has no contact, so calls to them get 480", u.ID)
+	case u.Contact == "" && c.OutboundProxy == "" && c.Registrar.Password(u.Identity) == "":
+		r.warn(n, "%s has no contact, so calls to them get 480 unless they are registered", u.ID)
 	}
 	for _, id := range slices.Concat(u.MayCall, u.MayBeCalledBy, u.EmergencyTo.Users, u.AlertTo.Users) {
-		if c.User(id) == nil {
+		if c.User(id) == nil && c.PartnerOf(id) == nil {
 			r.warn(n, "a list of %s names %s, who is not a user", u.ID, id)
 		}
 	}
@@ -121,8 +149,8 @@ func contact(s string) (string, error) {
 	if err != nil {
 		return "", fmt.Errorf("%q is no URI: %w", s, err)
 	}
-	if transport, named := uri.Param("transport"); uri.Scheme != "sip" || named && transport != events.UDP && transport != events.TCP {
-		return "", fmt.Errorf("%q is not a sip: URI over udp or tcp", s)
+	if uri.Host == "" || !slices.Contains([]string{"", events.UDP, events.TCP, events.TLS}, uri.Transport()) {
+		return "", fmt.Errorf("%q is not a SIP URI over udp, tcp or tls", s)
 	}
 	return s, nil
 }

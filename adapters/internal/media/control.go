@@ -21,7 +21,7 @@ func (b *Bridge) followFloor(calleeJoins bool, now time.Time) {
 	waited := calleeJoins && b.floor != nil
 	resumes := calleeJoins && b.backlog.release(now.Add(callee.natWait()))
 	// A caller who was answered early has been promised floor control, whatever the callee says.
-	if b.plan.Session || !caller.hasFloor() || !callee.hasFloor() && !b.plan.Buffers {
+	if b.plan.Passes || !caller.hasFloor() || !callee.hasFloor() && !b.plan.Buffers {
 		if b.floor != nil { // It has been negotiated away, and may come back.
 			b.recorded.Sequence, b.floor = b.floor.Sequence(), nil
 		}
@@ -96,7 +96,7 @@ func (b *Bridge) control(s *side, data []byte) {
 		case m.Type == mcpt.Acknowledgement && b.plan.Session && s.index == 0 && stated:
 			b.signal(events.SignalAcknowledged{Reason: reason})
 		case m.ForSession():
-		case b.plan.Session:
+		case b.plan.Passes:
 			b.say(&b.sides[1-s.index], m)
 		case b.floor == nil || !s.hasFloor():
 		case m.Type == mcpt.FloorRequest && !b.yields(s):

@@ -52,12 +52,15 @@ type actor struct {
 type aggregate interface {
 	Decide(events.Input, events.Facts, time.Time) (aggregates.Decision, bool)
 	Apply(*events.Record)
+	Deadlines() []aggregates.Deadline
 }
 
 // strays is the aggregate of input that belongs to no other. It needs no state.
 type strays struct{}
 
 func (strays) Apply(*events.Record) {}
+
+func (strays) Deadlines() []aggregates.Deadline { return nil }
 
 func (strays) Decide(input events.Input, facts events.Facts, now time.Time) (aggregates.Decision, bool) {
 	return aggregates.DecideStray(input, facts, now), true
@@ -131,7 +134,7 @@ func (a *actor) serve(d delivery, waiting bool) time.Time {
 	}
 	now := a.node.now()
 	if deadline, running := a.deadline(); running && !now.Before(deadline.At) && !a.stalled() && !a.foreign() {
-		a.take(delivery{input: events.TimerFired{Timer: deadline.Timer}, trusted: true})
+		a.take(delivery{input: events.TimerFired{Timer: deadline.Timer}, trusted: true, patient: true})
 	}
 	if a.foreign() {
 		return now
@@ -170,13 +173,16 @@ func (a *actor) pop() {
 
 func (a *actor) stalled() bool { return a.node.now().Before(a.stalledUntil) }
 
+// deadline returns the next timer. Users have no owner, so every node has theirs: one goes first, and the others stand by.
 func (a *actor) deadline() (aggregates.Deadline, bool) {
-	if a.call != nil {
-		if all := a.call.Deadlines(); len(all) > 0 {
-			return all[0], true
-		}
+	all := a.state.Deadlines()
+	if len(all) == 0 {
+		return aggregates.Deadline{}, false
 	}
-	return aggregates.Deadline{}, false
+	if n := a.node; a.call == nil && n.clustered() && n.Cluster.Heir(a.name) != n.self {
+		all[0].At = all[0].At.Add(heirWait)
+	}
+	return all[0], true
 }
 
 // rest reports whether the goroutine may end. If so it leaves a timer for next

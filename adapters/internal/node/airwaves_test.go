@@ -95,9 +95,11 @@ func (d *dialog) tune(m *text) {
 	}
 }
 
+var talkers = slices.Concat(users, []string{"erin", "fire"})
+
 // mediaAddress returns the radio's own, for speech or two ports further for floor control.
 func (d *dialog) mediaAddress(offset int) netip.AddrPort {
-	return netip.MustParseAddrPort(fmt.Sprint("127.0.0.1:", 40000+1000*max(slices.Index(users, d.radio), 0)+4*d.lane+offset))
+	return netip.MustParseAddrPort(fmt.Sprint("127.0.0.1:", 40000+1000*max(slices.Index(talkers, d.radio), 0)+4*d.lane+offset))
 }
 
 func (d *dialog) emit(w *world, offset int, data []byte) {
@@ -114,7 +116,7 @@ func (d *dialog) signal(w *world, t mcpt.Type, fields ...mcpt.Field) {
 
 var messageNames = map[mcpt.Type]string{
 	mcpt.FloorGranted: "Granted", mcpt.FloorTaken: "Taken", mcpt.FloorDeny: "Deny", mcpt.FloorIdle: "Idle", mcpt.FloorRevoke: "Revoke",
-	mcpt.QueueInfo: "Queued", mcpt.FloorAck: "Ack", mcpt.Connect: "Connect", mcpt.Disconnect: "Disconnect",
+	mcpt.FloorRequest: "Request", mcpt.QueueInfo: "Queued", mcpt.FloorAck: "Ack", mcpt.Connect: "Connect", mcpt.Disconnect: "Disconnect",
 }
 
 // actOnMedia carries out a script's command, and reports whether it is one for the media plane.
@@ -142,7 +144,7 @@ func (f *flow) actOnMedia(r *scripted, verb string, o options) bool {
 
 // hear tells what a radio gets on the media plane.
 func (f *flow) hear(data []byte, to netip.AddrPort) {
-	radio := users[(to.Port()-40000)/1000]
+	radio := talkers[(to.Port()-40000)/1000]
 	if to.Port()%4 == 0 {
 		f.tell("hear  %s: %s", radio, data[12:])
 		return

@@ -8,6 +8,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mcptt/mcptt/adapters/internal/roster"
 	"github.com/mcptt/mcptt/adapters/internal/sipmsg"
 	"github.com/mcptt/mcptt/adapters/internal/views"
 	"github.com/mcptt/mcptt/aggregates"
@@ -74,7 +75,7 @@ func (a *audit) stored(data []byte) *events.Record {
 func (a *audit) decidesAlike(p *replay, r events.Record, stored []byte) {
 	var decision aggregates.Decision
 	switch _, observed := r.Input.(events.FloorState); {
-	case observed: // The floor's records tell what the relay did, and decide nothing.
+	case observed, r.Aggregate == roster.Aggregate: // These tell what was done, and decide nothing.
 		return
 	case aggregates.IsCall(r.Aggregate):
 		decision, _ = p.call.Decide(r.Input, r.Facts, r.Time)
@@ -184,11 +185,11 @@ func (a *audit) viewsEqualRebuilt(live *views.Views) {
 	}
 }
 
-// sent checks that a message has its record, unless it is 100 Trying or a refusal for overload or a lost log.
+// sent checks that a message has its record, unless it is 100 Trying, a challenge, or a refusal for overload or a lost log.
 func (a *audit) sent(data []byte) {
 	excused := (bytes.HasPrefix(data, []byte("SIP/2.0 500 ")) || bytes.HasPrefix(data, []byte("SIP/2.0 503 "))) &&
 		bytes.Contains(data, fmt.Appendf(nil, "\r\nRetry-After: %d\r\n", unstoredRetryAfter))
-	if !a.messages[string(data)] && !excused && !bytes.HasPrefix(data, []byte("SIP/2.0 100 ")) {
+	if !a.messages[string(data)] && !excused && !bytes.HasPrefix(data, []byte("SIP/2.0 100 ")) && !bytes.HasPrefix(data, []byte("SIP/2.0 401 ")) {
 		a.t.Errorf("sent without a record:\n%s", data)
 	}
 }

@@ -4,28 +4,29 @@ import (
 	"cmp"
 	"net"
 	"slices"
+	"time"
 
 	"github.com/mcptt/mcptt/adapters/internal/config"
+	"github.com/mcptt/mcptt/adapters/internal/roster"
 	"github.com/mcptt/mcptt/adapters/internal/sipuri"
+	"github.com/mcptt/mcptt/adapters/internal/views"
 	"github.com/mcptt/mcptt/events"
 )
 
-// directory answers from the configuration who is calling whom, and on what terms.
+// directory answers who is calling whom, and on what terms.
 type directory struct {
-	config  *config.Config
+	roster  *roster.Roster
+	views   *views.Views
 	network Network
-	service sipuri.URI
-	host    string
+	now     func() time.Time
 }
 
-func newDirectory(c *config.Config) directory {
-	service, _ := sipuri.Parse(c.PSI.Participating) // The configuration has checked it.
-	return directory{config: c, service: service, host: service.BracketedHost()}
-}
+// host is the service's name in warnings.
+func (d directory) host() string { return d.roster.Config().Service.BracketedHost() }
 
 // admission returns the facts that the configuration has on a request from caller, who may be nil.
-func (d directory) admission(caller *config.User) *events.Admission {
-	c := d.config
+func (d directory) admission(m *events.Message, caller *config.User) *events.Admission {
+	c := d.roster.Config()
 	a := &events.Admission{
 		Calls: events.Usage{Limit: c.Limits.Calls}, Reserve: c.Limits.EmergencyReserve,
 		Terms: events.Terms{
@@ -33,6 +34,9 @@ func (d directory) admission(caller *config.User) *events.Admission {
 			Ring: c.Timers.Ring, Duration: c.Timers.PrivateCall, Session: c.Timers.Session,
 			EmergencyPriority: c.Priorities.Emergency, NormalPriority: c.Priorities.Normal,
 		},
+	}
+	if m.SDP != nil && (!m.SDP.Floor || m.SDP.Control.Off) {
+		a.Terms.Duration = cmp.Or(c.Timers.FullDuplexCall, a.Terms.Duration)
 	}
 	if caller != nil {
 		a.Caller = &events.Caller{
@@ -44,7 +48,7 @@ func (d directory) admission(caller *config.User) *events.Admission {
 	return a
 }
 
-// callees returns each user whom a list names, once.
+// callees returns each user whom a list names, once, without their bindings.
 func (d directory) callees(uris []string, caller *config.User) (callees []events.Callee) {
 	for _, uri := range uris {
 		id, err := sipuri.Identity(uri)
@@ -53,6 +57,20 @@ func (d directory) callees(uris []string, caller *config.User) (callees []events
 		}
 	}
 	return callees
+}
+
+func (d directory) callee(id string, caller *config.User) events.Callee {
+	callee := events.Callee{ID: id}
+	if caller != nil {
+		callee.OnCallersList = caller.MayCall.Listing(id)
+		callee.TakesEmergency, callee.TakesAlert = caller.EmergencyTo.Allows(id), caller.AlertTo.Allows(id)
+	}
+	if user := d.roster.User(id); user != nil && !user.Disabled {
+		if callee.Rights = user.Rights; caller != nil {
+			callee.ListsCaller = user.MayBeCalledBy.Listing(caller.ID)
+		}
+	}
+	return callee
 }
 
 // urgent reports whether an input is an emergency call or an alert, from a user who has the right to it.
@@ -67,7 +85,7 @@ func (d directory) urgent(input events.Input) bool {
 		return false
 	}
 	caller := d.caller(&in)
-	return caller != nil && caller.Rights.Has(right)
+	return caller != nil && caller.Rights.Has(right) || slices.ContainsFunc(d.partnersOf(&in), func(p *config.Partner) bool { return p.Rights.Has(right) })
 }
 
 // addressed finds the function that the Request-URI names. With no SIP core in
@@ -77,76 +95,72 @@ func (d directory) addressed(in *events.RequestReceived) events.Function {
 	if err != nil {
 		return ""
 	}
-	psi := d.config.PSI
-	if id == psi.Participating {
-		return events.Participating
-	}
-	if id == psi.PreEstablished {
-		return events.PreEstablished
-	}
+	psi := d.roster.Config().PSI
 	if id == psi.Private || id == psi.FirstToAnswer || id == psi.AmbientListening {
 		return events.Controlling
 	}
 	uri, _ := sipuri.Parse(id)
 	local, _, _ := net.SplitHostPort(in.Source.Local)
-	is := func(service sipuri.URI) bool {
-		return uri.User == service.User && (uri.Host == service.Host || uri.Host == local)
+	is := func(psi string) bool {
+		service, err := sipuri.Parse(psi)
+		return err == nil && uri.User == service.User && (uri.Host == service.Host || uri.Host == local)
 	}
-	if is(d.service) {
-		return events.Participating
-	}
-	if sessions, err := sipuri.Parse(psi.PreEstablished); err == nil && is(sessions) {
+	switch {
+	case id != psi.Participating && is(psi.PreEstablished):
 		return events.PreEstablished
+	case !is(psi.Participating):
+		return ""
+	case d.partnersOf(in) != nil:
+		return events.Terminating
 	}
-	return ""
+	return events.Participating
 }
 
-func (d directory) controlling(t events.CallType) string {
-	switch t {
-	case events.PrivateCall:
-		return d.config.PSI.Private
-	case events.FirstToAnswer:
-		return d.config.PSI.FirstToAnswer
-	case events.AmbientListening:
-		return d.config.PSI.AmbientListening
+// identities returns the public user identities that a request is proved to be from or, for a
+// REGISTER, for. A SIP core may assert both a SIP and a tel URI (RFC 3325 §9.1).
+func (d directory) identities(in *events.RequestReceived) []string {
+	switch register := in.Request.Register; {
+	case register != nil && (in.Trusted || proved(in) && in.Digest.Identity == register.Identity && !register.ThirdParty):
+		return []string{register.Identity}
+	case register != nil:
+	case proved(in):
+		return []string{in.Digest.Identity}
+	case in.Trusted:
+		return identitiesIn(in.Request.Asserted)
 	}
-	return ""
+	return nil
 }
 
-// caller tries each asserted identity: a SIP core may assert both a SIP and a tel URI (RFC 3325 §9.1).
+func identitiesIn(addresses []string) (identities []string) {
+	for _, address := range addresses {
+		if identity, err := sipuri.Identity(sipuri.OfAddress(address)); err == nil {
+			identities = append(identities, identity)
+		}
+	}
+	return identities
+}
+
+// caller returns the user who is bound to one of those, with that as their identity, or nil.
 func (d directory) caller(in *events.RequestReceived) *config.User {
-	if !in.Trusted {
-		return nil
-	}
-	for _, asserted := range in.Request.Asserted {
-		identity, err := sipuri.Identity(sipuri.OfAddress(asserted))
-		if user := d.config.UserByIdentity(identity); err == nil && user != nil && !user.Disabled {
+	for _, identity := range d.identities(in) {
+		user := d.roster.UserByIdentity(identity)
+		if user == nil {
+			user = d.signedIn(identity)
+		}
+		if user != nil && !user.Disabled {
 			return user
 		}
 	}
 	return nil
 }
 
-func (d directory) callee(id string, caller *config.User) events.Callee {
-	callee := events.Callee{ID: id}
-	if caller != nil {
-		callee.OnCallersList = caller.MayCall.Listing(id)
-		callee.TakesEmergency, callee.TakesAlert = caller.EmergencyTo.Allows(id), caller.AlertTo.Allows(id)
+func (d directory) signedIn(identity string) *config.User {
+	id, bound := d.views.Holder(identity)
+	user := d.roster.User(id)
+	if !bound || user == nil {
+		return nil
 	}
-	user := d.config.User(id)
-	if user == nil || user.Disabled {
-		return callee
-	}
-	callee.Rights = user.Rights
-	if caller != nil {
-		callee.ListsCaller = user.MayBeCalledBy.Listing(caller.ID)
-	}
-	if user.Identity != "" {
-		binding := events.Binding{Identity: user.Identity, AnswerMode: user.AnswerMode}
-		if hop, err := d.network.HopTo(user.Contact); err == nil {
-			binding.Contact, binding.Hop = user.Contact, hop
-		}
-		callee.Bindings = []events.Binding{binding}
-	}
-	return callee
+	as := *user
+	as.Identity = identity
+	return &as
 }

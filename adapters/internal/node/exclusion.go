@@ -33,8 +33,10 @@ func (x *exclusion) apply(r *events.Record) (clashes []clash) {
 		case events.LegClosed:
 			delete(x.calls[r.Aggregate], e.Leg)
 		case events.ListeningArranged:
-			clashes = x.with(r.Aggregate, e.ListenedTo)
-			x.listenings[r.Aggregate] = e.ListenedTo
+			if !e.Elsewhere {
+				clashes = x.with(r.Aggregate, e.ListenedTo)
+				x.listenings[r.Aggregate] = e.ListenedTo
+			}
 		case events.CallRefused, events.CallEnded:
 			delete(x.calls, r.Aggregate)
 			delete(x.listenings, r.Aggregate)

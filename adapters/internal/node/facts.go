@@ -10,8 +10,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/google/uuid"
-
 	"github.com/mcptt/mcptt/adapters/internal/config"
 	"github.com/mcptt/mcptt/adapters/internal/sipuri"
 	"github.com/mcptt/mcptt/aggregates"
@@ -20,9 +18,6 @@ import (
 
 const (
 	seedBytes = 16
-
-	// sessionsMax is how many pre-established sessions one user may have. A radio that restarts leaves one behind until it expires.
-	sessionsMax = 16
 
 	// catchUpWait is how long a request waits for the projections. Then it is decided on what they have.
 	catchUpWait = 250 * time.Millisecond
@@ -36,11 +31,17 @@ func (a *actor) facts(d delivery) (facts events.Facts, listenings map[string]str
 	if _, err := io.ReadFull(n.World, seed); err != nil {
 		return facts, nil, fmt.Errorf("drawing a seed: %w", err)
 	}
-	facts = events.Facts{Config: n.Config.Revision, Seed: hex.EncodeToString(seed), Host: n.directory.host}
+	facts = events.Facts{Config: n.Roster.Revision(), Seed: hex.EncodeToString(seed), Host: n.directory.host()}
 
 	in, _ := d.input.(events.RequestReceived)
 	_, mediaLost := d.input.(events.MediaLost)
+	review, reviews := d.input.(events.BindingsReviewed)
 	switch m := &in.Request; {
+	case reviews:
+		n.catchUp(&n.lastBinding, false)
+		facts.SignIn = a.factsOfUser(review.User, "")
+	case aggregates.IsUser(a.name) && (m.Method == events.MethodRegister || m.Method == events.MethodPublish):
+		facts.SignIn = a.factsOfSignIn(&in, d.bearer)
 	case mediaLost:
 		facts.Media, err = a.factsOfLostMedia()
 	case m.Method == events.MethodRefer && a.call != nil:
@@ -53,69 +54,18 @@ func (a *actor) facts(d delivery) (facts events.Facts, listenings map[string]str
 		if name, opens := aggregates.Route(in); !opens || name != a.name { // It is for a session that is gone.
 			break
 		}
-		if facts.Admission, listenings, err = a.factsOfNewCall(&in, len(d.bytes)); err == nil {
+		if facts.Admission, listenings, err = a.factsOfNewCall(&in, d); err == nil {
 			facts.Media = a.reserveMedia(&in, facts.Admission)
 		}
 	default:
-		if sender, other, ok := a.call.Between(m); ok {
-			facts.Admission = n.factsOf(m, cmp.Or(n.Config.User(sender), &config.User{ID: sender}), []string{other})
-		}
+		facts.Admission = a.factsWithinCall(m)
 	}
 	return facts, listenings, err
 }
 
-func (a *actor) factsOfNewCall(in *events.RequestReceived, size int) (*events.Admission, map[string]string, error) {
-	n, m := a.node, &in.Request
-	id, err := uuid.NewV7FromReader(n.World)
-	if err != nil {
-		return nil, nil, fmt.Errorf("drawing a call's id: %w", err)
-	}
-	f := n.factsOf(m, n.directory.caller(in), m.Recipients)
-	f.CallID, f.Size = id.String(), size
-	f.Addressed, f.Controlling = n.directory.addressed(in), n.directory.controlling(aggregates.TypeOf(m))
-
-	caller := cmp.Or(f.Caller, new(events.Caller))
-	if f.Addressed == events.PreEstablished {
-		f.Sessions = events.Usage{Now: len(n.load.sessionsOf(caller.ID)), Limit: sessionsMax}
-		return f, nil, nil
-	}
-	for i := range f.Callees {
-		n.bindSessions(&f.Callees[i], m.SDP)
-	}
-	users, listenedTo := []string{caller.ID}, ""
-	if f.Caller != nil && len(f.Callees) > 0 {
-		if aggregates.MayListen(m, caller.Rights) { // Anyone else must not find listenings counted against the limit.
-			listenedTo = aggregates.ListenedTo(m, caller.ID, f.Callees[0].ID)
-		}
-		for _, callee := range f.Callees {
-			users = append(users, callee.ID)
-		}
-	}
-	s := n.load.reserve(a, users, listenedTo)
-	f.Calls.Now, caller.Calls.Now, f.Engaged, f.ListenerEngaged = s.calls, s.ofCaller, s.engaged, s.listenerEngaged
-	return f, s.listenings, nil
-}
-
-// bindSessions adds to a callee's binding their newest session that fits the offer. Any
-// session tells where a user is who has no contact address.
-func (n *Node) bindSessions(callee *events.Callee, offer *events.SDP) {
-	if len(callee.Bindings) == 0 || offer == nil {
-		return
-	}
-	b := &callee.Bindings[0]
-	for _, s := range n.load.sessionsOf(callee.ID) {
-		if b.Contact == "" {
-			b.Contact, b.Hop = s.Contact, s.Hop
-		}
-		if b.Session == "" && s.Idle && s.Codec == offer.Codec {
-			b.Session = s.URI
-		}
-	}
-}
-
 // factsOf joins what the configuration and the projections know of a request.
 func (n *Node) factsOf(m *events.Message, caller *config.User, recipients []string) *events.Admission {
-	f := n.directory.admission(caller)
+	f := n.directory.admission(m, caller)
 	f.Callees = n.directory.callees(recipients, caller)
 	for i, callee := range f.Callees {
 		f.Callees[i].Rights = withoutListening(callee.Rights)
@@ -158,13 +108,17 @@ func withoutListening(rights events.Rights) events.Rights {
 // do. Of other nodes' records it cannot tell, so it waits whenever the request depends on them.
 func (n *Node) catchUp(mark *atomic.Uint64, depends bool) {
 	if n.Views.Position() < mark.Load() || depends && n.clustered() {
-		ctx, cancel := context.WithTimeout(n.ctx, catchUpWait)
-		defer cancel()
-		_ = n.CatchUp(ctx) // A call on slightly old facts is better than no call.
+		n.awaitViews()
 	}
 }
 
-// mark notes a record that the projections must have folded before admission reads them.
+func (n *Node) awaitViews() {
+	ctx, cancel := context.WithTimeout(n.ctx, catchUpWait)
+	defer cancel()
+	_ = n.CatchUp(ctx) // A call on slightly old facts is better than no call.
+}
+
+// mark notes what a record means for admission: that the projections must have folded it, or that a server has failed.
 func (n *Node) mark(r *events.Record, sequence uint64) {
 	raise := func(mark *atomic.Uint64) {
 		for old := mark.Load(); old < sequence && !mark.CompareAndSwap(old, sequence); {
@@ -172,11 +126,17 @@ func (n *Node) mark(r *events.Record, sequence uint64) {
 		}
 	}
 	for _, e := range r.Events {
-		switch e.(type) {
+		switch e := e.(type) {
 		case events.EmergencyStarted, events.EmergencyPaired, events.EmergencyEnded, events.AlertRaised, events.AlertCancelled:
 			raise(&n.lastEmergency)
 		case events.LocationReported:
 			raise(&n.lastLocation)
+		case events.Registered, events.Deregistered, events.SignedIn, events.SignedOut, events.SettingsPublished, events.SettingsRemoved:
+			raise(&n.lastBinding)
+		case events.LegFailedOver:
+			if n.network != nil { // Else it is history.
+				n.network.Shun(e.Server)
+			}
 		}
 	}
 }

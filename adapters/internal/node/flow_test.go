@@ -43,6 +43,7 @@ func playFile(t *testing.T, path string, sent, signals *[][]byte) {
 			f := newFlow(t)
 			got := f.play(script)
 			f.finish()
+			f.wantNoSecrets()
 			*sent, *signals = append(*sent, f.sent...), append(*signals, f.signals...)
 			if diff := cmp.Diff(script, got); diff != "" && !*rewrite {
 				t.Errorf("%s (-written +happened):\n%s", path, diff)

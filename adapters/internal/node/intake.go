@@ -1,10 +1,6 @@
 package node
 
 import (
-	"time"
-
-	"golang.org/x/time/rate"
-
 	"github.com/mcptt/mcptt/adapters/internal/sipmsg"
 	"github.com/mcptt/mcptt/aggregates"
 	"github.com/mcptt/mcptt/events"
@@ -22,9 +18,6 @@ const (
 	// mailboxMax keeps one call from taking the whole backlog. It fits a few responses from each of its legs.
 	mailboxMax = 2048
 
-	// allowanceBurst is how many seconds of the unauthenticated rate may come at once.
-	allowanceBurst = 100
-
 	unstoredRetryAfter = 5 // Seconds.
 )
 
@@ -33,7 +26,8 @@ type delivery struct {
 	input   events.Input
 	bytes   []byte
 	weight  int
-	trusted bool
+	trusted bool         // Its sender is known.
+	bearer  *bearer      // Nil if it had no access token.
 	patient bool         // It waits for an unavailable log, though it is in no call yet.
 	passed  bool         // It is from another node, which waits to be told.
 	done    func(result) // If not nil, it is told the result.
@@ -48,29 +42,6 @@ type result struct {
 func (d delivery) fromNetwork() bool { return d.weight > 0 }
 
 func weightOf(length int) int { return 1 + (length-1)/weightUnit }
-
-func (d *delivery) trust() {
-	d.trusted = true
-	switch in := d.input.(type) {
-	case events.RequestReceived:
-		in.Trusted = true
-		d.input = in
-	case events.ResponseReceived:
-		in.Trusted = true
-		d.input = in
-	}
-}
-
-// allowance is how much is recorded from sources that nothing vouches for, so that they cannot fill the disk.
-type allowance struct{ limiter *rate.Limiter }
-
-func newAllowance(perSecond int) allowance {
-	return allowance{rate.NewLimiter(rate.Limit(perSecond), perSecond*allowanceBurst)}
-}
-
-func (a allowance) covers(d delivery, now time.Time) bool {
-	return d.trusted || a.limiter.AllowN(now, d.weight)
-}
 
 // post gives an input to a live call, and reports whether there is one of that name.
 func (n *Node) post(name string, d delivery) bool {
@@ -106,13 +77,16 @@ func (n *Node) tell(name string, input events.Input) {
 	n.actor(name).deliverAndUnlock(delivery{input: input, trusted: true, patient: true})
 }
 
-// admit takes on new work: a request that opens a call, a user's MESSAGE or, with no name, a stray.
+// admit takes on new work: a request that opens a call, a user's request or, with no name, a stray.
 func (n *Node) admit(name string, d delivery) {
 	switch {
 	case n.able() != nil && !n.outageIsYoung():
 		n.turnAway(d, logUnavailable)
 		return
-	case !n.allowance.covers(d, n.World.Now()):
+	case n.unproved(d):
+		n.challenge(d)
+		return
+	case !n.covers(d):
 		n.turnAway(d, overAllowance)
 		return
 	}
@@ -157,24 +131,32 @@ type excuse struct {
 var (
 	overloaded     = excuse{"overload", 500, "the service is overloaded"}
 	overAllowance  = excuse{"unauthenticated-rate", 500, "too many requests from untrusted sources"}
+	challenged     = excuse{label: "challenge"}
 	logUnavailable = excuse{"log-unavailable", 503, "the event log is unavailable"}
 	faulted        = excuse{"fault", 500, "the request could not be handled"}
 )
 
 // turnAway counts an input that will not be recorded, and refuses it if it is a
-// request. Besides 100 Trying, this is the only message that leaves without a record.
+// request. Besides 100 Trying and a challenge, this is the only message that leaves without a record.
 func (n *Node) turnAway(d delivery, why excuse) {
-	n.Metrics.unrecorded(why).Inc()
 	in, ok := d.input.(events.RequestReceived)
+	if why == overAllowance && in.Request.Method == events.MethodAck && n.Roster.Config().Registrar.On {
+		why = challenged // Each challenge of an INVITE has its ACK.
+	}
+	n.Metrics.unrecorded(why).Inc()
 	if !ok || in.Request.Method == events.MethodAck {
 		return
 	}
 	m := &events.Message{Status: why.status}
 	m.RetryAfter = unstoredRetryAfter
-	m.Warnings = []events.Warning{{Code: 399, Agent: n.directory.host, Text: why.text}}
+	m.Warnings = []events.Warning{{Code: 399, Agent: n.directory.host(), Text: why.text}}
 	in.Request.Address(m, "unstored") // A constant, so that a retransmission gets the same bytes (RFC 3261 §8.2.7).
+	n.sendUnstored(in.Reply, m)
+}
+
+func (n *Node) sendUnstored(to events.Hop, m *events.Message) {
 	if data, err := sipmsg.Write(m); err == nil {
 		n.Metrics.sent.Inc()
-		n.put(in.Reply, data, nil)
+		n.put(to, data, nil)
 	}
 }

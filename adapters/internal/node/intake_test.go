@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"slices"
 	"strings"
 	"sync"
 	"testing"
@@ -11,6 +12,7 @@ import (
 	"time"
 
 	"github.com/mcptt/mcptt/adapters/internal/eventlog"
+	"github.com/mcptt/mcptt/adapters/internal/roster"
 	"github.com/mcptt/mcptt/adapters/internal/views"
 	"github.com/mcptt/mcptt/events"
 )
@@ -49,6 +51,26 @@ func TestUntrustedSourcesAreRecordedUpToARate(t *testing.T) {
 	f.finish()
 }
 
+func TestOneSourceCannotUseUpTheAllowance(t *testing.T) {
+	f := newFlow(t)
+	f.run([]string{"config"}, []string{"limits: {source-rate: 1}\nregistrar: {}"})
+	for range allowanceBurst + 50 {
+		f.run([]string{"mallory", "OPTIONS"}, nil)
+	}
+	if got := countLines(f.told(), "send  200"); got != allowanceBurst {
+		t.Errorf("%d of a burst were answered", got)
+	}
+	if f.run([]string{"erin", "OPTIONS"}, nil); countLines(f.told(), "send  200") != 1 {
+		t.Error("another source was not answered")
+	}
+	// Those who share the flooder's address can still sign in.
+	f.run([]string{"mallory", "REGISTER"}, nil)
+	if told := f.told(); !slices.Equal(told, []string{"send  401 (REGISTER) to mallory"}) {
+		t.Errorf("beyond the allowance: %q", told)
+	}
+	f.finish()
+}
+
 // slowLog stores nothing until it is let go.
 type slowLog struct {
 	*eventlog.Memory
@@ -72,8 +94,10 @@ func (n *census) Send(_ events.Hop, data []byte, _ func(error)) {
 	n.starts[readText(data).start]++
 }
 
-func (*census) HopTo(string) (events.Hop, error) {
-	return events.Hop{Transport: events.UDP, Remote: addresses["bob"], Local: nodeAddress}, nil
+func (*census) Shun(events.Hop) {}
+
+func (*census) HopsTo(string) ([]events.Hop, error) {
+	return []events.Hop{{Transport: events.UDP, Remote: addresses["bob"], Local: nodeAddress}}, nil
 }
 
 // With real goroutines: a backlog is refused at once, emergencies aside, and calls that are decided together keep to the limit.
@@ -81,7 +105,7 @@ func TestABurstWhileTheLogIsSlow(t *testing.T) {
 	c := configWith(t, "limits: {calls: 100}\nalice: {also: [emergency-private-call]}")
 	synctest.Test(t, func(t *testing.T) {
 		log, network := slowLog{eventlog.NewMemory(), make(chan struct{})}, &census{starts: map[string]int{}}
-		n := New(Options{Name: "n", Config: c, Log: log, Views: new(views.Views), Logger: slog.New(failOnLog{t: t})})
+		n := New(Options{Name: "n", Roster: roster.New(c), Log: log, Views: new(views.Views), Logger: slog.New(failOnLog{t: t})})
 		n.Start(network)
 		defer n.Close()
 		alice := dialog{radio: "alice"}

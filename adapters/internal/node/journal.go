@@ -33,7 +33,7 @@ func (j *journal) Observed(at time.Time, state events.FloorState, changes []even
 	j.mu.Lock()
 	j.queue = append(j.queue, &events.Record{
 		Time: at.UTC().Truncate(time.Microsecond), Node: n.Name, Boot: n.self, Aggregate: j.name,
-		Input: state, Facts: events.Facts{Config: n.Config.Revision}, Events: changes,
+		Input: state, Facts: events.Facts{Config: n.Roster.Revision()}, Events: changes,
 	})
 	if all := n.journalled.Add(1); len(j.queue) > journalMax || all > journalsMax && len(j.queue) > 1 {
 		j.queue = j.queue[1:]

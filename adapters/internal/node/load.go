@@ -45,17 +45,18 @@ type standing struct {
 }
 
 // reserve takes up what a call will if it is admitted, so that two which are decided together
-// cannot both have the last place, or exclude one another. The first of its users is the caller.
-func (l *load) reserve(a *actor, users []string, listenedTo string) standing {
+// cannot both have the last place, or exclude one another. The first of the engaged users is the caller.
+func (l *load) reserve(a *actor, wish aggregates.Load, served func(user string) bool) standing {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	s := standing{calls: l.calls - l.secret, ofCaller: l.counted[users[0]], engaged: l.engaged[listenedTo] > 0}
-	if listenedTo != "" { // No other call's facts or fate may show that there are such calls.
-		s.calls = l.calls
-		s.listenerEngaged = listenedTo == users[0] && l.engaged[users[1]] > 0
+	users := wish.Engaged
+	s := standing{calls: l.calls - l.secret, ofCaller: l.counted[users[0]]}
+	if wish.Secret { // No other call's facts or fate may show that there are such calls.
+		s.calls, s.engaged = l.calls, wish.ListenedTo != "" && l.engaged[wish.ListenedTo] > 0
+		s.listenerEngaged = wish.ListenedTo != users[1] && served(users[1]) && l.engaged[users[1]] > 0
 	}
 	for _, user := range users {
-		if name := l.listenings[user]; name != "" {
+		if name := l.listenings[user]; name != "" && served(user) {
 			if s.listenings == nil {
 				s.listenings = map[string]string{}
 			}
@@ -63,10 +64,12 @@ func (l *load) reserve(a *actor, users []string, listenedTo string) standing {
 		}
 	}
 	switch {
-	case listenedTo == "":
-		l.replace(a, aggregates.Load{Live: true, Counted: users[:1], Engaged: users})
+	case !wish.Secret:
+		wish.Counted = users[:1]
+		l.replace(a, wish)
 	case s.listenings == nil: // One that must wait takes up nothing, so no two can wait for each other.
-		l.replace(a, aggregates.Load{Live: true, Secret: true, ListenedTo: listenedTo})
+		wish.Engaged = nil
+		l.replace(a, wish)
 	}
 	return s
 }

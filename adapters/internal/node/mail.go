@@ -72,7 +72,7 @@ func (n *Node) Accept(mail []byte, reply func([]byte)) {
 	d := delivery{input: r.Input, bytes: r.Received, trusted: true, passed: true}
 	switch in := r.Input.(type) {
 	case events.RequestReceived:
-		d.weight, d.trusted = weightOf(len(r.Received)), in.Trusted
+		d.weight, d.trusted = weightOf(len(r.Received)), in.Trusted || in.Partners != nil || proved(&in)
 	case events.ResponseReceived:
 		d.weight, d.trusted = weightOf(len(r.Received)), in.Trusted
 	}

@@ -3,7 +3,6 @@ package node
 import (
 	"cmp"
 	"context"
-	"net/netip"
 	"time"
 
 	"github.com/mcptt/mcptt/adapters/internal/media"
@@ -42,6 +41,9 @@ func (a *actor) reserveMedia(in *events.RequestReceived, f *events.Admission) *e
 		return nil
 	}
 	wishes := [2]media.Wish{{Peer: hostOf(in.Source)}, {Peer: hostOf(in.Source)}}
+	if f.Remote != nil {
+		wishes[1].Peer = cmp.Or(hostOf(f.Remote.Hop), wishes[1].Peer)
+	}
 	for _, callee := range f.Callees {
 		if len(callee.Bindings) > 0 {
 			wishes[1].Peer = cmp.Or(hostOf(callee.Bindings[0].Hop), wishes[1].Peer)
@@ -51,12 +53,6 @@ func (a *actor) reserveMedia(in *events.RequestReceived, f *events.Admission) *e
 	facts := a.openBridge(wishes, a.node.directory.urgent(*in))
 	f.NoPorts = facts.Sides == nil
 	return facts
-}
-
-// hostOf is invalid for a name.
-func hostOf(hop events.Hop) netip.Addr {
-	address, _ := netip.ParseAddrPort(cmp.Or(hop.Flow, hop.Remote))
-	return address.Addr()
 }
 
 // notePorts keeps other calls off the ports that a record gives out, for as long as their call lasts.

@@ -48,7 +48,7 @@ func NewMetrics(registry prometheus.Registerer) *Metrics {
 			Buckets: prometheus.ExponentialBuckets(0.0001, 4, 9),
 		}),
 	}
-	for _, why := range []excuse{overloaded, overAllowance, logUnavailable, faulted} {
+	for _, why := range []excuse{overloaded, overAllowance, challenged, logUnavailable, faulted} {
 		m.unrecorded(why) // An alert on a rise needs the zero before it.
 	}
 	return m

@@ -8,16 +8,16 @@ import (
 	"errors"
 	"io"
 	"log/slog"
-	"net/netip"
 	"sync"
 	"sync/atomic"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/mcptt/mcptt/adapters/internal/config"
+	"github.com/mcptt/mcptt/adapters/internal/auth"
 	"github.com/mcptt/mcptt/adapters/internal/eventlog"
 	"github.com/mcptt/mcptt/adapters/internal/media"
+	"github.com/mcptt/mcptt/adapters/internal/roster"
 	"github.com/mcptt/mcptt/adapters/internal/sipmsg"
 	"github.com/mcptt/mcptt/adapters/internal/views"
 	"github.com/mcptt/mcptt/aggregates"
@@ -31,7 +31,10 @@ const closeGrace = 2 * time.Second
 type Network interface {
 	// Send never blocks. It calls failed, if not nil, later and at most once.
 	Send(to events.Hop, data []byte, failed func(error))
-	HopTo(contact string) (events.Hop, error)
+
+	// HopsTo returns at least one way to a URI, or an error. It may wait for DNS.
+	HopsTo(uri string) ([]events.Hop, error)
+	Shun(server events.Hop)
 }
 
 // World is where a node gets its time, its goroutines and its randomness.
@@ -53,10 +56,12 @@ func (realWorld) Read(b []byte) (int, error)                  { return rand.Read
 // Options are what a node is made of. Cluster, World and Metrics may be nil.
 type Options struct {
 	Name    string
-	Config  *config.Config
+	Roster  *roster.Roster // The node keeps it up with the log.
 	Log     eventlog.Log
 	Views   *views.Views
 	CatchUp func(context.Context) error // Waits until Views and [Node.Observe] have had all that is stored.
+
+	NonceKey []byte // The same on every node, and secret.
 
 	Relay    *media.Relay // Nil for signalling only.
 	Cluster  Cluster
@@ -75,9 +80,12 @@ type Node struct {
 	directory directory
 	load      *load
 	allowance allowance
+	digests   *auth.Digests
+	tokens    atomic.Pointer[auth.Tokens]
+	changing  sync.Mutex // Held while the users are being changed.
 
-	// The sequences of the last records that changed an emergency, and a location.
-	lastEmergency, lastLocation atomic.Uint64
+	// The sequences of the last records that changed an emergency, a location, and how a user is reached.
+	lastEmergency, lastLocation, lastBinding atomic.Uint64
 
 	journalled  atomic.Int64  // Records of floors that wait for the log.
 	epoch       atomic.Uint64 // Counts changes in the cluster.
@@ -98,6 +106,8 @@ type Node struct {
 	backlog int // The weight of all mailboxes.
 	owned   int // The calls of ours that need an owner.
 	closed  bool
+
+	inReception int
 }
 
 // New returns a node that does nothing but [Node.Observe] until it is started.
@@ -113,9 +123,11 @@ func New(o Options) *Node {
 	}
 	n := &Node{
 		Options: o, self: o.Cluster.Self(), actors: map[string]*actor{}, recovering: true,
-		directory: newDirectory(o.Config), load: newLoad(o.Metrics.calls), allowance: newAllowance(o.Config.Limits.UnauthenticatedRate),
+		load: newLoad(o.Metrics.calls), digests: auth.NewDigests(o.NonceKey),
 		exclusion: exclusion{calls: map[string]map[events.LegID]string{}, listenings: map[string]string{}},
 	}
+	n.directory = directory{roster: o.Roster, views: o.Views, now: n.now}
+	n.tokens.Store(auth.NewTokens(o.Roster.Config().Tokens, o.Logger))
 	n.strays = &actor{node: n, name: "node." + o.Name, state: strays{}}
 	n.ctx, n.cancel = context.WithCancel(context.Background())
 	return n
@@ -142,44 +154,34 @@ func (n *Node) Close() {
 	n.strays.disarm()
 }
 
-// Receive takes one message from the network. It never waits for the log.
-func (n *Node) Receive(data []byte, source events.Hop) {
+// Receive takes one message from the network, and reports whether its sender is known. It never waits for the log.
+func (n *Node) Receive(data []byte, source events.Hop) (vouched bool) {
 	defer n.survive("reading a message from " + source.Remote)
-	if source.Transport == events.TCP {
+	if source.Stream() {
 		source.Holder = n.self
 	}
 	input, kept := sipmsg.Read(data, source)
 	if input == nil {
 		n.Metrics.keepAlives.Inc()
-		return
+		return false
 	}
 	n.Metrics.received.Inc()
 	d := delivery{input: input, bytes: kept, weight: weightOf(len(data))}
-	if from, err := netip.ParseAddrPort(source.Remote); source == events.Inside || err == nil && n.Config.Trusts(from.Addr()) {
-		d.trust()
-	}
+	n.vouch(&d, data, source)
 
-	name, opens := aggregates.Route(d.input)
-	if name != "" && n.post(name, d) {
-		return
+	in, _ := input.(events.RequestReceived)
+	switch name, opens := aggregates.Route(d.input); {
+	case forUser(input):
+		n.receiveForUser(d, data)
+	case name == "", in.Request.Method == events.MethodRefer && n.unproved(d):
+		n.admit("", d)
+	case n.post(name, d):
+	case opens:
+		n.admit(name, d)
+	case !n.clustered() || !n.await(name, d):
+		n.admit("", d)
 	}
-	if name != "" && !opens && n.clustered() && n.await(name, d) {
-		return
-	}
-	if !opens {
-		name = n.userOf(d.input)
-	}
-	n.admit(name, d)
-}
-
-// userOf returns the aggregate of the user who has sent a MESSAGE outside any call, or "".
-func (n *Node) userOf(input events.Input) string {
-	if in, _ := input.(events.RequestReceived); in.Request.Method == events.MethodMessage && in.Request.To.Tag == "" {
-		if user := n.directory.caller(&in); user != nil {
-			return aggregates.OfUser(user.ID)
-		}
-	}
-	return ""
+	return d.trusted
 }
 
 // Release ends a call in an operator's name, and returns the record of that. It

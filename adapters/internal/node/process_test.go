@@ -6,13 +6,13 @@ import (
 	"fmt"
 	"log/slog"
 	"slices"
-	"strings"
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/mcptt/mcptt/adapters/internal/cluster"
 	"github.com/mcptt/mcptt/adapters/internal/eventlog"
+	"github.com/mcptt/mcptt/adapters/internal/roster"
 	"github.com/mcptt/mcptt/adapters/internal/sipuri"
 	"github.com/mcptt/mcptt/adapters/internal/views"
 	"github.com/mcptt/mcptt/events"
@@ -39,7 +39,7 @@ type process struct {
 func (w *world) start(name string) {
 	p := &process{world: w, id: fmt.Sprint(name, len(w.processes)), views: new(views.Views)}
 	o := Options{
-		Name: name, Config: w.config, Log: processLog{w.log, p}, World: p, Views: p.views, CatchUp: p.catchUp,
+		Name: name, Roster: roster.New(w.config), Log: processLog{w.log, p}, World: p, Views: p.views, CatchUp: p.catchUp,
 		Logger: slog.New(failOnLog{t: w.t}), Relay: p.newRelay(name),
 	}
 	if len(w.names) > 1 {
@@ -177,16 +177,26 @@ func (p *process) Send(to events.Hop, data []byte, failed func(error)) {
 	p.reach("sent")
 }
 
-func (p *process) HopTo(contact string) (events.Hop, error) {
+func (*process) Shun(events.Hop) {}
+
+// HopsTo knows one domain, example.org, whose servers are core and spare.
+func (p *process) HopsTo(contact string) ([]events.Hop, error) {
 	uri, err := sipuri.Parse(contact)
 	hop := events.Hop{Transport: events.UDP, Local: nodeAddress}
-	_, hop.Remote, _ = strings.Cut(strings.Split(contact, ";")[0], "@")
+	switch hop.Remote = uri.Server(events.UDP); {
+	case hop.Remote == "example.org":
+		spare := hop
+		hop.Remote, spare.Remote = addresses["core"], addresses["spare"]
+		return []events.Hop{hop, spare}, nil
+	case hop.Remote == uri.Host:
+		return nil, errors.New("no such name")
+	}
 	if transport, named := uri.Param("transport"); named {
 		hop.Transport = transport
 	} else if p.world.tcpFirst {
 		hop.Transport, hop.OrUDP = events.TCP, true
 	}
-	return hop, err
+	return []events.Hop{hop}, err
 }
 
 func (p *process) Self() string { return p.id }

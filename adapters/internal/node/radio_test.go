@@ -16,10 +16,11 @@ import (
 
 // The test radios write and read SIP as plain text, sharing no code with the service.
 
-// addresses has the radios. Mallory is no user and no trusted peer.
+// addresses has the radios. Only those at 127.0.0.1 are trusted peers.
 var addresses = map[string]string{
 	"alice": "127.0.0.1:5080", "bob": "127.0.0.1:5070", "carol": "127.0.0.1:5090", "dave": "127.0.0.1:5100",
-	"mallory": "127.0.0.66:5066",
+	"mallory": "127.0.0.66:5066", "erin": "127.0.0.70:5070", "frank": "127.0.0.71:5070",
+	"core": "127.0.0.1:5200", "spare": "127.0.0.1:5201", "fire": "127.0.0.80:5060", "rail": "127.0.0.81:5060",
 }
 
 var users = []string{"alice", "bob", "carol", "dave"}
@@ -53,6 +54,13 @@ func configWith(t testing.TB, overlay string) *config.Config {
 		}
 		list = append(list, user)
 		delete(settings, name)
+	}
+	if more, _ := settings["more-users"].([]any); more != nil {
+		list = append(list, more...)
+		delete(settings, "more-users")
+	}
+	if settings["tokens"] == "issuer" {
+		settings["tokens"] = map[string]any{"issuer": "https://id.example.org", "keys": issuerFile(t)}
 	}
 	psi := over(map[string]any{"participating": "sip:mcptt@example.org"}, settings["psi"])
 	delete(settings, "psi")
@@ -187,6 +195,7 @@ func listPart(names ...string) part {
 // dialog is a radio's side of one call.
 type dialog struct {
 	radio, transport string
+	source           string // If it is not the radio's address.
 
 	callID, local, remote, target string
 	cseq, branches                int
@@ -197,7 +206,7 @@ type dialog struct {
 }
 
 func (d *dialog) hop() events.Hop {
-	return events.Hop{Transport: cmp.Or(d.transport, events.UDP), Remote: addresses[d.radio], Local: nodeAddress}
+	return events.Hop{Transport: cmp.Or(d.transport, events.UDP), Remote: cmp.Or(d.source, addresses[d.radio]), Local: nodeAddress}
 }
 
 // sdpPart describes the radio's media. The variant is a direction, or another change.

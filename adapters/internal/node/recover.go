@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/mcptt/mcptt/adapters/internal/eventlog"
+	"github.com/mcptt/mcptt/adapters/internal/roster"
 	"github.com/mcptt/mcptt/aggregates"
 	"github.com/mcptt/mcptt/events"
 )
@@ -21,11 +22,18 @@ const sweepEvery = 4096
 // Observe is the node's projection: it must be given every record of the log, in order. Before
 // [Node.Start] that rebuilds the aggregates, and afterwards it brings other nodes' steps.
 func (n *Node) Observe(sequence uint64, r *events.Record) {
+	n.digests.Observe(r)
+	n.observing.Lock()
+	defer n.observing.Unlock()
+	if r.Aggregate == roster.Aggregate {
+		n.Roster.Apply(sequence, r)
+	}
+	if !n.recovering {
+		defer n.enforce(r)
+	}
 	if !aggregates.IsCall(r.Aggregate) && !aggregates.IsUser(r.Aggregate) {
 		return
 	}
-	n.observing.Lock()
-	defer n.observing.Unlock()
 	var clashes []clash
 	if n.clustered() {
 		clashes = n.exclusion.apply(r)
@@ -70,7 +78,7 @@ func (n *Node) Start(network Network) {
 		}
 		a.running = true // Keeps the actor to ourselves until it has resumed.
 	}
-	clashes := n.exclusion.all()
+	clashes, withdrawn := n.exclusion.all(), n.withdrawnAmong(resumed)
 	n.observing.Unlock()
 
 	for _, a := range resumed {
@@ -81,6 +89,7 @@ func (n *Node) Start(network Network) {
 		n.World.Go(a.run)
 	}
 	n.settle(clashes)
+	n.withdraw(withdrawn) // A crash may have cut that short.
 }
 
 // inOrder makes a simulation repeatable.

@@ -21,17 +21,23 @@ type flow struct {
 	signals [][]byte        // All that radios got on their floor control ports.
 	idle    map[string]bool // Whose last floor message was Idle.
 	at      string          // The node that the radios' messages reach, and that commands are about.
+
+	nonces        map[string]string // The last that each radio was given.
+	count         int
+	authorization string // The last that was sent.
+	secrets       []string
 }
 
 // scripted is a radio that does only as it is told, except that it acknowledges refusals.
 type scripted struct {
 	dialog
+	name        string
 	heard, said []*text
 	mute        bool // It does not even do that.
 }
 
 func newFlow(t *testing.T) *flow {
-	f := &flow{world: newWorld(t, configWith(t, ""), 1), radios: map[string]*scripted{}, idle: map[string]bool{}}
+	f := &flow{world: newWorld(t, configWith(t, ""), 1), radios: map[string]*scripted{}, idle: map[string]bool{}, nonces: map[string]string{}}
 	f.story = newStory(func() time.Duration { return f.now.Sub(dawn) })
 	f.onRecord, f.onSend, f.onMedia = f.recorded, f.deliver, f.hear
 	f.restart(f.names[0])
@@ -125,6 +131,9 @@ func (f *flow) run(words, indented []string) {
 	case "show":
 		f.show(f.last(f.radio(words[1]).heard, func(*text) bool { return true }), words[2:])
 	default:
+		if f.administer(words, indented) {
+			break
+		}
 		if r, o := f.radio(words[0]), optionsOf(words[2:]); !f.actOnMedia(r, words[1], o) {
 			f.act(r, words[1], o, indented)
 		}
@@ -147,7 +156,7 @@ func (f *flow) radio(name string) *scripted {
 		if addresses[user] == "" {
 			f.t.Fatalf("%q is neither a command nor a radio", name)
 		}
-		f.radios[name] = &scripted{dialog: dialog{radio: user}}
+		f.radios[name] = &scripted{name: name, dialog: dialog{radio: user}}
 	}
 	return f.radios[name]
 }
@@ -194,6 +203,7 @@ func (f *flow) act(r *scripted, verb string, o options, indented []string) {
 
 	var m *text
 	sdp, list := o["sdp"], part{}
+	r.source = cmp.Or(o["from"], r.source)
 	switch status, _ := strconv.Atoi(verb); {
 	case verb == "mute":
 		r.mute = true
@@ -209,6 +219,10 @@ func (f *flow) act(r *scripted, verb string, o options, indented []string) {
 		return
 	case verb == "REFER", verb == "LEAVE":
 		m, sdp, info = f.referral(r, verb, o, info), "none", ""
+	case verb == "REGISTER":
+		m, sdp, info = r.register(o, info), "none", ""
+	case verb == "PUBLISH":
+		m, sdp, info = r.publish(o, info), "none", ""
 	case status != 0:
 		m, sdp = f.response(r, status, o)
 	case verb == "INVITE":
@@ -224,6 +238,10 @@ func (f *flow) act(r *scripted, verb string, o options, indented []string) {
 	default:
 		m, sdp = f.request(r, verb), cmp.Or(sdp, "none")
 	}
+	if o["called"] != "" && verb == "INVITE" { // From a controlling function.
+		m.set(r.contact() + ";isfocus")
+		list = part{}
+	}
 	if o["uri"] != "" {
 		m.start = m.method() + " " + o["uri"] + " SIP/2.0"
 	}
@@ -231,12 +249,20 @@ func (f *flow) act(r *scripted, verb string, o options, indented []string) {
 	if o["doctype"] != "" {
 		m.body = strings.Replace(m.body, "<mcpttinfo", "<!DOCTYPE "+o["doctype"]+"><mcpttinfo", 1)
 	}
+	if o["auth"] != "" {
+		f.authorise(r, m, o)
+	}
 	r.said = append(r.said, m)
 	f.receive(m.bytes(), r.hop())
 }
 
 // indications spells out the options that stand for elements of mcptt-info.
 func indications(o options) (info string) {
+	for _, pair := range [][2]string{{"calling", "mcptt-calling-user-id"}, {"called", "mcptt-request-uri"}, {"winner", "mcptt-called-party-id"}} {
+		if option, name := pair[0], pair[1]; o[option] != "" {
+			info += "<" + name + ">" + idOf(o[option]) + "</" + name + ">"
+		}
+	}
 	for _, name := range []string{"emergency-ind", "alert-ind", "imminentperil-ind", "ambient-listening-type"} {
 		if short, _, _ := strings.Cut(name, "-"); o[short] != "" {
 			info += "<" + name + ">" + o[short] + "</" + name + ">"
@@ -303,6 +329,9 @@ func (f *flow) deliver(from *process, to events.Hop, data []byte) {
 	r := f.radio(name)
 	f.tellSent(name, to, addresses[r.radio], m, data)
 	r.heard = append(r.heard, m)
+	if match := nonceIn.FindStringSubmatch(m.get("WWW-Authenticate")); match != nil {
+		f.nonces[r.radio] = match[1]
+	}
 	if m.status() == 0 || m.status() > 100 && m.status() < 300 && m.method() == "INVITE" {
 		r.follow(m)
 	}
@@ -315,7 +344,7 @@ func (f *flow) deliver(from *process, to events.Hop, data []byte) {
 // answering names the side of a radio that takes a new call: its first that is free.
 func (f *flow) answering(to events.Hop, m *text) string {
 	for user, address := range addresses {
-		if address != to.Remote {
+		if address != to.Remote && !strings.Contains(m.start, "sip:"+user+"@"+address) {
 			continue
 		}
 		name := user

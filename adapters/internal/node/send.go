@@ -23,6 +23,9 @@ func (a *actor) send(m *outbound) {
 // sends, so a node that may have lost the call keeps quiet.
 func (a *actor) sendTo(to events.Hop, m *outbound) bool {
 	n, send := a.node, m.Send
+	if followsClient(send) {
+		to = n.currentFlow(to)
+	}
 	send.To = to
 	if m.via = n.self; to != events.Inside {
 		m.via = n.Cluster.Sender(to.Holder)
@@ -37,6 +40,10 @@ func (a *actor) sendTo(to events.Hop, m *outbound) bool {
 	return true
 }
 
+// followsClient reports whether a message is a request in a dialog with a client that we cannot dial. It does
+// not fail with the client's flow: it is repeated, on any transport, until the client is back or its time is up.
+func followsClient(m events.Send) bool { return m.To.Client != "" && m.Status == 0 && m.PeerTag != "" }
+
 func (a *actor) retransmit(m *outbound) {
 	a.node.Metrics.repeatsSent.Inc()
 	a.send(m)
@@ -50,7 +57,7 @@ func (a *actor) reroute() {
 	if epoch := n.epoch.Load(); a.epoch != epoch {
 		a.epoch = epoch
 		lost := slices.DeleteFunc(a.wire.unfinished(n.now()), func(m *outbound) bool {
-			return m.To.Transport != events.TCP || m.via == "" || m.via == n.Cluster.Sender(m.To.Holder) || slices.Contains(again, m)
+			return !m.To.Stream() || m.via == "" || m.via == n.Cluster.Sender(m.To.Holder) || slices.Contains(again, m)
 		})
 		again = append(lost, again...)
 	}
@@ -64,7 +71,7 @@ func (a *actor) reroute() {
 // transmit puts a message on this node's own network. A request that cannot be delivered comes back as an input.
 func (n *Node) transmit(aggregate string, m events.Send, data []byte) {
 	var failed func(error)
-	if m.Status == 0 && m.Method != events.MethodAck {
+	if m.Status == 0 && m.Method != events.MethodAck && !followsClient(m) {
 		failed = func(err error) {
 			n.post(aggregate, delivery{trusted: true, input: events.SendFailed{
 				Leg: m.Leg, Method: m.Method, Branch: m.Branch, To: m.To, Problem: strings.ToValidUTF8(err.Error(), "?"),

@@ -29,7 +29,7 @@ func (a *actor) take(d delivery) bool {
 	switch {
 	case a.absorbs(d), a.outdated(d):
 		a.conclude(d, nil, nil)
-	case a.call != nil && a.wire.crowded(a.call) && !n.allowance.covers(d, n.World.Now()):
+	case a.call != nil && a.wire.crowded(a.call) && !n.covers(d):
 		n.turnAway(d, overAllowance)
 		a.conclude(d, nil, nil)
 	default:
@@ -51,6 +51,8 @@ func (a *actor) conclude(d delivery, record *events.Record, err error) {
 		if d.passed { // It must be offered to the call's next owner.
 			err = errMoved
 		}
+	case errors.Is(err, errReplayed):
+		n.admit("", withoutProof(d))
 	case errors.Is(err, errNotMine):
 		if d.fromNetwork() && !d.passed {
 			n.admit("", d)
@@ -143,6 +145,9 @@ func (a *actor) step(d delivery) (record *events.Record, err error) {
 
 	if !n.Cluster.Leased() {
 		return nil, errNoLease
+	}
+	if n.replayed(d) {
+		return nil, errReplayed
 	}
 	record, err = a.decide(d)
 	if err != nil {

@@ -144,7 +144,7 @@ func describeSpecial(e events.Event) (details string, notable bool) {
 	case events.ListeningInterrupted, events.UpgradeDeferred, events.CallAnsweredEarly, events.SessionFreed:
 		return "", true
 	}
-	return "", false
+	return describeSignIn(e)
 }
 
 func (s *story) tellEmergencies(all []projections.Emergency) {
@@ -207,7 +207,7 @@ func (s *story) tellState(call *aggregates.Call) {
 	}
 }
 
-var token = regexp.MustCompile(`[0-9a-f]{24}-[0-9a-f]{16}|\b[0-9a-f]{16}\b`)
+var token = regexp.MustCompile(`[0-9a-f]{24}-[0-9a-f]{16}|\b[0-9a-f]{16}\b|AAAAA[\w-]{38}`)
 
 // show tells the named header fields of a message, or its "start" or "body", or else all of it.
 func (s *story) show(m *text, names []string) {

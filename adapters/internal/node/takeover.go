@@ -34,13 +34,13 @@ func (a *actor) foreign() bool {
 // needsOwner reports whether anything would be left undone if nobody looked after the call.
 func (a *actor) needsOwner() bool {
 	_, running := a.deadline()
-	return running || a.call != nil && (len(a.wire.waiting)+len(a.held)+len(a.unsent) > 0 || a.lastWordInDoubt())
+	return a.call != nil && (running || len(a.wire.waiting)+len(a.held)+len(a.unsent) > 0 || a.lastWordInDoubt())
 }
 
 // lastWordInDoubt reports whether the call may have lost its owner before its last messages left. On a stream, no peer would ask again.
 func (a *actor) lastWordInDoubt() bool {
 	return a.foreign() && a.node.now().Before(a.wire.forgetAt.Add(doubtLife-transactionLife)) &&
-		slices.ContainsFunc(a.wire.last, func(m *outbound) bool { return m.To.Transport == events.TCP })
+		slices.ContainsFunc(a.wire.last, func(m *outbound) bool { return m.To.Stream() })
 }
 
 // attend is an actor's turn while its call is foreign. It returns when to look again: zero for never.

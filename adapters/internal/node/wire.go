@@ -145,7 +145,7 @@ func (w *wire) settle(input events.Input, call *aggregates.Call) {
 // reliable provisional response are repeated on any transport, as a later hop may be
 // UDP (RFC 3261 §13.3.1.4, RFC 3262 §3).
 func (m *outbound) restart(now time.Time) {
-	if m.To.Transport != events.TCP || m.Status != 0 && m.Status < 300 {
+	if !m.To.Stream() || followsClient(m.Send) || m.Status != 0 && m.Status < 300 {
 		m.interval, m.due = t1, now.Add(t1)
 	}
 }

@@ -174,5 +174,5 @@ func (r *reader) reply() events.Hop {
 	if r.via.rport && r.source.Transport == events.UDP || r.source == events.Inside {
 		return r.source
 	}
-	return r.toward(netip.AddrPortFrom(r.from().Addr(), uint16(cmp.Or(r.via.port, defaultPort))).String(), r.source.Transport)
+	return r.toward(netip.AddrPortFrom(r.from().Addr(), uint16(cmp.Or(r.via.port, sipuri.DefaultPort(r.source.Transport)))).String(), r.source.Transport)
 }

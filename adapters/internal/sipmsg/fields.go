@@ -3,7 +3,6 @@ package sipmsg
 import (
 	"errors"
 	"math"
-	"net/url"
 	"slices"
 	"strconv"
 	"strings"
@@ -160,10 +159,7 @@ func (r *reader) acceptContact() {
 		further := slices.ContainsFunc(params, func(p sipuri.Param) bool {
 			return !slices.Contains([]string{mcpttTag, icsiTagName, "require", "explicit"}, strings.ToLower(p.Name))
 		})
-		services, _ := params.Get(icsiTagName)
-		if plain, err := url.PathUnescape(strings.ToLower(services)); err == nil && strings.Contains(plain, icsi) {
-			r.message.ForMCPTT = true
-		}
+		r.message.ForMCPTT = r.message.ForMCPTT || namesService(params)
 		if further {
 			r.message.AcceptContact = append(r.message.AcceptContact, value)
 		}

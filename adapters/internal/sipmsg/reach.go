@@ -2,23 +2,22 @@ package sipmsg
 
 import (
 	"cmp"
-	"net"
 	"net/netip"
-	"strconv"
+	"slices"
 	"strings"
 
 	"github.com/mcptt/mcptt/adapters/internal/sipuri"
 	"github.com/mcptt/mcptt/events"
 )
 
-const defaultPort = 5060
+var reaching = []string{events.MethodInvite, events.MethodUpdate, events.MethodRegister, events.MethodPublish}
 
-// reach returns where requests go in the dialog that the message opens or refreshes: to the
-// nearest route, or else the Contact (RFC 3261 §12.2.1.1). Clients often name an address that
+// reach returns where requests go in the dialog that the message opens or refreshes, or to the client
+// that it registers: to the nearest route, or else the Contact (RFC 3261 §12.2.1.1). Clients often name an address that
 // nobody can reach, and then it is where the message came from.
 func (r *reader) reach() events.Hop {
 	m := &r.message
-	if m.Method != events.MethodInvite && m.Method != events.MethodUpdate || m.Status == 100 || m.Status >= 300 {
+	if !slices.Contains(reaching, m.Method) || m.Status == 100 || m.Status >= 300 {
 		return events.Hop{}
 	}
 	next := m.Contact
@@ -26,18 +25,21 @@ func (r *reader) reach() events.Hop {
 		next = sipuri.OfAddress(routes[len(routes)-1])
 	} else if len(routes) > 0 {
 		next = sipuri.OfAddress(routes[0])
+	} else if m.Register != nil && len(m.Register.Path) > 0 {
+		next = sipuri.OfAddress(m.Register.Path[0])
 	}
 	if next == "" {
 		return events.Hop{}
 	}
 	uri, _ := sipuri.Parse(next) // It was checked when it was read.
-	transport, _ := uri.Param("transport")
-	transport = cmp.Or(transport, r.source.Transport)
+	transport := cmp.Or(uri.Transport(), r.source.Transport)
 	_, outbound := uri.Param("ob") // RFC 5626 §5.3: use the flow.
-	if r.source == events.Inside || uri.Scheme != "sip" || transport != events.UDP && transport != events.TCP || outbound || !r.plausible(uri.Host) {
+	// What began under TLS stays there.
+	usable := transport == events.TLS || r.source.Transport != events.TLS && (transport == events.UDP || transport == events.TCP)
+	if r.source == events.Inside || uri.Host == "" || !usable || outbound || !r.plausible(uri.Host) {
 		return r.source
 	}
-	return r.toward(net.JoinHostPort(uri.Host, strconv.Itoa(cmp.Or(uri.Port, defaultPort))), transport)
+	return r.toward(uri.Server(transport), transport)
 }
 
 // plausible reports whether the sender could be reached at host. A peer cannot send us

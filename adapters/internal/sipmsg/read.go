@@ -23,10 +23,12 @@ import (
 // MaxMessage is the size of the largest message, and of the largest datagram.
 const MaxMessage = 65535
 
+const leading = "\r\n\x00 " // What clients put before a message.
+
 // Read returns the input that a message is, and the copy of it that the log may keep. The
 // input is nil for a keep-alive. The copy has credentials blanked, and is nil for malformed input.
 func Read(data []byte, source events.Hop) (input events.Input, kept []byte) {
-	message := bytes.TrimLeft(data, "\r\n\x00 ")
+	message := bytes.TrimLeft(data, leading)
 	if len(message) == 0 || isSTUN(data) {
 		return nil, nil
 	}
@@ -58,16 +60,29 @@ func Read(data []byte, source events.Hop) (input events.Input, kept []byte) {
 		}
 		kept = head // What could not be read may hide a credential.
 	}
-	if m.Status == 0 && m.Method == events.MethodRefer && r.referral() {
+	if m.Status == 0 && r.ownFields() {
 		kept = nil
 	}
-	if m.ListID = ""; m.Refer != nil && r.problem != "" {
+	if m.ListID = ""; m.Status == 0 && m.Method != events.MethodAck && r.problem != "" {
 		return r.malformed(len(data)), nil
 	}
 	if m.Status != 0 {
 		return events.ResponseReceived{Response: *m, Source: source, Reach: r.reach(), Damage: r.problem}, kept
 	}
 	return events.RequestReceived{Request: *m, Source: source, Reply: r.reply(), Reach: r.reach()}, kept
+}
+
+// ownFields reads what only one method has. It reports whether that holds a credential which cannot be blanked.
+func (r *reader) ownFields() (secret bool) {
+	switch r.message.Method {
+	case events.MethodRefer:
+		return r.referral()
+	case events.MethodRegister:
+		return r.registration()
+	case events.MethodPublish:
+		r.publication()
+	}
+	return false
 }
 
 // isSTUN finds the keep-alive of RFC 5626 §4.4.2 by its magic cookie.

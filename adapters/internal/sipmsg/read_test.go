@@ -2,8 +2,10 @@ package sipmsg
 
 import (
 	"bytes"
+	"encoding/base64"
 	"fmt"
 	"os"
+	"reflect"
 	"slices"
 	"strings"
 	"testing"
@@ -156,16 +158,18 @@ func TestWhereResponsesAndRequestsGo(t *testing.T) {
 		changes           []string
 		want              string
 	}{
-		"as stated":            {"udp", "127.0.0.1:9", nil, "127.0.0.1:5080, udp 127.0.0.1:5080"},
-		"rport":                {"udp", "127.0.0.1:9", []string{via, via + "rport;"}, "127.0.0.1:9, udp 127.0.0.1:5080"},
-		"never a third party":  {"udp", "127.0.0.1:9", []string{via, "UDP 192.0.2.1;maddr=192.0.2.2;", contact, "192.0.2.1>"}, "127.0.0.1:5060, udp 127.0.0.1:9"},
-		"not into our network": {"udp", "192.0.2.1:9", []string{contact, "10.0.0.1>"}, "192.0.2.1:5080, udp 192.0.2.1:9"},
-		"past a proxy":         {"udp", "10.0.0.1:9", []string{contact, "10.0.0.2;transport=TCP>"}, "10.0.0.1:5080, tcp 10.0.0.2:5060"},
-		"behind NAT":           {"udp", "10.0.0.1:9", append([]string{via, "UDP 10.9.9.9;rport;", contact, "10.9.9.9>"}, single...), "10.0.0.1:9, udp 10.0.0.1:9"},
-		"a name":               {"udp", "10.0.0.1:9", []string{contact, "ue.example.org>"}, "10.0.0.1:5080, udp ue.example.org:5060"},
-		"a name from loopback": {"udp", "127.0.0.1:9", []string{contact, "ue.example.org>"}, "127.0.0.1:5080, udp 127.0.0.1:9"},
-		"TLS, which we lack":   {"tcp", "127.0.0.1:9", []string{contact, "127.0.0.1;transport=tls>"}, "127.0.0.1:5080, tcp 127.0.0.1:9"},
-		"the first route":      {"udp", "[::1]:9", []string{"Max-Forwards: 70", "Record-Route: <sip:[::1]:1;lr>,<sip:[::1]:2;lr>"}, "[::1]:5080, udp [::1]:1"},
+		"as stated":                {"udp", "127.0.0.1:9", nil, "127.0.0.1:5080, udp 127.0.0.1:5080"},
+		"rport":                    {"udp", "127.0.0.1:9", []string{via, via + "rport;"}, "127.0.0.1:9, udp 127.0.0.1:5080"},
+		"never a third party":      {"udp", "127.0.0.1:9", []string{via, "UDP 192.0.2.1;maddr=192.0.2.2;", contact, "192.0.2.1>"}, "127.0.0.1:5060, udp 127.0.0.1:9"},
+		"not into our network":     {"udp", "192.0.2.1:9", []string{contact, "10.0.0.1>"}, "192.0.2.1:5080, udp 192.0.2.1:9"},
+		"past a proxy":             {"udp", "10.0.0.1:9", []string{contact, "10.0.0.2;transport=TCP>"}, "10.0.0.1:5080, tcp 10.0.0.2:5060"},
+		"behind NAT":               {"udp", "10.0.0.1:9", append([]string{via, "UDP 10.9.9.9;rport;", contact, "10.9.9.9>"}, single...), "10.0.0.1:9, udp 10.0.0.1:9"},
+		"a name":                   {"udp", "10.0.0.1:9", []string{contact, "ue.example.org>"}, "10.0.0.1:5080, udp ue.example.org"},
+		"a name from loopback":     {"udp", "127.0.0.1:9", []string{contact, "ue.example.org>"}, "127.0.0.1:5080, udp 127.0.0.1:9"},
+		"up to TLS":                {"tcp", "127.0.0.1:9", []string{contact, "127.0.0.1;transport=tls>"}, "127.0.0.1:5080, tls 127.0.0.1:5061"},
+		"never down from it":       {"tls", "127.0.0.1:9", []string{contact, "127.0.0.1;transport=tcp>"}, "127.0.0.1:5080, tls 127.0.0.1:9"},
+		"a transport that we lack": {"tcp", "127.0.0.1:9", []string{contact, "127.0.0.1;transport=ws>"}, "127.0.0.1:5080, tcp 127.0.0.1:9"},
+		"the first route":          {"udp", "[::1]:9", []string{"Max-Forwards: 70", "Record-Route: <sip:[::1]:1;lr>,<sip:[::1]:2;lr>"}, "[::1]:5080, udp [::1]:1"},
 	} {
 		in := request(t, edited(t, c.changes...), events.Hop{Transport: c.transport, Remote: c.source})
 		if got := in.Reply.Remote + ", " + in.Reach.Transport + " " + in.Reach.Remote; got != c.want {
@@ -261,8 +265,38 @@ func TestMessagesFromTheField(t *testing.T) {
 	request(t, sample(t, "cims-publish-remove.sip"), loopback)
 
 	register := bytes.ReplaceAll(sample(t, "clearwater-third-party-register.sip"), []byte("\n"), []byte("\r\n"))
-	inner := string(request(t, register, loopback).Request.Parts[0].Data)
-	if len(inner) != 1027 || strings.Contains(inner, "response=") {
-		t.Errorf("the inner REGISTER reads as:\n%s", inner)
+	want := &events.Register{
+		Identity: "sip:6505550769@example.com", ThirdParty: true, Core: "sip:sprout:5054;transport=tcp", Expires: 300,
+		Device: events.Device{Contact: "sip:mcptt_c1@127.0.1.1:5060", CallID: "1-29834@127.0.1.1"}, CSeq: 2,
+	}
+	if got := request(t, register, loopback).Request.Register; !reflect.DeepEqual(got, want) {
+		t.Errorf("the REGISTER reads as %+v", got)
+	}
+}
+
+// A token is found at any depth and in any encoding, and is then in nothing that may be stored.
+func TestATokenWithinAThirdPartyRegister(t *testing.T) {
+	const token = "eyJhbGciOiJSUzI1NiJ9.e30.c2lnbmF0dXJl"
+	register := func(from, kind, content string) string {
+		return fmt.Sprintf("REGISTER sip:h SIP/2.0\r\nVia: SIP/2.0/UDP h\r\nFrom: <sip:%s@h>;tag=1\r\nTo: <sip:a@h>\r\nCall-ID: c\r\nCSeq: 1 REGISTER\r\n"+
+			"Contact: <sip:%[1]s@h>\r\nAuthorization: Digest response=answer\r\nContent-Type: %s\r\n\r\n%s", from, kind, content)
+	}
+	encoded := func(kind, content string) string {
+		return "--" + kind[:3] + "\r\nContent-Type: " + kind + "\r\nContent-Transfer-Encoding: base64\r\n\r\n" + base64.StdEncoding.EncodeToString([]byte(content)) + "\r\n"
+	}
+	info := "<mcpttinfo><mcptt-Params><mcptt-access-token>" + token + "</mcptt-access-token></mcptt-Params></mcpttinfo>"
+	plain, hidden := register("a", "application/xml", info), encoded("application/xml", info)
+	for _, c := range [][3]string{
+		{"message/sip", plain, token},
+		{"message/sip", register("a", "multipart/mixed", hidden), hidden[150:170]},
+		{"multipart/mixed", encoded("message/sip", plain), encoded("message/sip", plain)[200:220]},
+	} {
+		data := []byte(register("core", c[0], c[1]))
+		in, kept := Read(data, loopback)
+		stored, _ := (&events.Record{Input: in, Received: kept}).Encode()
+		found, _ := CredentialsOf(data).Token()
+		if _, read := in.(events.RequestReceived); !read || found != token || bytes.Contains(stored, []byte(c[2])) || bytes.Contains(stored, []byte("answer")) {
+			t.Errorf("found %q, and would store:\n%s", found, stored)
+		}
 	}
 }

@@ -28,6 +28,7 @@ func (r *reader) referral() (secret bool) {
 	for _, entry := range entries {
 		uri := withoutHeaders(entry)
 		embedded, hidden := r.embedded(strings.TrimPrefix(entry[len(uri):], "?"))
+		m.Signed, m.Encrypted = m.Signed || embedded.Signed, m.Encrypted || embedded.Encrypted
 		if secret = secret || hidden; call.Info == nil { // Each entry has the same, and one is enough.
 			embedded.Recipients, call = call.Recipients, &embedded
 		}

@@ -4,6 +4,7 @@
 package sipuri
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"net/netip"
@@ -89,6 +90,31 @@ func (u URI) Param(name string) (string, bool) {
 		}
 	}
 	return "", false
+}
+
+// Transport returns the transport that the URI asks for, in lower case, or "".
+func (u URI) Transport() string {
+	if u.Scheme == "sips" {
+		return "tls"
+	}
+	transport, _ := u.Param("transport")
+	return transport
+}
+
+// DefaultPort returns that of a transport (RFC 3261 §19.1.2).
+func DefaultPort(transport string) int {
+	if transport == "tls" {
+		return 5061
+	}
+	return 5060
+}
+
+// Server returns host:port or, for a name without a port, the name: DNS then has the port (RFC 3263 §4.2).
+func (u URI) Server(transport string) string {
+	if _, err := netip.ParseAddr(u.Host); err != nil && u.Port == 0 {
+		return u.Host
+	}
+	return u.BracketedHost() + ":" + strconv.Itoa(cmp.Or(u.Port, DefaultPort(transport)))
 }
 
 // BracketedHost returns the host as a URI writes it.

@@ -141,3 +141,6 @@ func (s *Store) Close() error {
 }
 
 func (s *Store) onClose(undo func() error) { s.undo = append(s.undo, undo) }
+
+// LogID returns the log's random id, which all its nodes know and no SIP peer does.
+func (s *Store) LogID() string { return cmp.Or(s.log.LogID(), s.id.LogID.String()) }

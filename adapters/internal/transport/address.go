@@ -1,10 +1,7 @@
 package transport
 
 import (
-	"cmp"
-	"context"
 	"errors"
-	"fmt"
 	"net"
 	"net/netip"
 	"slices"
@@ -12,47 +9,29 @@ import (
 	"sync"
 	"time"
 
-	"github.com/mcptt/mcptt/adapters/internal/sipuri"
 	"github.com/mcptt/mcptt/events"
 )
 
-const (
-	lookupTimeout = 2 * time.Second
-	lookupLife    = time.Minute      // Of a name's address, and of the route to an address.
-	refusalLife   = 10 * time.Minute // Before a peer that took no TCP is tried over it again.
-	cacheMax      = 1 << 17          // Entries. A full cache starts again.
-)
+const cacheMax = 1 << 17 // Entries. A full cache starts again.
 
 var errBeyondLoopback = errors.New("a node that listens on loopback sends only to loopback")
 
-// HopTo returns the way to a contact for an INVITE. That is always larger than 1300 bytes, so
-// unless the contact names a transport, or has lately refused it, TCP comes first (RFC 3261 §18.1.1).
-func (t *Transport) HopTo(contact string) (events.Hop, error) {
-	uri, err := sipuri.Parse(contact)
-	if err != nil || uri.Scheme != "sip" {
-		return events.Hop{}, fmt.Errorf("%q is no SIP URI", contact)
-	}
-	ip, _ := netip.ParseAddr(uri.Host) // A name leaves it invalid.
-	hop := events.Hop{Remote: net.JoinHostPort(uri.Host, strconv.Itoa(cmp.Or(uri.Port, 5060))), Local: t.local(ip)}
-	if hop.Transport, _ = uri.Param("transport"); hop.Transport == "" {
-		hop.Transport = events.UDP
-		if _, refused := t.refused.get(hop.Remote); !refused {
-			hop.Transport, hop.OrUDP = events.TCP, true
-		}
-	}
-	return hop, nil
-}
-
 // local returns our address as a peer reaches it. On a wildcard address, the routing table knows.
-func (t *Transport) local(peer netip.Addr) string {
-	if t.Advertise != "" {
+func (t *Transport) local(transport string, peer netip.Addr) string {
+	own, secure := t.address, transport == events.TLS && t.secure != nil
+	if secure {
+		own = t.TLSAddr()
+	}
+	if host, _, err := net.SplitHostPort(t.Advertise); err == nil && secure {
+		return net.JoinHostPort(host, strconv.Itoa(int(own.Port())))
+	} else if err == nil {
 		return t.Advertise
 	}
-	ip := t.address.Addr()
+	ip := own.Addr()
 	if ip.IsUnspecified() {
 		ip = t.routes.To(peer)
 	}
-	return netip.AddrPortFrom(ip.WithZone(""), t.address.Port()).String()
+	return netip.AddrPortFrom(ip.WithZone(""), own.Port()).String()
 }
 
 // Routes remembers what the host's routing table says.
@@ -113,50 +92,6 @@ func (t *Transport) permit(to netip.Addr) error {
 		return errBeyondLoopback
 	}
 	return nil
-}
-
-// resolve returns the address of a hop. Its flow stands in for a name that has none.
-func (t *Transport) resolve(to events.Hop) (netip.AddrPort, error) {
-	if address, err := netip.ParseAddrPort(to.Remote); err == nil {
-		return address, t.permit(address.Addr())
-	}
-	host, port, err := sipuri.SplitHostPort(to.Remote)
-	if err != nil {
-		return netip.AddrPort{}, fmt.Errorf("%q: %w", to.Remote, err)
-	}
-	ip, known := t.names.get(host)
-	if !known {
-		if ip, err = t.lookUp(host); err == nil || to.Flow != "" { // With a flow to use, a failure is worth keeping too.
-			t.names.put(host, ip, lookupLife)
-		}
-	}
-	switch {
-	case ip.IsValid():
-		return netip.AddrPortFrom(ip, uint16(port)), t.permit(ip)
-	case to.Flow != "":
-		return netip.ParseAddrPort(to.Flow)
-	}
-	return netip.AddrPort{}, cmp.Or(err, fmt.Errorf("%s has no address", host))
-}
-
-func (t *Transport) lookUp(host string) (netip.Addr, error) {
-	own := t.address.Addr()
-	if own.IsLoopback() && host != "localhost" {
-		return netip.Addr{}, errBeyondLoopback
-	}
-	family := "ip"
-	if own.Is4() {
-		family = "ip4"
-	} else if !own.IsUnspecified() {
-		family = "ip6"
-	}
-	ctx, cancel := context.WithTimeout(t.ctx, lookupTimeout)
-	defer cancel()
-	found, err := net.DefaultResolver.LookupNetIP(ctx, family, host)
-	if err != nil {
-		return netip.Addr{}, err
-	}
-	return found[0].Unmap(), nil
 }
 
 // cache remembers what is slow to find out.

@@ -105,5 +105,5 @@ func (t *Transport) connect(q *queue, to events.Hop) {
 		}
 		return
 	}
-	t.stream(conn, q)
+	t.stream(conn, q, func() {})
 }

@@ -1,12 +1,15 @@
 package transport
 
 import (
+	"cmp"
 	"context"
+	"crypto/tls"
 	"errors"
 	"net"
 	"net/netip"
 	"time"
 
+	"github.com/mcptt/mcptt/adapters/internal/sipuri"
 	"github.com/mcptt/mcptt/events"
 )
 
@@ -19,32 +22,60 @@ const (
 	linger = time.Second
 )
 
-func (t *Transport) accept() {
+func (t *Transport) accept(listener *net.TCPListener, transport string) {
 	for {
-		conn, err := t.tcp.AcceptTCP()
+		conn, err := listener.Accept()
 		if errors.Is(err, net.ErrClosed) {
 			return
 		}
 		if err != nil { // Such as too many open files, which passes.
 			t.Logger.Warn("accepting a SIP connection", "error", err)
+			t.strangers.evict()
 			time.Sleep(100 * time.Millisecond)
 			continue
 		}
-		t.mu.Lock()
-		q, err := t.open(link{events.TCP, remoteOf(conn).String()}, acceptedMax)
-		t.mu.Unlock()
-		if err != nil {
+		if !t.welcome(conn, transport) {
 			conn.Close()
-			continue
 		}
-		t.workers.Go(func() { t.stream(conn, q) })
 	}
 }
 
+// welcome serves an accepted connection, if there is room for it.
+func (t *Transport) welcome(conn net.Conn, transport string) bool {
+	limit := acceptedMax
+	t.mu.Lock()
+	defer t.mu.Unlock()
+	if len(t.links) >= limit && t.strangers.evict() {
+		limit = linksMax
+	}
+	known := t.strangers.admit(conn, t.timeouts.stranger)
+	if known == nil {
+		return false
+	}
+	q, err := t.open(link{transport, remoteOf(conn).String()}, limit)
+	if err != nil {
+		known()
+		return false
+	}
+	if transport == events.TLS {
+		conn = tls.Server(conn, t.Certificates.Server(true))
+	}
+	t.workers.Go(func() {
+		defer known()
+		t.stream(conn, q, known)
+	})
+	return true
+}
+
 func (t *Transport) dial(address netip.AddrPort, to events.Hop) (net.Conn, error) {
-	dialer := net.Dialer{Timeout: dialTimeout}
+	dialer := &net.Dialer{Timeout: dialTimeout}
 	if own := t.address.Addr(); !own.IsUnspecified() {
 		dialer.LocalAddr = net.TCPAddrFromAddrPort(netip.AddrPortFrom(own, 0))
+	}
+	if to.Transport == events.TLS { // The name is the one that was asked for, not one that DNS gave (RFC 5922 §4).
+		host, _, _ := sipuri.SplitHostPort(to.Remote) // It has been resolved.
+		secure := tls.Dialer{NetDialer: dialer, Config: t.Certificates.Client(cmp.Or(to.Name, host))}
+		return secure.DialContext(t.ctx, "tcp", address.String())
 	}
 	if to.OrUDP {
 		dialer.Timeout = probeTimeout
@@ -60,14 +91,14 @@ func remoteOf(conn net.Conn) netip.AddrPort {
 	return unmapped(conn.RemoteAddr().(*net.TCPAddr).AddrPort())
 }
 
-// stream writes a queue to a connection, and has it read, until either fails.
-func (t *Transport) stream(conn net.Conn, q *queue) {
+// stream writes a queue to a connection, and has it read, until either fails. It calls known when the peer is.
+func (t *Transport) stream(conn net.Conn, q *queue, known func()) {
 	t.connections.Inc()
 	defer t.connections.Dec()
 	defer conn.Close()
 
 	// A dialled connection is also known by its address, which is what its messages' source will say.
-	byAddress := link{events.TCP, remoteOf(conn).String()}
+	byAddress := link{q.link.transport, remoteOf(conn).String()}
 	t.alias(byAddress, nil, q)
 	defer t.alias(byAddress, q, nil)
 
@@ -75,7 +106,7 @@ func (t *Transport) stream(conn net.Conn, q *queue) {
 	defer readingEnded()
 	t.workers.Go(func() {
 		defer readingEnded()
-		t.read(ctx, conn)
+		t.read(ctx, conn, q.link.transport, known)
 	})
 	// A stopping node must not wait for a peer that has stopped reading.
 	defer context.AfterFunc(t.ctx, func() { time.AfterFunc(linger, func() { conn.Close() }) })()

@@ -1,4 +1,4 @@
-// Package transport carries SIP over UDP and TCP (RFC 3261 §18). It owns its sockets,
+// Package transport carries SIP over UDP, TCP and TLS (RFC 3261 §18). It owns its sockets,
 // because the log needs each message's own bytes and no send may ever block a call.
 package transport
 
@@ -17,6 +17,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
+	"github.com/mcptt/mcptt/adapters/internal/certs"
 	"github.com/mcptt/mcptt/adapters/internal/sipmsg"
 	"github.com/mcptt/mcptt/adapters/internal/sipuri"
 	"github.com/mcptt/mcptt/events"
@@ -26,12 +27,18 @@ const socketBuffer = 4 << 20 // Asked of the kernel, which may give less: about 
 
 // Options say where to listen.
 type Options struct {
-	Address   string // host:port. With port 0, one is picked that is free for both transports.
-	Advertise string // The host:port that peers reach us at, if it is another.
-	Shared    bool   // Other nodes use the same address, on this host or as a virtual IP.
-	Logger    *slog.Logger
-	Registry  prometheus.Registerer
+	Address      string // host:port. With port 0, one is picked that is free for both transports.
+	Advertise    string // The host:port that peers reach us at, if it is another.
+	Shared       bool   // Other nodes use the same address, on this host or as a virtual IP.
+	TLS          string // host:port, or empty for no listener.
+	Certificates *certs.Store
+	DNS          string // The host:port of a server to ask in place of the host's.
+	Logger       *slog.Logger
+	Registry     prometheus.Registerer
 }
+
+// Handler takes a message, whose data is valid only during the call. It reports whether the sender is known.
+type Handler func(data []byte, source events.Hop) (vouched bool)
 
 // Transport is the node's SIP sockets.
 type Transport struct {
@@ -39,8 +46,9 @@ type Transport struct {
 	address netip.AddrPort
 	udp     *net.UDPConn
 	tcp     *net.TCPListener
+	secure  *net.TCPListener
 
-	handle  func(data []byte, source events.Hop)
+	handle  Handler
 	serving chan struct{} // Closed once handle is set.
 	ctx     context.Context
 	cancel  context.CancelFunc
@@ -50,12 +58,18 @@ type Transport struct {
 	links  map[link]*queue // Every TCP connection, and every UDP destination whose name is being resolved.
 	closed bool
 
-	routes  Routes
-	names   cache[string, netip.Addr]
-	refused cache[string, bool] // The addresses that took no TCP connection.
+	timeouts  timeouts
+	strangers strangers
 
-	connections        prometheus.Gauge
-	pings, undelivered prometheus.Counter
+	routes   Routes
+	resolver *net.Resolver
+	names    cache[string, []netip.Addr]
+	servers  cache[service, located]
+	shunned  cache[string, int]
+	refused  cache[string, bool] // The addresses that took no TCP connection.
+
+	connections                          prometheus.Gauge
+	pings, undelivered, handshakesFailed prometheus.Counter
 }
 
 // Listen opens the sockets. Nothing is read until [Transport.Serve].
@@ -63,12 +77,17 @@ func Listen(o Options) (*Transport, error) {
 	if _, port, err := sipuri.SplitHostPort(o.Advertise); o.Advertise != "" && (err != nil || port == 0) {
 		return nil, fmt.Errorf("the address to advertise must be host:port, not %q", o.Advertise)
 	}
+	if _, err := netip.ParseAddrPort(o.DNS); o.DNS != "" && err != nil {
+		return nil, fmt.Errorf("the DNS server must be ip:port, not %q", o.DNS)
+	}
 	metrics := promauto.With(o.Registry)
 	t := &Transport{
 		Options: o, serving: make(chan struct{}), links: map[link]*queue{},
-		connections: metrics.NewGauge(prometheus.GaugeOpts{Name: "mcptt_sip_connections", Help: "Open TCP connections."}),
-		pings:       metrics.NewCounter(prometheus.CounterOpts{Name: "mcptt_sip_stream_keepalives_total", Help: "Keep-alives on TCP, which are not recorded."}),
-		undelivered: metrics.NewCounter(prometheus.CounterOpts{Name: "mcptt_sip_undelivered_total", Help: "Messages that could not be sent."}),
+		resolver: resolverAt(o.DNS), timeouts: usualTimeouts,
+		connections:      metrics.NewGauge(prometheus.GaugeOpts{Name: "mcptt_sip_connections", Help: "Open TCP connections."}),
+		pings:            metrics.NewCounter(prometheus.CounterOpts{Name: "mcptt_sip_stream_keepalives_total", Help: "Keep-alives on TCP, which are not recorded."}),
+		handshakesFailed: metrics.NewCounter(prometheus.CounterOpts{Name: "mcptt_sip_tls_failures_total", Help: "Accepted connections whose TLS handshake failed."}),
+		undelivered:      metrics.NewCounter(prometheus.CounterOpts{Name: "mcptt_sip_undelivered_total", Help: "Messages that could not be sent."}),
 	}
 	err := t.bind()
 	_, port, _ := net.SplitHostPort(o.Address)
@@ -78,20 +97,46 @@ func Listen(o Options) (*Transport, error) {
 	if err != nil {
 		return nil, err
 	}
+	if o.TLS != "" {
+		if t.secure, _, err = t.listen(o.TLS); err != nil {
+			return nil, errors.Join(err, t.tcp.Close(), t.udp.Close())
+		}
+	}
 	_, _ = t.udp.SetReadBuffer(socketBuffer), t.udp.SetWriteBuffer(socketBuffer) // The default ones work too.
 	t.ctx, t.cancel = context.WithCancel(context.Background())
 	return t, nil
 }
 
-func (t *Transport) bind() error {
-	address, err := net.ResolveTCPAddr("tcp", t.Address)
-	if err != nil {
+func (t *Transport) bind() (err error) {
+	var family string
+	if t.tcp, family, err = t.listen(t.Address); err != nil {
 		return err
 	}
-	family := "" // Go would take 0.0.0.0 to mean IPv6 as well.
-	if address.IP.To4() != nil {
+	t.address = addressOf(t.tcp)
+	udp, err := t.listenConfig().ListenPacket(context.Background(), "udp"+family, t.address.String())
+	if err != nil {
+		return errors.Join(err, t.tcp.Close())
+	}
+	t.udp = udp.(*net.UDPConn)
+	return nil
+}
+
+func (t *Transport) listen(at string) (_ *net.TCPListener, family string, err error) {
+	address, err := net.ResolveTCPAddr("tcp", at)
+	if err != nil {
+		return nil, "", err
+	}
+	if address.IP.To4() != nil { // Go would take 0.0.0.0 to mean IPv6 as well.
 		family = "4"
 	}
+	listener, err := t.listenConfig().Listen(context.Background(), "tcp"+family, address.String())
+	if err != nil {
+		return nil, "", err
+	}
+	return listener.(*net.TCPListener), family, nil
+}
+
+func (t *Transport) listenConfig() *net.ListenConfig {
 	var config net.ListenConfig
 	if t.Shared {
 		config.Control = func(network, _ string, socket syscall.RawConn) (err error) {
@@ -99,17 +144,19 @@ func (t *Transport) bind() error {
 			return cmp.Or(failure, err)
 		}
 	}
-	tcp, err := config.Listen(context.Background(), "tcp"+family, address.String())
-	if err != nil {
-		return err
+	return &config
+}
+
+func addressOf(l *net.TCPListener) netip.AddrPort {
+	return unmapped(l.Addr().(*net.TCPAddr).AddrPort())
+}
+
+// TLSAddr returns the address of the TLS listener, which is invalid if there is none.
+func (t *Transport) TLSAddr() netip.AddrPort {
+	if t.secure == nil {
+		return netip.AddrPort{}
 	}
-	t.tcp, t.address = tcp.(*net.TCPListener), unmapped(tcp.Addr().(*net.TCPAddr).AddrPort())
-	udp, err := config.ListenPacket(context.Background(), "udp"+family, t.address.String())
-	if err != nil {
-		return errors.Join(err, t.tcp.Close())
-	}
-	t.udp = udp.(*net.UDPConn)
-	return nil
+	return addressOf(t.secure)
 }
 
 // Sendable reports whether messages can leave from the address. They cannot while a virtual IP is on another host.
@@ -125,12 +172,15 @@ func (t *Transport) Sendable() bool {
 func (t *Transport) Addr() netip.AddrPort { return t.address }
 
 // Serve starts to give messages to handle, in the order in which each socket or
-// connection brought them. The data is valid only during the call.
-func (t *Transport) Serve(handle func(data []byte, source events.Hop)) {
+// connection brought them.
+func (t *Transport) Serve(handle Handler) {
 	t.handle = handle
 	close(t.serving)
 	t.workers.Go(t.readDatagrams)
-	t.workers.Go(t.accept)
+	t.workers.Go(func() { t.accept(t.tcp, events.TCP) })
+	if t.secure != nil {
+		t.workers.Go(func() { t.accept(t.secure, events.TLS) })
+	}
 }
 
 func (t *Transport) readDatagrams() {
@@ -141,7 +191,7 @@ func (t *Transport) readDatagrams() {
 			return
 		}
 		if from = unmapped(from); err == nil {
-			t.handle(buffer[:n], events.Hop{Transport: events.UDP, Remote: from.String(), Local: t.local(from.Addr())})
+			t.handle(buffer[:n], events.Hop{Transport: events.UDP, Remote: from.String(), Local: t.local(events.UDP, from.Addr())})
 		}
 	}
 }
@@ -183,6 +233,9 @@ func (t *Transport) Close() error {
 	t.mu.Unlock()
 	t.cancel()
 	err := cmp.Or(t.tcp.Close(), t.udp.Close())
+	if t.secure != nil {
+		err = cmp.Or(err, t.secure.Close())
+	}
 	if t.workers.Wait(); errors.Is(err, net.ErrClosed) {
 		return nil
 	}

@@ -26,10 +26,18 @@ type arrival struct {
 func listen(t *testing.T, address string) (*Transport, <-chan arrival) {
 	t.Helper()
 	tr := must(Listen(Options{Address: address, Logger: slog.Default()}))
+	return tr, served(t, tr)
+}
+
+// served vouches for a message that ends with "known".
+func served(t *testing.T, tr *Transport) <-chan arrival {
 	arrivals := make(chan arrival, 100)
-	tr.Serve(func(data []byte, source events.Hop) { arrivals <- arrival{string(data), source} })
+	tr.Serve(func(data []byte, source events.Hop) bool {
+		arrivals <- arrival{string(data), source}
+		return strings.HasSuffix(string(data), "known")
+	})
 	t.Cleanup(func() { tr.Close() })
-	return tr, arrivals
+	return arrivals
 }
 
 func must[T any](v T, err error) T {
@@ -83,12 +91,12 @@ func TestBothWaysOnBothTransports(t *testing.T) {
 func TestWildcardNamesTheAddressThatThePeerReached(t *testing.T) {
 	tr := &Transport{address: must(net.ResolveUDPAddr("udp", "[::]:5060")).AddrPort()}
 	for contact, want := range map[string]string{"sip:a@127.0.0.1": "127.0.0.1:5060", "sip:a@[::1]:9": "[::1]:5060"} {
-		if got := must(tr.HopTo(contact)).Local; got != want {
+		if got := must(tr.HopsTo(contact))[0].Local; got != want {
 			t.Errorf("%s reaches us at %s, want %s", contact, got, want)
 		}
 	}
 	tr.Advertise = "mcptt.example.org:5060"
-	if got := must(tr.HopTo("sip:a@127.0.0.1")).Local; got != tr.Advertise {
+	if got := must(tr.HopsTo("sip:a@127.0.0.1"))[0].Local; got != tr.Advertise {
 		t.Errorf("got %s", got)
 	}
 }
@@ -147,7 +155,7 @@ func TestDialsOnceAndReadsWhatComesBack(t *testing.T) {
 	tr, arrivals := listen(t, "127.0.0.1:0")
 	peer, peerArrivals := listen(t, "127.0.0.1:0")
 	for _, network := range []string{"tcp", "udp"} {
-		to := must(tr.HopTo(fmt.Sprintf("sip:a@localhost:%d;transport=%s", peer.Addr().Port(), network)))
+		to := must(tr.HopsTo(fmt.Sprintf("sip:a@localhost:%d;transport=%s", peer.Addr().Port(), network)))[0]
 		for i := range 20 {
 			tr.Send(to, []byte(options(fmt.Sprint(i))), nil)
 		}
@@ -170,7 +178,7 @@ func TestDialsOnceAndReadsWhatComesBack(t *testing.T) {
 func TestTCPFirstUntilItIsRefused(t *testing.T) {
 	tr, _ := listen(t, "127.0.0.1:0")
 	const contact = "sip:a@127.0.0.1:1" // Nothing listens on a port that low.
-	to, failures := must(tr.HopTo(contact)), make(chan error, 1)
+	to, failures := must(tr.HopsTo(contact))[0], make(chan error, 1)
 	if to.Transport != events.TCP || !to.OrUDP {
 		t.Fatalf("first: %+v", to)
 	}
@@ -178,7 +186,7 @@ func TestTCPFirstUntilItIsRefused(t *testing.T) {
 	if err := next(t, failures); !strings.Contains(err.Error(), "refused") {
 		t.Error(err)
 	}
-	if to = must(tr.HopTo(contact)); to.Transport != events.UDP {
+	if to = must(tr.HopsTo(contact))[0]; to.Transport != events.UDP {
 		t.Errorf("then: %+v", to)
 	}
 }

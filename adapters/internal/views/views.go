@@ -3,6 +3,7 @@ package views
 
 import (
 	"sync"
+	"time"
 
 	"github.com/mcptt/mcptt/events"
 	"github.com/mcptt/mcptt/projections"
@@ -10,11 +11,12 @@ import (
 
 // Views are a node's projections. The zero value is those of an empty log.
 type Views struct {
-	mu          sync.RWMutex
-	position    uint64
-	live        projections.LiveCalls
-	emergencies projections.Emergencies
-	users       projections.Users
+	mu            sync.RWMutex
+	position      uint64
+	live          projections.LiveCalls
+	emergencies   projections.Emergencies
+	users         projections.Users
+	registrations projections.Registrations
 }
 
 // Project folds the log's next record.
@@ -25,6 +27,7 @@ func (v *Views) Project(sequence uint64, record *events.Record) {
 	v.live.Apply(record)
 	v.emergencies.Apply(record)
 	v.users.Apply(record)
+	v.registrations.Apply(record)
 }
 
 func (v *Views) read() (done func()) {
@@ -75,4 +78,34 @@ func (v *Views) Location(user string) *events.Location {
 		return &last.Location
 	}
 	return nil
+}
+
+// Holder returns the user who last signed in on an identity, and whether they still are.
+func (v *Views) Holder(identity string) (user string, bound bool) {
+	defer v.read()()
+	return v.users.Holder(identity)
+}
+
+// Clients returns a user's bindings, oldest first, and their settings.
+func (v *Views) Clients(user string) ([]events.SignedIn, []events.SettingsPublished) {
+	defer v.read()()
+	return v.users.Bindings(user), v.users.Settings(user)
+}
+
+// Registrations returns an identity's, oldest first.
+func (v *Views) Registrations(identity string, now time.Time) []events.Registered {
+	defer v.read()()
+	return v.registrations.Of(identity, now)
+}
+
+// RegisteredOn returns the identity of the client whose flow a source is, or "".
+func (v *Views) RegisteredOn(source events.Hop, now time.Time) string {
+	defer v.read()()
+	return v.registrations.On(source, now)
+}
+
+// Passed returns the caller's identity in a live call that was passed to a partner's controlling function, or "".
+func (v *Views) Passed(partner, caller, callee string, t events.CallType) string {
+	defer v.read()()
+	return v.live.Passed(partner, caller, callee, t)
 }

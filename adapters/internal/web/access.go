@@ -10,6 +10,7 @@ import (
 	"strings"
 
 	"github.com/mcptt/mcptt/adapters/internal/config"
+	"github.com/mcptt/mcptt/adapters/internal/roster"
 )
 
 // The roles that the routes ask for. None implies another.
@@ -23,12 +24,7 @@ const (
 type operatorKey struct{}
 
 // authenticate passes on only requests that bear an operator's token (RFC 6750 §2.1, §3).
-func authenticate(operators []config.Operator, next http.Handler) http.HandlerFunc {
-	// Digests are compared, and all of them, so that timing shows neither a token's length nor its place.
-	digests := make([][sha256.Size]byte, len(operators))
-	for i, o := range operators {
-		digests[i] = sha256.Sum256([]byte(o.Token))
-	}
+func authenticate(users *roster.Roster, next http.Handler) http.HandlerFunc {
 	return func(w http.ResponseWriter, r *http.Request) {
 		scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
 		if token = strings.TrimSpace(token); token == "" || !strings.EqualFold(scheme, "Bearer") {
@@ -36,9 +32,11 @@ func authenticate(operators []config.Operator, next http.Handler) http.HandlerFu
 			refuse(w, http.StatusUnauthorized, "no-token", "this needs an operator's token, as Authorization: Bearer TOKEN")
 			return
 		}
-		offered, found := sha256.Sum256([]byte(token)), -1
-		for i := range digests {
-			found = subtle.ConstantTimeSelect(subtle.ConstantTimeCompare(offered[:], digests[i][:]), i, found)
+		// Digests are compared, and all of them, so that timing shows neither a token's length nor its place.
+		operators, offered, found := users.Config().Operators, sha256.Sum256([]byte(token)), -1
+		for i, o := range operators {
+			own := sha256.Sum256([]byte(o.Token))
+			found = subtle.ConstantTimeSelect(subtle.ConstantTimeCompare(offered[:], own[:]), i, found)
 		}
 		if found < 0 {
 			w.Header().Set("WWW-Authenticate", `Bearer realm="mcptt", error="invalid_token"`)

@@ -18,7 +18,7 @@ const releaseWait = 5 * time.Second
 func (a *api) release(w http.ResponseWriter, r *http.Request) {
 	id, isRelease := strings.CutSuffix(r.PathValue("id"), "/release") // A SIP Call-ID may have slashes of its own.
 	if !isRelease {
-		wrongMethod(w, r)
+		wrongMethod(http.MethodGet)(w, r)
 		return
 	}
 	if !a.current(w, r) {

@@ -6,13 +6,16 @@ import (
 	"context"
 	"encoding/json"
 	"log/slog"
+	"maps"
 	"net/http"
+	"slices"
+	"strings"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"github.com/mcptt/mcptt/adapters/internal/config"
 	"github.com/mcptt/mcptt/adapters/internal/eventlog"
+	"github.com/mcptt/mcptt/adapters/internal/roster"
 	"github.com/mcptt/mcptt/adapters/internal/views"
 	"github.com/mcptt/mcptt/events"
 )
@@ -20,19 +23,23 @@ import (
 // scrapesMax bounds what clients without a token can make the node do at once. Further scrapes get 503.
 const scrapesMax = 8
 
-// Options are what the API serves from. Only Operators and Logger may be left out.
+// Options are what the API serves from. Only Logger may be left out.
 type Options struct {
-	Operators []config.Operator
-	Log       eventlog.Log
-	Views     *views.Views
-	CatchUp   func(context.Context) error // Waits until Views has all that is stored.
-	Ready     func() error                // Nil while the node can take calls.
-	Cluster   func() Cluster
-	Metrics   prometheus.Gatherer
-	Logger    *slog.Logger
+	Roster  *roster.Roster
+	Log     eventlog.Log
+	Views   *views.Views
+	CatchUp func(context.Context) error // Waits until Views has all that is stored.
+	Ready   func() error                // Nil while the node can take calls.
+	Cluster func() Cluster
+	Metrics prometheus.Gatherer
+	Logger  *slog.Logger
 
 	// Release ends a call, and returns the record of that: nil if it had ended.
 	Release func(ctx context.Context, aggregate, operator string) (*events.Record, error)
+
+	// Change stores a change to the users. Reload reads the node's file again.
+	Change func(context.Context, events.ChangeRequested, roster.Change) (users int, err error)
+	Reload func(context.Context, events.ChangeRequested) (Reloaded, error)
 }
 
 type api struct {
@@ -53,6 +60,7 @@ func Handler(o Options) http.Handler {
 	get(guarded, "/api/v1/cluster", needs(a.cluster, roleDispatch, roleInvestigate, roleAdmin))
 	get(guarded, callsPath, needs(a.pastCalls, roleInvestigate))
 	get(guarded, recordsPath, needs(a.records, roleInvestigate))
+	a.administration(guarded)
 	guarded.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
 		refuse(w, http.StatusNotFound, "unknown-route", "no such route")
 	})
@@ -61,7 +69,7 @@ func Handler(o Options) http.Handler {
 	get(open, "/healthz", health(func() error { return nil }))
 	get(open, "/readyz", health(o.Ready))
 	get(open, "/metrics", promhttp.HandlerFor(o.Metrics, promhttp.HandlerOpts{MaxRequestsInFlight: scrapesMax}))
-	open.Handle("/", authenticate(o.Operators, guarded))
+	open.Handle("/", authenticate(o.Roster, guarded))
 
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Cache-Control", "no-store")
@@ -72,13 +80,23 @@ func Handler(o Options) http.Handler {
 
 // get adds a route that takes only GET and HEAD.
 func get(mux *http.ServeMux, path string, handler http.Handler) {
-	mux.Handle("GET "+path, handler)
-	mux.HandleFunc(path, wrongMethod)
+	route(mux, path, methods{http.MethodGet: handler})
 }
 
-func wrongMethod(w http.ResponseWriter, _ *http.Request) {
-	w.Header().Set("Allow", "GET, HEAD")
-	refuse(w, http.StatusMethodNotAllowed, "wrong-method", "this route takes only GET")
+type methods map[string]http.Handler
+
+func route(mux *http.ServeMux, path string, handlers methods) {
+	for method, handler := range handlers {
+		mux.Handle(method+" "+path, handler)
+	}
+	mux.Handle(path, wrongMethod(slices.Sorted(maps.Keys(handlers))...))
+}
+
+func wrongMethod(taken ...string) http.HandlerFunc {
+	return func(w http.ResponseWriter, _ *http.Request) {
+		w.Header().Set("Allow", strings.Replace(strings.Join(taken, ", "), "GET", "GET, HEAD", 1))
+		refuse(w, http.StatusMethodNotAllowed, "wrong-method", "this route takes only "+strings.Join(taken, ", "))
+	}
 }
 
 func health(check func() error) http.HandlerFunc {

@@ -17,7 +17,6 @@ import (
 
 	"github.com/mcptt/mcptt/adapters/history/testdata/host"
 	"github.com/mcptt/mcptt/adapters/history/testdata/scene"
-	"github.com/mcptt/mcptt/adapters/internal/config"
 	"github.com/mcptt/mcptt/adapters/internal/web"
 	"github.com/mcptt/mcptt/events"
 	"github.com/mcptt/mcptt/projections"
@@ -65,9 +64,7 @@ func TestOpenRoutes(t *testing.T) {
 func TestTokensAndRoles(t *testing.T) {
 	s := scene.New(t)
 	c := s.Invite("alice", "bob")
-	o := host.Options(s)
-	o.Operators = append(o.Operators, config.Operator{Name: "tokenless", Roles: []string{"investigate"}})
-	h := web.Handler(o)
+	h := web.Handler(host.Options(s))
 
 	// The statuses for a dispatcher, an investigator and an admin.
 	for route, want := range map[string][3]int{

@@ -3,6 +3,8 @@
 package ambient
 
 import (
+	"cmp"
+
 	"github.com/mcptt/mcptt/aggregates/internal/call"
 	"github.com/mcptt/mcptt/aggregates/internal/rules"
 	"github.com/mcptt/mcptt/events"
@@ -33,7 +35,7 @@ var Call = &call.Kind{
 		rules.Engaged.At("11.1.6.4.2"),
 		rules.ListenerEngaged.At("11.1.6.4.2"),
 	},
-	Admitted: func(r *rules.Request) events.Event { return Roles(r.Message, r.Caller.ID, r.Callees[0].ID) },
+	Admitted: func(r *rules.Request) events.Event { return Roles(r.Message, r.Admission) },
 	Invite:   invite,
 	Progress: call.FirstRingingAndAllWithoutSDP,
 	Answer:   func(_ string, answer *events.Content) { answer.FeatureCaps = []string{mayRelease} },
@@ -41,19 +43,20 @@ var Call = &call.Kind{
 	Failure:  480,
 }
 
-// Roles says who would listen to whom.
-func Roles(invite *events.Message, caller, callee string) events.ListeningArranged {
+// Roles says who would listen to whom, in a request that has a caller and a callee.
+func Roles(invite *events.Message, f *events.Admission) events.ListeningArranged {
+	caller, callee := f.Caller.ID, f.Callees[0]
 	if invite.Info.AmbientType == events.LocalInit {
-		return events.ListeningArranged{Type: events.LocalInit, Listener: callee, ListenedTo: caller}
+		return events.ListeningArranged{Type: events.LocalInit, Listener: callee.ID, ListenedTo: caller, Elsewhere: f.Partner != ""}
 	}
-	return events.ListeningArranged{Type: events.RemoteInit, Listener: caller, ListenedTo: callee}
+	return events.ListeningArranged{Type: events.RemoteInit, Listener: caller, ListenedTo: callee.ID, Elsewhere: !f.Serves(callee)}
 }
 
 // invite forces the answer (§11.1.6.3.1.1 step 13). A client that is to be listened to
 // must stay silent, and one that is to listen may hang up (§11.1.6.4.1).
 func invite(r *rules.Request, _ events.Binding, invitation *events.Content) events.Commencement {
 	invitation.PrivAnswerMode, invitation.Priority = events.Auto, nil
-	invitation.Asserted = []string{"<" + r.Controlling + ">"}
+	invitation.Asserted = []string{"<" + cmp.Or(r.Controlling, r.Terms.Service) + ">"}
 	if r.Info.AmbientType == events.RemoteInit {
 		invitation.AlertInfo = []string{silentAlert}
 	} else {

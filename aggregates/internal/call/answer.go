@@ -1,6 +1,7 @@
 package call
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 
@@ -20,7 +21,11 @@ func (d *decision) progress(p *Party, o *leg.Outcome) {
 	if response.Status == 180 && !p.Ringing {
 		d.s.Record(events.LegRinging{Leg: p.ID})
 	}
-	if status := d.kind().Progress(response, rang); status != 0 {
+	progress := d.kind().Progress
+	if !d.controls() {
+		progress = FirstRingingAndAllWithoutSDP
+	}
+	if status := progress(response, rang); status != 0 {
 		content := d.relayedResponse(p, response.Content)
 		content.SDP = nil
 		if status != response.Status { // It is then the service's own, and speaks for no one client.
@@ -47,7 +52,7 @@ func (d *decision) answered(p *Party, o *leg.Outcome) {
 		d.failed(p, events.CauseNoMedia, &events.Message{Status: 488})
 		return
 	}
-	d.s.Record(events.CallAnswered{Leg: p.ID, User: p.User})
+	d.s.Record(events.CallAnswered{Leg: p.ID, User: cmp.Or(p.User, d.namedWinner(&o.Response), p.Identity)})
 	if d.InEmergency() && d.emergency.With == "" {
 		d.s.Record(events.EmergencyPaired{With: p.User})
 	}
@@ -58,6 +63,9 @@ func (d *decision) answered(p *Party, o *leg.Outcome) {
 	content, invite := d.relayedResponse(p, o.Response.Content), d.caller().Invitation()
 	if own := d.kind().Answer; own != nil {
 		own(p.User, &content)
+	}
+	if d.terminates() {
+		content.AnswerState = cmp.Or(content.AnswerState, confirmed)
 	}
 	d.caller().Respond(d.s, invite, d.accept(invite, content))
 	for i := range d.Parties {
@@ -83,10 +91,10 @@ func (d *decision) failed(p *Party, cause events.Cause, response *events.Message
 		return
 	}
 	final, ended := d.relayedFailure(p, response), events.CallEnded{Cause: cause}
-	if slices.ContainsFunc(d.Parties[1:], func(other Party) bool { return other.failure != p.failure }) {
+	if slices.ContainsFunc(d.Parties[1:], func(other Party) bool { return !other.failedOver && other.failure != p.failure }) {
 		final = &events.Message{Status: 480} // No one client's reason is the reason.
 	}
-	if status := d.kind().Failure; status != 0 && status != final.Status {
+	if status := d.kind().Failure; status != 0 && status != final.Status && d.controls() {
 		final.Status, final.Reason = status, ""
 	}
 	if len(d.Request.Callees) == 1 {

@@ -21,6 +21,8 @@ type Call struct {
 	terms events.Terms
 	endBy time.Time
 
+	controlledBy string // The partner whose controlling function has the call; empty if ours has.
+
 	anchored *events.MediaAnchored // Nil if media passes the service by.
 	early    bool                  // The caller was answered ahead of the callee.
 
@@ -40,7 +42,8 @@ type Party struct {
 	User, Identity string
 	Ringing, Holds bool
 
-	answerBy     time.Time
+	invitation   events.LegInvited
+	failedOver   bool                // Another leg has taken its place.
 	asked        int                 // How many implicit floor requests it has made,
 	askedIn      events.Transaction  // and the last.
 	failure      int                 // The status with which its invitation failed.
@@ -53,11 +56,12 @@ func (c *Call) Apply(e events.Event, at time.Time) {
 	case events.CallRequested:
 		c.Request = e
 	case events.CallAdmitted:
-		c.terms, c.endBy = e.Terms, e.EndBy
+		c.terms, c.endBy, c.controlledBy = e.Terms, e.EndBy, e.ControlledBy
 	case events.CallRefused, events.CallEnded:
 		c.Over = true
 	case events.CallAnswered:
 		c.Winner = e.Leg
+		c.on(e.Leg, func(p *Party) { p.User = e.User })
 	case events.LegOpened:
 		p := Party{Leg: leg.Open(e)}
 		if e.Leg == events.CallerLeg {
@@ -74,7 +78,9 @@ func (c *Call) Apply(e events.Event, at time.Time) {
 	case events.FloorAsked:
 		c.on(e.In.Leg, func(p *Party) { p.asked, p.askedIn = p.asked+1, e.In })
 	case events.LegInvited:
-		c.on(e.Leg, func(p *Party) { p.User, p.Identity, p.answerBy = e.User, e.Identity, e.AnswerBy })
+		c.on(e.Leg, func(p *Party) { p.User, p.Identity, p.invitation = e.User, e.Identity, e })
+	case events.LegFailedOver:
+		c.on(e.Leg, func(p *Party) { p.failedOver = true })
 	case events.LegRinging:
 		c.on(e.Leg, func(p *Party) { p.Ringing = true })
 	case events.LegFailed:
@@ -183,7 +189,10 @@ func (c *Call) Deadlines(visit func(events.Timer, time.Time)) {
 	for i := range c.Parties {
 		p := &c.Parties[i]
 		if p.invited() {
-			visit(events.Timer{Name: events.TimerRing, Leg: p.ID}, p.answerBy)
+			visit(events.Timer{Name: events.TimerRing, Leg: p.ID}, p.invitation.AnswerBy)
+		}
+		if p.hasOthers() && p.Unheard() != nil {
+			visit(events.Timer{Name: events.TimerFailOver, Leg: p.ID}, p.invitation.FailOverAt)
 		}
 		p.Deadlines(visit)
 	}

@@ -39,15 +39,18 @@ func (d *decision) take(input events.Input) bool {
 	s := d.s
 	switch in := input.(type) {
 	case events.RequestReceived:
+		if !in.Trusted {
+			in.Request.Asserted = nil
+		}
 		if len(d.Parties) == 0 {
 			return d.open(&in)
 		}
-		if p := d.Owner(&in.Request); p != nil {
+		if p := d.Owner(&in.Request); p != nil && p.Hears(&in) {
 			d.request(p, &in)
 			return true
 		}
 	case events.ResponseReceived:
-		if p := d.Owner(&in.Response); p != nil {
+		if p := d.Owner(&in.Response); p != nil && p.HearsResponse(&in) {
 			if !in.Trusted {
 				in.Response.Asserted = nil
 			}
@@ -74,6 +77,8 @@ func (d *decision) take(input events.Input) bool {
 		return d.release(in)
 	case events.CallWaiting:
 		return d.interrupt(in)
+	case events.UserWithdrawn:
+		return d.withdraw(in.User)
 	}
 	return false
 }
@@ -85,15 +90,15 @@ func (d *decision) running(t events.Timer) (found bool) {
 
 func (d *decision) request(p *Party, in *events.RequestReceived) {
 	m := &in.Request
-	if !in.Trusted {
-		m.Asserted = nil
-	}
 	switch m.Method {
 	case events.MethodAck:
 		d.ack(p, m)
 		return
 	case events.MethodCancel:
 		d.cancel(p, in)
+		return
+	}
+	if d.relayInfo(p, in) {
 		return
 	}
 	if refusal, refused := p.Check(m); refused {
@@ -105,8 +110,6 @@ func (d *decision) request(p *Party, in *events.RequestReceived) {
 		return
 	}
 	switch m.Method {
-	case events.MethodMessage:
-		p.Refuse(d.s, in, rules.MessageInDialog)
 	case events.MethodRefer:
 		p.Refuse(d.s, in, rules.NoSession)
 	case events.MethodBye:
@@ -117,6 +120,8 @@ func (d *decision) request(p *Party, in *events.RequestReceived) {
 		p.TakePrack(d.s, in)
 	case events.MethodOptions:
 		p.Answer(d.s, in, rules.Capabilities())
+	default:
+		p.Refuse(d.s, in, rules.NotInDialog)
 	}
 }
 
@@ -129,6 +134,8 @@ func (d *decision) outcome(p *Party, o *leg.Outcome) {
 		d.progress(p, o)
 	case o.Response.Status < 300:
 		d.answered(p, o)
+	case (o.Silent || o.Response.Status == 503) && len(p.invitation.Others) > 0:
+		d.failOver(p, o.Offer)
 	case o.Silent:
 		d.failed(p, events.CauseUnreachable, &o.Response)
 	default:
@@ -143,6 +150,8 @@ func (d *decision) timer(t events.Timer) {
 		d.end(events.CallEnded{Cause: events.CauseMaxDuration}, &events.Message{Status: 480}, releaseReason(DurationReason))
 	case events.TimerRing:
 		d.failed(p, events.CauseNoAnswer, &events.Message{Status: 480})
+	case events.TimerFailOver:
+		d.failOver(p, *p.Unheard())
 	case events.TimerResponse:
 		d.outcome(p, p.ResponseOverdue(d.s, t))
 	case events.TimerAck, events.TimerPrack:

@@ -19,7 +19,7 @@ const (
 
 // ListenedTo returns the user whose radio is, or may still be, open to a listener.
 func (c *Call) ListenedTo() string {
-	if c.Over && c.staged == nil {
+	if c.Over && c.staged == nil || c.listening.Elsewhere {
 		return ""
 	}
 	return c.listening.ListenedTo
@@ -71,7 +71,11 @@ func (d *decision) hangUpListening(p *Party, in *events.RequestReceived) {
 	d.s.Record(events.ReleaseStaged{
 		First: far.ID, Then: p.ID, By: d.s.Now.Add(byeWait), Cause: events.CauseHungUp, Bye: bye.Transaction,
 	})
-	far.Release(d.s, events.CauseHungUp, d.farewell(events.Content{}))
+	var farewell events.Content
+	if said := in.Request.Info; p.Partner() != "" && far.User == d.listening.Listener && said != nil && said.ReleaseReason != "" {
+		farewell = releaseReason(said.ReleaseReason)
+	}
+	far.Release(d.s, events.CauseHungUp, d.farewell(farewell))
 }
 
 // completeRelease deals with the second leg.

@@ -9,6 +9,7 @@ import (
 const (
 	// Unconfirmed is the P-Answer-State of an answer given on the callee's behalf (RFC 4964).
 	Unconfirmed = "Unconfirmed"
+	confirmed   = "Confirmed"
 
 	// InactivityReason is the Reason of the BYE for a floor that nobody uses (RFC 3326).
 	InactivityReason = `SIP;cause=408;text="floor inactivity"`
@@ -21,7 +22,7 @@ func (c *Call) Media() (m plan.Media, anchored bool) {
 	if c.anchored == nil || c.Over {
 		return m, false
 	}
-	m.Floor, m.Buffers = c.anchored.Floor, c.early
+	m.Floor, m.Buffers, m.Passes = c.anchored.Floor, c.early, !c.controls()
 	for i, leg := range []events.LegID{events.CallerLeg, max(c.Winner, events.CallerLeg+1)} {
 		p, side := c.Party(leg), &m.Sides[i]
 		*side = plan.Side{Anchor: c.anchored.Sides[i], Leg: leg, User: p.User, SDP: p.SDP(), Hop: p.Hop(), Asked: p.asked}
@@ -69,7 +70,7 @@ func (d *decision) moveMedia() {
 // toward returns the description that p is shown: the far side's or, before there is one, its own turned round.
 func (d *decision) toward(p *Party) *events.SDP {
 	if far := d.Across(p); far != nil && far.SDP() != nil {
-		return far.SDP()
+		return d.passed(far.SDP(), false)
 	}
 	return plan.Shown(p.SDP(), events.Showing{Mirror: true})
 }
@@ -77,13 +78,15 @@ func (d *decision) toward(p *Party) *events.SDP {
 // offerOf returns the caller's offer as the callees get it. An early answer must name a codec
 // before the callee has. A listened-to client is told that it has asked for the floor (§6.4).
 func (d *decision) offerOf(r *rules.Request) *events.SDP {
-	if d.anchored == nil {
-		return r.SDP
+	if d.anchored == nil || !d.controls() {
+		return d.passed(r.SDP, true)
 	}
 	return plan.Shown(r.SDP, events.Showing{OneCodec: d.buffers(), Request: d.listening.Type == events.RemoteInit})
 }
 
-func (d *decision) buffers() bool { return d.anchored != nil && d.terms.Buffers && d.kind().Buffers }
+func (d *decision) buffers() bool {
+	return d.anchored != nil && d.terms.Buffers && d.kind().Buffers && d.controls()
+}
 
 // answerEarly lets the caller talk while the callee's client is still answering (§11.1.1.4.2, §11.1.6.4.2).
 func (d *decision) answerEarly(offer *events.SDP) {
@@ -102,7 +105,7 @@ func (d *decision) answerEarly(offer *events.SDP) {
 
 // askFloor takes an INVITE's implicit floor request, if it has one.
 func (d *decision) askFloor(m *events.Message, invite events.Transaction) {
-	if d.anchored != nil && m.SDP != nil && m.SDP.ImplicitRequest {
+	if d.anchored != nil && d.controls() && m.SDP != nil && m.SDP.ImplicitRequest {
 		d.s.Record(events.FloorAsked{In: invite})
 	}
 }

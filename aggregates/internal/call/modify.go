@@ -99,7 +99,7 @@ func (d *decision) ack(p *Party, m *events.Message) {
 	if answers && !d.Over {
 		answer := cmp.Or(m.SDP, p.SDP())
 		d.s.Record(events.MediaDescribed{Leg: p.ID, SDP: answer})
-		d.Across(p).SendOwedAck(d.s, answer)
+		d.Across(p).SendOwedAck(d.s, d.passed(answer, false))
 	}
 }
 

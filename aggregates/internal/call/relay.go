@@ -10,7 +10,7 @@ import (
 // relayed returns what the far side gets of a request from p. It names each field
 // that travels, so that nothing else does. Untrusted identities were dropped on arrival.
 func (d *decision) relayed(p *Party, c events.Content) events.Content {
-	out := events.Content{Asserted: c.Asserted, Causes: c.Causes, Body: events.Body{SDP: c.SDP, Parts: c.Parts}}
+	out := events.Content{Asserted: c.Asserted, Causes: c.Causes, Body: events.Body{SDP: d.passed(c.SDP, true), Parts: c.Parts}}
 	if d.InEmergency() || !rules.ClaimsPriority(c.Priority, d.terms) {
 		out.Priority = c.Priority
 	}

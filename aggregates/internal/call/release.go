@@ -5,6 +5,8 @@ import "github.com/mcptt/mcptt/events"
 // keyFailure is spelt as in the schema of TS 24.379 §F.1.
 const keyFailure = "authentication of the MIKEY-SAKE I_MESSAGE failed"
 
+const administratorReason = "administrator-action"
+
 // DurationReason is the release reason of a call that has lasted too long.
 const DurationReason = "private-call-expiry"
 
@@ -48,8 +50,24 @@ func (d *decision) release(in events.ReleaseRequested) bool {
 	if len(d.Parties) == 0 || d.Over {
 		return false
 	}
-	d.end(events.CallEnded{Cause: events.CauseReleased, Operator: in.Operator}, &events.Message{Status: 480}, releaseReason("administrator-action"))
+	d.end(events.CallEnded{Cause: events.CauseReleased, Operator: in.Operator}, &events.Message{Status: 480}, releaseReason(administratorReason))
 	return true
+}
+
+// withdraw takes a user who has been disabled out of the call. It reports false if they are not in it.
+func (d *decision) withdraw(user string) (found bool) {
+	for i := range d.Parties {
+		switch p := &d.Parties[i]; {
+		case d.Over || p.User != user || !p.InCall():
+			continue
+		case p.invited():
+			d.failed(p, events.CauseDisabled, &events.Message{Status: 480})
+		default:
+			d.end(events.CallEnded{Cause: events.CauseDisabled, By: user}, &events.Message{Status: 403}, releaseReason(administratorReason))
+		}
+		found = true
+	}
+	return found
 }
 
 // drop ends the call because a party has stopped keeping up its side (TS 24.379 §6.3.8.2).

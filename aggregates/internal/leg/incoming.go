@@ -33,7 +33,7 @@ func (l *Leg) applyIncoming(e events.Event, at time.Time) {
 	switch e := e.(type) {
 	case events.RequestPending:
 		if l.inbound() && l.peerCSeq == 0 {
-			l.opening = opening{cseq: e.CSeq, branch: e.Branch}
+			l.opening, l.firstHost = opening{cseq: e.CSeq, branch: e.Branch}, hostOf(e.Reply.Remote)
 		}
 		l.peerCSeq = max(l.peerCSeq, uint64(e.CSeq)+1)
 		l.incoming = append(l.incoming, incoming{RequestPending: e})
@@ -179,7 +179,7 @@ func (l *Leg) final(s *step.Step, p events.RequestPending, m *events.Message) {
 
 // describe adds our side of the dialog to a response that opens or refreshes it.
 func (l *Leg) describe(m *events.Message, p events.RequestPending) {
-	m.Contact, m.Focus, m.RecordRoute = l.contact(), true, p.RecordRoute
+	m.Contact, m.Focus, m.RecordRoute = l.contact(), !l.toFocus, p.RecordRoute
 	m.Allow, m.Supported = rules.Methods, rules.Extensions
 }
 

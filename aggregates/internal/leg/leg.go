@@ -29,6 +29,10 @@ type Leg struct {
 	local  events.Party
 	peer   events.Peer
 
+	partner   string // The system that the peer is a function of.
+	toFocus   bool
+	firstHost string // Where the INVITE came from, or went.
+
 	isInbound, confirmed, released, closed bool
 	cause                                  events.Cause // Of the release.
 	farewell                               events.Content
@@ -51,7 +55,10 @@ type Leg struct {
 
 // Open returns the leg that e opens.
 func Open(e events.LegOpened) Leg {
-	return Leg{ID: e.Leg, callID: e.CallID, local: e.Local, peer: e.Peer, isInbound: e.Inbound}
+	return Leg{
+		ID: e.Leg, callID: e.CallID, local: e.Local, peer: e.Peer, isInbound: e.Inbound,
+		partner: e.Partner, toFocus: e.ToFocus, firstHost: hostOf(e.Peer.Hop.Remote),
+	}
 }
 
 // Clone returns a copy that can be changed without changing l.
@@ -117,6 +124,9 @@ func (l *Leg) Hop() events.Hop {
 // Dialog returns the identifiers of the leg's dialog, and its far end.
 func (l *Leg) Dialog() (callID, tag string, peer events.Peer) { return l.callID, l.local.Tag, l.peer }
 
+// Partner returns the partner system at the far end, or "".
+func (l *Leg) Partner() string { return l.partner }
+
 // Owns reports whether a message belongs to this leg.
 func (l *Leg) Owns(m *events.Message) bool {
 	switch {
@@ -137,7 +147,7 @@ func (l *Leg) inbound() bool { return l.isInbound }
 // contact is the session identity as the peer reaches it.
 func (l *Leg) contact() string {
 	uri := "sip:" + l.local.Tag + "@" + l.peer.Hop.Local
-	if l.peer.Hop.Transport == events.TCP {
+	if l.peer.Hop.Stream() {
 		uri += ";transport=" + l.peer.Hop.Transport
 	}
 	return uri

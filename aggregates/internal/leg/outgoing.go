@@ -91,10 +91,27 @@ func (l *Leg) Invite(s *step.Step, offer events.Offer) {
 	l.offer(s, events.MethodInvite, l.ourCSeq+1, s.Branch(), offer)
 }
 
+// Unheard returns the invitation, if nothing at all has come in answer to it.
+func (l *Leg) Unheard() *events.Offer {
+	if o := l.findSent(func(o *outgoing) bool { return o.invitation && !o.done && !o.proceeding }); o != nil {
+		return o.Offer
+	}
+	return nil
+}
+
+// Twin returns the event that opens a leg like this one, through another server.
+func (l *Leg) Twin(s *step.Step, id events.LegID, server events.Hop) events.LegOpened {
+	peer := l.peer
+	peer.Hop = server
+	return events.LegOpened{
+		Leg: id, CallID: s.Token(), Local: events.Party{Address: l.local.Address, Tag: s.Token()}, Peer: peer, Partner: l.partner, ToFocus: l.toFocus,
+	}
+}
+
 // offer sends an INVITE or UPDATE.
 func (l *Leg) offer(s *step.Step, method string, cseq uint32, branch string, offer events.Offer) {
 	m := l.request(l.peer, method, cseq, branch)
-	m.Contact, m.Focus, m.ForMCPTT = l.contact(), true, !l.confirmed
+	m.Contact, m.Focus, m.ForMCPTT = l.contact(), !l.toFocus, !l.confirmed
 	m.Allow, m.Supported = rules.Methods, rules.Extensions
 	if l.confirmed {
 		m.Supported = []string{"timer"} // Not 100rel: only a final response can be relayed.

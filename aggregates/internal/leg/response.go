@@ -174,13 +174,16 @@ func peerOf(invited events.Peer, in *events.ResponseReceived) events.Peer {
 		Allow:  m.Allow,
 	}
 	slices.Reverse(peer.Routes)
-	peer.Hop.OrUDP = false
+	if peer.Hop.OrUDP = false; invited.Hop.Client != "" {
+		peer.Hop = invited.Hop
+	}
 	return peer
 }
 
 // retarget follows a new Contact. The route set never changes, and so neither does its first hop.
+// A client's own flow gives way only to another that is proved to be its own.
 func (l *Leg) retarget(s *step.Step, target string, reach events.Hop) {
-	if len(l.peer.Routes) > 0 || reach == (events.Hop{}) {
+	if len(l.peer.Routes) > 0 || reach == (events.Hop{}) || l.peer.Hop.Client != "" && reach.Client != l.peer.Hop.Client {
 		reach = l.peer.Hop
 	}
 	if target != "" && (target != l.peer.Target || reach != l.peer.Hop) {

@@ -17,7 +17,8 @@ type Media struct {
 	Sides [2]Side
 	Floor events.FloorState // Where floor control starts from.
 
-	Session bool // It is a pre-established session, which passes floor control on.
+	Session bool // It is a pre-established session.
+	Passes  bool // The floor control server is elsewhere, so its messages pass through.
 	Buffers bool // Side 0 may talk before side 1 has answered.
 	Held    bool // Silence is then no reason to end the call.
 }

@@ -47,11 +47,18 @@ var Call = &call.Kind{
 }
 
 // invite sets the commencement mode: the caller's if it states one, else the callee's
-// setting. Priv-Answer-Mode: Manual is dropped (§11.1.1.3.1.1 step 18, §11.1.1.3.2 steps 12 and 13).
+// setting. A client's Priv-Answer-Mode: Manual is dropped (§11.1.1.3.1.1 step 18, §11.1.1.3.2 steps 12 and 13).
 func invite(r *rules.Request, to events.Binding, invitation *events.Content) events.Commencement {
 	if r.PrivAnswerMode == events.Auto {
 		invitation.PrivAnswerMode = events.Auto
 		return events.ForcedCommencement
+	}
+	if r.PrivAnswerMode == events.Manual && r.Addressed == events.Terminating {
+		invitation.PrivAnswerMode = events.Manual
+		return events.ManualCommencement
+	}
+	if r.AnswerMode == "" && to.Partner != "" {
+		return events.PartnersCommencement
 	}
 	invitation.AnswerMode = cmp.Or(r.AnswerMode, to.AnswerMode, events.Manual)
 	if invitation.AnswerMode == events.Auto {

@@ -56,8 +56,8 @@ var Arrival = Table{
 		func(r *Request) bool { return r.MaxForwards == 0 }},
 	noContact,
 	unknownService,
-	rule("not-a-partner", 403, 100, "function not allowed due to local policy",
-		func(r *Request) bool { return r.Addressed == events.Controlling }).At("11.1.1.4.2 step 1b"),
+	wrongIdentity,
+	notAPartner,
 	NoPorts.At("11.1.1.3.1.1 step 2"),
 }
 

@@ -6,7 +6,7 @@ const (
 	// TargetsMax is how many users one first-to-answer call may name.
 	TargetsMax = 128
 
-	// fanOutMax bounds the request's size times its targets, since all their INVITEs are in one record.
+	// fanOutMax bounds the request's size times its targets' clients, since all their INVITEs are in one record.
 	fanOutMax = 1 << 20
 )
 
@@ -16,7 +16,13 @@ var (
 		func(r *Request) bool { return len(r.Callees) > TargetsMax })
 
 	TooLargeToFanOut = rule("too-large-to-fan-out", 513, 0, "the request is too large for so many targets",
-		func(r *Request) bool { return r.Size*len(r.Callees) > fanOutMax })
+		func(r *Request) bool {
+			clients := 0
+			for _, callee := range r.Callees {
+				clients += max(len(callee.Bindings), 1)
+			}
+			return r.Size*clients > fanOutMax
+		})
 )
 
 // NobodyAvailable stands for several refusals that differ.

@@ -10,9 +10,6 @@ var Message = Table{
 	MayNotCancelAlert.At("6.3.3.1.13.3"),
 }
 
-// MessageInDialog refuses a MESSAGE within a call.
-var MessageInDialog = refusal("message-in-dialog", "RFC 3428 §4", 403, "MESSAGE is taken only outside a dialog")
-
 // RaisesAlert reports whether a MESSAGE raises an alert.
 func (r *Request) RaisesAlert() bool { return r.Info != nil && isTrue(r.Info.Alert) }
 

@@ -32,6 +32,8 @@ func Response(s *step.Step, request *events.Message, r events.Refusal) *events.M
 		m.Unsupported = unsupported(request)
 	case 422:
 		m.Timer.Min = MinSessionInterval
+	case 489:
+		m.Event = SettingsEvent
 	case 500:
 		m.RetryAfter = s.Between(1, 10) // Random, so that refused clients do not return together (RFC 3261 §14.2).
 	}
@@ -41,4 +43,16 @@ func Response(s *step.Step, request *events.Message, r events.Refusal) *events.M
 // Capabilities returns the 200 to OPTIONS (RFC 3261 §11.2).
 func Capabilities() *events.Message {
 	return &events.Message{Status: 200, Allow: Methods, Accept: BodyTypes, Supported: Extensions}
+}
+
+// Answer responds to a request that opens no dialog.
+func Answer(s *step.Step, request *events.Message, reply events.Hop, m *events.Message) {
+	request.Address(m, s.Token())
+	s.Send(0, reply, m)
+}
+
+// Refuse records the refusal of such a request, and answers it.
+func Refuse(s *step.Step, request *events.Message, reply events.Hop, r events.Refusal) {
+	s.Record(events.RequestRefused{Method: request.Method, Refusal: r})
+	Answer(s, request, reply, Response(s, request, r))
 }

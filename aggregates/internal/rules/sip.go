@@ -15,20 +15,21 @@ var (
 	Methods = []string{
 		events.MethodInvite, events.MethodAck, events.MethodCancel, events.MethodBye,
 		events.MethodUpdate, events.MethodPrack, events.MethodOptions, events.MethodMessage, events.MethodRefer,
+		events.MethodRegister, events.MethodPublish,
 	}
 	Extensions = []string{"timer", "100rel", "tdialog", "norefersub"}
 	BodyTypes  = []string{
 		"application/sdp", "application/vnd.3gpp.mcptt-info+xml", "application/resource-lists+xml",
-		"application/vnd.3gpp.mcptt-location-info+xml", "multipart/mixed",
+		"application/vnd.3gpp.mcptt-location-info+xml", "application/poc-settings+xml", "message/sip", "multipart/mixed",
 	}
 )
 
 var (
 	// otherMethods are registered methods that the service does not take.
-	otherMethods = []string{"INFO", "NOTIFY", "PUBLISH", "REGISTER", "SUBSCRIBE"}
+	otherMethods = []string{"INFO", "NOTIFY", "SUBSCRIBE"}
 
 	// impliedExtensions are part of MCPTT, so a request may require them though we do not list them.
-	impliedExtensions = []string{"answermode", "multiple-refer", "pref", "recipient-list-invite", "resource-priority"}
+	impliedExtensions = []string{"answermode", "multiple-refer", "path", "pref", "recipient-list-invite", "resource-priority"}
 )
 
 // Refusals of SIP itself, which the tables here and the state of a dialog give.
@@ -46,6 +47,13 @@ var (
 	Overlapping      = refusal("overlapping-offer", "RFC 3261 §14.2", 500, "your previous request is still open")
 	Glare            = refusal("glare", "RFC 3261 §14.2", 491, "another offer is under way")
 	NoSpeechInUpdate = refusal("no-speech-codec", "RFC 3261 §14.2", 488, "AMR-WB is not offered")
+	NotInDialog      = refusal("not-in-dialog", "RFC 3261 §12.2.2", 403, "this method is taken only outside a dialog")
+)
+
+// The service has no key for protected XML.
+var (
+	signedXML    = rule("signed-xml", 403, 139, "integrity protection check failed", nil).At("6.6.3.4.2").Refusal
+	encryptedXML = rule("encrypted-xml", 403, 140, "unable to decrypt XML content", nil).At("6.6.2.4.2").Refusal
 )
 
 // Malformed is the refusal of input that could not be read.
@@ -57,7 +65,7 @@ func refusal(rule, clause string, status int, text string) events.Refusal {
 	return events.Refusal{Rule: rule, Clause: clause, Status: status, Text: text}
 }
 
-// Inspect makes the checks of RFC 3261 §8.2 that need no state, on any request but ACK and CANCEL.
+// Inspect makes the checks of RFC 3261 §8.2 that need no state, and that of protected XML, on any request but ACK and CANCEL.
 func Inspect(m *events.Message) (events.Refusal, bool) {
 	scheme, _, _ := strings.Cut(strings.ToLower(m.URI), ":")
 	switch {
@@ -69,6 +77,11 @@ func Inspect(m *events.Message) (events.Refusal, bool) {
 		return UnknownScheme, true
 	case len(unsupported(m)) > 0:
 		return UnknownExtension, true
+	case m.Method == events.MethodBye: // Nothing in its body is worth keeping a call for.
+	case m.Signed:
+		return signedXML, true
+	case m.Encrypted:
+		return encryptedXML, true
 	case refreshes(m) && KnowsTimer(m) && m.Timer.Expires != 0 && m.Timer.Expires < MinSessionInterval:
 		return IntervalTooSmall, true
 	}

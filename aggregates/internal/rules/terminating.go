@@ -34,5 +34,8 @@ var (
 		func(r *Request) bool { return !slices.ContainsFunc(r.Callee.Bindings, Reachable) })
 )
 
+// AtPartner is all that is checked for a user of a partner system, whose own function applies the others.
+var AtPartner = Table{NoRoute.At("11.1.1.4.1 step 5")}
+
 // Reachable reports whether an INVITE can be sent to a binding.
 func Reachable(b events.Binding) bool { return b.Contact != "" }

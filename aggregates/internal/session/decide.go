@@ -41,7 +41,7 @@ func (d *decision) take(input events.Input) bool {
 	case events.RequestReceived:
 		return d.request(&in)
 	case events.ResponseReceived:
-		if l := d.owner(&in.Response); l != nil {
+		if l := d.owner(&in.Response); l != nil && l.HearsResponse(&in) {
 			d.response(l, &in)
 			return true
 		}
@@ -60,6 +60,11 @@ func (d *decision) take(input events.Input) bool {
 		return d.acknowledged(in.Reason)
 	case events.MediaLost:
 		return d.reanchor()
+	case events.UserWithdrawn:
+		if d.Live() && d.Opened.User == in.User {
+			d.end(events.CauseDisabled)
+			return true
+		}
 	case events.TakenOver:
 		return true
 	}
@@ -84,7 +89,7 @@ func (d *decision) request(in *events.RequestReceived) bool {
 		d.refer(in)
 	case m.Method == events.MethodInvite && m.To.Tag == "" && in.Source == events.Inside && d.Idle():
 		d.called(in)
-	case l == nil:
+	case l == nil, !l.Hears(in):
 		return false
 	case m.Method == events.MethodAck:
 		if _, answers := l.TakeAck(d.s, m); answers {
@@ -115,7 +120,7 @@ func (d *decision) inDialog(l *leg.Leg, in *events.RequestReceived) {
 	case events.MethodOptions:
 		l.Answer(d.s, in, rules.Capabilities())
 	default:
-		l.Refuse(d.s, in, rules.MessageInDialog)
+		l.Refuse(d.s, in, rules.NotInDialog)
 	}
 }
 

@@ -132,7 +132,7 @@ func (s *Session) Media() (m plan.Media, anchored bool) {
 	if !s.Live() {
 		return m, false
 	}
-	m.Session, m.Floor = true, s.anchored.Floor
+	m.Session, m.Passes, m.Floor = true, true, s.anchored.Floor
 	m.Sides[0] = plan.Side{Anchor: s.anchored.Sides[0], Leg: events.CallerLeg, User: s.Opened.User, SDP: s.client().SDP(), Hop: s.client().Hop()}
 	m.Sides[1] = plan.Side{Anchor: s.anchored.Sides[1], Leg: s.use.Leg, Hop: events.Inside}
 	if call := s.call(); call != nil && s.connected && call.Connected() {

@@ -11,6 +11,7 @@ import (
 
 	"github.com/mcptt/mcptt/adapters/history/testdata/scene"
 	"github.com/mcptt/mcptt/adapters/internal/config"
+	"github.com/mcptt/mcptt/adapters/internal/roster"
 	"github.com/mcptt/mcptt/adapters/internal/store"
 	"github.com/mcptt/mcptt/adapters/internal/views"
 	"github.com/mcptt/mcptt/adapters/internal/web"
@@ -51,12 +52,13 @@ func Options(s *scene.Scene) web.Options {
 	return web.Options{
 		Log: s.Log(), Views: state, Metrics: prometheus.NewRegistry(),
 		CatchUp: func(context.Context) error { return nil }, Ready: func() error { return nil },
-		Operators: []config.Operator{
+		Roster: roster.New(&config.Config{Operators: []config.Operator{
+			{Name: "tokenless", Roles: []string{"investigate"}},
 			{Name: Dispatcher, Token: Dispatcher, Roles: []string{"dispatch"}},
 			{Name: Investigator, Token: Investigator, Roles: []string{"investigate"}},
 			{Name: Cleared, Token: Cleared, Roles: []string{"investigate", "ambient"}},
 			{Name: Admin, Token: Admin, Roles: []string{"admin", "ambient"}},
-		},
+		}}),
 	}
 }
 

@@ -13,17 +13,29 @@ import (
 func (t *timeline) event(event events.Event, r *events.Record) []string {
 	switch e := event.(type) {
 	case events.CallRequested:
+		if e.Partner != "" {
+			return say("%s asks, through partner %s, for %s", t.user(e.Caller), e.Partner, t.request(e))
+		}
 		return say("%s asks for %s", t.user(e.Caller), t.request(e))
 	case events.CallRefused:
 		return append(refusal("refused", e.Refusal), t.grounds(r)...)
 	case events.CalleeRefused:
 		return refusal(t.user(e.User)+" is left out", e.Refusal)
 	case events.CallAdmitted:
-		if e.EndBy.IsZero() {
-			return say("admitted, with no maximum duration")
+		admitted := "admitted"
+		if e.ControlledBy != "" {
+			admitted += ", under the controlling function of partner " + e.ControlledBy
 		}
-		return say("admitted; may last until %s", t.deadline(e.EndBy, r))
+		if e.EndBy.IsZero() {
+			return say("%s, with no maximum duration", admitted)
+		}
+		return say("%s; may last until %s", admitted, t.deadline(e.EndBy, r))
+	case events.LegFailedOver:
+		return say("the server at %s has failed, so the next is tried", address(e.Server))
 	case events.LegInvited:
+		if e.Commencement == events.PartnersCommencement {
+			return say("%s is invited through %s; has until %s", t.leg(e.Leg), e.Identity, t.deadline(e.AnswerBy, r))
+		}
 		return say("%s is invited, with %s commencement; has until %s", t.leg(e.Leg), e.Commencement, t.deadline(e.AnswerBy, r))
 	case events.LegRinging:
 		return say("%s is ringing", t.leg(e.Leg))
@@ -173,6 +185,8 @@ func cause(c events.Cause, who string) string {
 		return "an operator released it"
 	case events.CauseInterrupted:
 		return "it made way for another call"
+	case events.CauseDisabled:
+		return who + " was disabled or removed"
 	case events.CauseKeyFailure:
 		return who + " could not verify the MIKEY message, and hung up"
 	}

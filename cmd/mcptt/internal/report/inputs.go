@@ -28,6 +28,8 @@ func (t *timeline) input(input events.Input, received []byte) (label, what strin
 		return "unsent", fmt.Sprintf("%s to %s (%s): %s", in.Method, t.leg(in.Leg), address(in.To), in.Problem), nil
 	case events.ReleaseRequested:
 		return "in", "a release by operator " + in.Operator, nil
+	case events.UserWithdrawn:
+		return "in", t.user(in.User) + " has been disabled or removed", nil
 	case events.MediaLost:
 		return "media", "the process that relayed the media is gone", nil
 	case events.FloorUnused:
@@ -123,6 +125,8 @@ func (t *timeline) timer(timer events.Timer) string {
 		return "the call's maximum duration"
 	case events.TimerResponse:
 		return fmt.Sprintf("the wait for a response to %s from %s", timer.Method, who)
+	case events.TimerFailOver:
+		return "the wait for any response from the server of " + who
 	case events.TimerAck:
 		return "the wait for an ACK from " + who
 	case events.TimerPrack:

@@ -29,18 +29,24 @@ func (t *timeline) grounds(r *events.Record) []string {
 	lines := say("the facts, under configuration %s:", r.Facts.Config)
 	add := func(format string, args ...any) { lines = append(lines, "  "+fmt.Sprintf(format, args...)) }
 
-	if a.Addressed != events.Participating {
+	if a.Addressed != events.Participating && a.Addressed != events.Terminating {
 		add("the Request-URI is %s", in.Request.URI)
 	}
 	if a.Calls.Limit > 0 && a.Calls.Now >= a.Calls.Limit {
 		add("the service has %d of %d calls", a.Calls.Now, a.Calls.Limit)
 	}
 	switch asserted := strings.Join(in.Request.Asserted, ", "); {
+	case a.Partner != "" && a.Caller == nil:
+		add("partner %s does not speak for %s", a.Partner, cmp.Or(cmp.Or(in.Request.Info, new(events.Info)).CallingUser, "an unnamed caller"))
+	case a.Partner != "":
+		add("through partner %s, %s has %s", a.Partner, t.user(a.Caller.ID), rights(a.Caller.Rights))
 	case a.Caller != nil:
 		add("%s has %s", t.user(a.Caller.ID), rights(a.Caller.Rights))
 		if calls := a.Caller.Calls; calls.Limit > 0 {
 			add("%s has %d of %d calls", t.user(a.Caller.ID), calls.Now, calls.Limit)
 		}
+	case in.Digest != nil && in.Digest.Outcome == events.DigestProved:
+		add("no user is bound to %s", in.Digest.Identity)
 	case !in.Trusted:
 		add("%s is no trusted peer; the request says that it is from %s", in.Source.Remote, cmp.Or(asserted, in.Request.From.Address))
 	case asserted == "":
@@ -49,14 +55,19 @@ func (t *timeline) grounds(r *events.Record) []string {
 		add("no user is bound to %s", asserted)
 	}
 	for _, callee := range a.Callees {
-		add("%s has %s", t.user(callee.ID), standing(callee))
+		if a.Serves(callee) {
+			add("%s has %s", t.user(callee.ID), standing(callee, a.Caller != nil))
+		} else {
+			add("%s is for a partner to find", t.user(callee.ID))
+		}
 	}
 	return lines
 }
 
-func standing(c events.Callee) string {
+// standing leaves bindings out for an unknown caller, for whom none are looked up.
+func standing(c events.Callee, lookedUp bool) string {
 	parts := []string{rights(c.Rights)}
-	if len(c.Bindings) == 0 {
+	if len(c.Bindings) == 0 && lookedUp {
 		parts = append(parts, "has no binding")
 	}
 	if c.OnCallersList == events.Unlisted {

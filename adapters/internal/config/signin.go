@@ -1,0 +1,116 @@
+package config
+
+import (
+	"cmp"
+	"fmt"
+	"net/netip"
+	"net/url"
+	"os"
+	"strings"
+	"time"
+
+	"go.yaml.in/yaml/v3"
+)
+
+const (
+	shortPassword = 12 // Characters.
+	devicesMax    = 32
+)
+
+// Tokens says whose access tokens sign users in.
+type Tokens struct {
+	Issuer, Audience string
+	Keys             string `json:"-"` // A URL, or the path of a file.
+}
+
+// Registrar says how clients prove who they are where there is no SIP core.
+type Registrar struct {
+	On         bool
+	Realm      string
+	Algorithms []string
+	Expires    time.Duration // The longest registration.
+
+	passwords map[string]string // By public user identity.
+}
+
+// Password returns that of a public user identity, or "".
+func (r *Registrar) Password(identity string) string { return r.passwords[identity] }
+
+func (r *reader) tokens(n *yaml.Node, t *Tokens) {
+	given := r.mapping(n, keys{
+		"issuer": scalar(r, &t.Issuer, anyText), "audience": scalar(r, &t.Audience, anyText), "keys": scalar(r, &t.Keys, anyText),
+	})
+	switch {
+	case t.Keys == "":
+		r.warn(n, "tokens has no keys, so every sign-in gets 403 with warning 101")
+	case t.Issuer == "":
+		r.fail(n, "tokens needs the issuer whose keys these are")
+	case IsURL(t.Keys):
+		if err := CheckKeysURL(t.Keys); err != nil {
+			r.fail(given["keys"], "%v", err)
+		}
+	default:
+		t.Keys = r.beside(t.Keys)
+		if _, err := os.Stat(t.Keys); err != nil {
+			r.warn(given["keys"], "%v: until it can be read, every sign-in gets 403 with warning 101", err)
+		}
+	}
+}
+
+// IsURL tells the two forms of [Tokens.Keys] apart.
+func IsURL(keys string) bool { return strings.Contains(keys, "://") }
+
+// CheckKeysURL refuses a place from which anyone on the path could supply keys of their own.
+func CheckKeysURL(address string) error {
+	u, err := url.Parse(address)
+	if err != nil {
+		return fmt.Errorf("the keys' URL is not valid: %w", err)
+	}
+	ip, _ := netip.ParseAddr(u.Hostname()) // A name is no loopback address.
+	if u.Scheme == "https" || u.Scheme == "http" && (ip.IsLoopback() || u.Hostname() == "localhost") {
+		return nil
+	}
+	return fmt.Errorf("keys come by https, or by http from loopback, and not from %s", u.Redacted())
+}
+
+func (r *reader) registrar(n *yaml.Node, registrar *Registrar) {
+	registrar.On = true
+	r.mapping(n, keys{
+		"realm":      scalar(r, &registrar.Realm, anyText),
+		"algorithms": list(r, &registrar.Algorithms, oneOf("algorithm", "SHA-256", "MD5")),
+		"expires":    scalar(r, &registrar.Expires, duration(time.Second)),
+		"devices": func(n *yaml.Node) {
+			r.each(n, func(n *yaml.Node) {
+				var id, password string
+				r.mapping(n, keys{"identity": scalar(r, &id, identity), "password": scalar(r, &password, anyText)})
+				r.account(n, registrar, id, password)
+			})
+		},
+	})
+}
+
+func (r *reader) account(n *yaml.Node, registrar *Registrar, id, password string) {
+	switch {
+	case !strings.HasPrefix(id, "sip") || password == "":
+		r.fail(n, "a password goes with a SIP identity, and both are needed")
+	case registrar.passwords[id] != "":
+		r.fail(n, "%s has two passwords", id)
+	case len(password) < shortPassword:
+		r.warn(n, "the password of %s has fewer than %d characters, and could be guessed", id, shortPassword)
+	}
+	registrar.On, registrar.passwords[id] = true, password
+}
+
+func (r *Registrar) complete(domain string) {
+	if r.Realm = cmp.Or(r.Realm, domain); len(r.Algorithms) == 0 {
+		r.Algorithms = []string{"SHA-256", "MD5"}
+	}
+}
+
+func devices(s string) (int, error) {
+	n, err := count(1)(s)
+	if n > devicesMax {
+		return 0, fmt.Errorf("a user can have up to %d devices", devicesMax)
+	}
+	return n, err
+}

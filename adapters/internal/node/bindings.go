@@ -1,0 +1,114 @@
+package node
+
+import (
+	"cmp"
+	"slices"
+	"strings"
+
+	"github.com/mcptt/mcptt/adapters/internal/config"
+	"github.com/mcptt/mcptt/adapters/internal/sipuri"
+	"github.com/mcptt/mcptt/events"
+)
+
+// bindings returns the clients at which a user can be called: those that have signed in, the newest first, and then a fixed one.
+func (d directory) bindings(user *config.User) (all []events.Binding) {
+	clients, settings := d.views.Clients(user.ID)
+	if slices.Reverse(clients); user.Identity != "" {
+		clients = append(clients, events.SignedIn{Client: user.Identity, Identity: user.Identity})
+	}
+	for _, client := range clients {
+		mode := user.AnswerMode
+		for _, s := range settings {
+			if s.Client == client.Client {
+				mode = cmp.Or(s.AnswerMode, mode)
+			}
+		}
+		for _, b := range d.waysTo(user, client) {
+			b.Identity, b.AnswerMode = client.Identity, mode
+			// A core forks one INVITE to all the clients of an identity.
+			if i := slices.IndexFunc(all, func(other events.Binding) bool { return other.Contact == b.Contact && other.Hop == b.Hop }); i >= 0 {
+				all[i].AnswerMode = cmp.Or(all[i].AnswerMode, mode)
+			} else {
+				all = append(all, b)
+			}
+		}
+	}
+	return all
+}
+
+// waysTo returns the first of these that there is: the client's own registrations, the user's contact,
+// the outbound proxy, the core that has registered the identity, and where the client's PUBLISH came from.
+func (d directory) waysTo(user *config.User, client events.SignedIn) (ways []events.Binding) {
+	var core events.Binding
+	for _, r := range d.views.Registrations(client.Identity, d.now()) {
+		way := events.Binding{Contact: r.Device.Contact, Hop: r.Hop, Routes: r.Path}
+		switch {
+		case r.Core != "":
+			core = events.Binding{Contact: client.Identity, Hop: r.Hop, Routes: routeThrough(r.Core)}
+		case r.Device.Is(client.Device):
+			return []events.Binding{way}
+		default:
+			ways = append(ways, way)
+		}
+	}
+	switch proxy := d.roster.Config().OutboundProxy; {
+	case ways != nil:
+		return ways
+	case user.Contact != "" && (user.Identity == "" || user.Identity == client.Identity):
+		return []events.Binding{d.toward(user.Contact, "")}
+	case proxy != "":
+		return []events.Binding{d.toward(client.Identity, proxy)}
+	case core.Contact == "" && client.Hop.Remote != "":
+		return []events.Binding{{Contact: cmp.Or(client.Contact, client.Identity), Hop: client.Hop}}
+	}
+	return []events.Binding{core}
+}
+
+// toward returns the way to a target, through a proxy if one is given. It has no Contact if there is none.
+func (d directory) toward(target, proxy string) events.Binding {
+	hops, err := d.network.HopsTo(cmp.Or(proxy, target))
+	if err != nil {
+		return events.Binding{}
+	}
+	b := events.Binding{Contact: target, Hop: hops[0], Routes: routeThrough(proxy)}
+	if len(hops) > 1 {
+		b.Others = hops[1:]
+	}
+	return b
+}
+
+// routeThrough returns a pre-loaded route (RFC 3261 §8.1.2).
+func routeThrough(proxy string) []string {
+	uri, err := sipuri.Parse(proxy)
+	if err != nil {
+		return nil
+	}
+	if _, loose := uri.Param("lr"); !loose {
+		proxy, _, _ = strings.Cut(proxy, "?")
+		proxy += ";lr"
+	}
+	return []string{"<" + proxy + ">"}
+}
+
+// bindSessions gives each of a callee's bindings its client's newest session that fits the offer.
+// Any session tells where a client is that has no other address.
+func (n *Node) bindSessions(callee *events.Callee, offer *events.SDP) {
+	for _, s := range n.load.sessionsOf(callee.ID) {
+		own := -1
+		for i, b := range callee.Bindings {
+			if b.Identity == s.Identity && (own < 0 || b.Hop.Source() == s.Hop.Source()) {
+				own = i
+			}
+		}
+		if own < 0 || offer == nil {
+			continue
+		}
+		b := &callee.Bindings[own]
+		if b.Contact == "" {
+			b.Contact, b.Hop = s.Contact, s.Hop
+		}
+		if b.Session == "" && s.Idle && s.Codec == offer.Codec {
+			b.Session = s.URI
+		}
+	}
+}

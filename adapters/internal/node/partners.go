@@ -1,0 +1,89 @@
+package node
+
+import (
+	"cmp"
+	"slices"
+
+	"github.com/mcptt/mcptt/adapters/internal/config"
+	"github.com/mcptt/mcptt/adapters/internal/sipuri"
+	"github.com/mcptt/mcptt/aggregates"
+	"github.com/mcptt/mcptt/events"
+)
+
+// partnersOf returns the partners that a request may be from. A trusted core that is also the way to a partner
+// carries clients' requests too, so there the identity that it asserts must be the partner's.
+func (d directory) partnersOf(in *events.RequestReceived) (partners []*config.Partner) {
+	for _, p := range d.roster.Config().Partners {
+		if slices.Contains(in.Partners, p.Name) && (!in.Trusted || d.assertedBy(p, in) != "") {
+			partners = append(partners, p)
+		}
+	}
+	return partners
+}
+
+// assertedBy returns the identity of its own that a partner asserts, or "".
+func (d directory) assertedBy(p *config.Partner, in *events.RequestReceived) string {
+	for _, identity := range identitiesIn(in.Request.Asserted) {
+		if holder, _ := d.views.Holder(identity); p.Hosts(identity) && holder == "" && d.roster.UserByIdentity(identity) == nil {
+			return identity
+		}
+	}
+	return ""
+}
+
+// partnersCaller returns the partner that an INVITE is from, and the calling user if that partner may name them.
+// It may name a user of ours only to carry on a call that we have just passed to its controlling function.
+func (d directory) partnersCaller(in *events.RequestReceived, terminating bool) (partner string, _ *config.User) {
+	info := cmp.Or(in.Request.Info, new(events.Info))
+	id, _ := sipuri.Identity(info.CallingUser) // What is no URI is nobody's.
+	callee, _ := sipuri.Identity(info.RequestURI)
+	own := d.roster.User(id)
+	for _, p := range d.partnersOf(in) {
+		caller := d.visitor(p.Name, id)
+		switch partner = cmp.Or(partner, p.Name); {
+		case own == nil && p.SpeaksFor(id):
+			caller.Identity = cmp.Or(d.assertedBy(p, in), id)
+			return p.Name, caller
+		case own != nil && terminating:
+			if identity := d.views.Passed(p.Name, id, callee, aggregates.TypeOf(&in.Request)); identity != "" {
+				caller.Identity = identity
+				return p.Name, caller
+			}
+		}
+	}
+	return partner, nil
+}
+
+// visitor returns a user for whom a partner speaks, with the rights that the partner has. One of ours gains none by that.
+func (d directory) visitor(partner, id string) *config.User {
+	anyone := config.Recipients{Anyone: true}
+	user := &config.User{ID: id, EmergencyTo: anyone, AlertTo: anyone}
+	if p := d.roster.Config().Partner(func(p *config.Partner) bool { return p.Name == partner }); p != nil {
+		user.Rights = p.Rights
+	}
+	if own := d.roster.User(id); own != nil {
+		user.Rights = slices.DeleteFunc(slices.Clone(user.Rights), func(r events.Right) bool { return !own.Rights.Has(r) })
+		user.EmergencyTo, user.AlertTo, user.Organisation = own.EmergencyTo, own.AlertTo, own.Organisation
+	}
+	return user
+}
+
+// controller returns the identity of the controlling function for a user's call, and the way to it if it is a partner's.
+func (d directory) controller(caller *config.User, t events.CallType) (psi string, remote *events.Binding) {
+	c := d.roster.Config()
+	psi, chosen := cmp.Or(caller, new(config.User)).Controlling[t]
+	if own := c.PSI.Controlling(t); !chosen || psi == own {
+		return own, nil
+	}
+	p := c.Partner(func(p *config.Partner) bool { return psi != "" && p.Hosts(psi) })
+	if p == nil {
+		return "", nil
+	}
+	return psi, new(d.atPartner(p, psi))
+}
+
+func (d directory) atPartner(p *config.Partner, psi string) events.Binding {
+	b := d.toward(psi, cmp.Or(p.Gateway, d.roster.Config().OutboundProxy))
+	b.Identity, b.Partner = psi, p.Name
+	return b
+}

@@ -1,0 +1,111 @@
+package roster
+
+import (
+	"errors"
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/mcptt/mcptt/adapters/internal/config"
+	"github.com/mcptt/mcptt/events"
+)
+
+// Change returns the events that make a change to a roster: none if it is so already.
+type Change func(*Roster) ([]events.Event, error)
+
+// The reasons for which a change cannot be made.
+var (
+	ErrUnknown  = errors.New("there is no such user")
+	ErrConflict = errors.New("the change conflicts with how things are")
+)
+
+// Set gives a user an entry that hides any in the file.
+func Set(u *config.User) Change {
+	return func(r *Roster) ([]events.Event, error) {
+		if other := r.UserByIdentity(u.Identity); other != nil && other.ID != u.ID {
+			return nil, fmt.Errorf("%w: %s has the identity %s", ErrConflict, other.ID, u.Identity)
+		}
+		defer r.read()()
+		if r.layers[events.FromAPI].users[u.ID].Sum() == u.Sum() {
+			return nil, nil
+		}
+		return []events.Event{events.UserSet{Source: events.FromAPI, User: u.Entry()}}, nil
+	}
+}
+
+// Unset undoes [Set].
+func Unset(id string) Change {
+	return func(r *Roster) ([]events.Event, error) {
+		switch entry, source, _ := r.Entry(id); {
+		case entry == nil:
+			return nil, ErrUnknown
+		case source != events.FromAPI:
+			return nil, fmt.Errorf("%w: the user is the file's, so remove them there, or disable them", ErrConflict)
+		}
+		return []events.Event{events.UserRemoved{Source: events.FromAPI, User: id}}, nil
+	}
+}
+
+// Disable bars a user or, with false, lifts that.
+func Disable(id string, disabled bool) Change {
+	return func(r *Roster) ([]events.Event, error) {
+		defer r.read()()
+		switch entry, _ := r.entry(id); {
+		case entry == nil:
+			return nil, ErrUnknown
+		case !disabled && entry.Disabled:
+			return nil, fmt.Errorf("%w: the user's own entry says that they are disabled", ErrConflict)
+		case r.disabled[id] == disabled:
+			return nil, nil
+		case disabled:
+			return []events.Event{events.UserDisabled{User: id}}, nil
+		}
+		return []events.Event{events.UserEnabled{User: id}}, nil
+	}
+}
+
+// Load makes the users of a file that has been edited those of every node. A file that
+// has not been changes none, so a node whose copy is behind undoes nothing.
+func Load(file *config.Config) Change {
+	return func(r *Roster) ([]events.Event, error) {
+		defer r.read()()
+		if file.UsersSum == r.file.UsersSum {
+			return []events.Event{events.FileLoaded{}}, nil
+		}
+		ids := slices.Collect(maps.Keys(r.layers[events.FromFile].users))
+		for _, u := range slices.Concat(r.file.Users, file.Users) {
+			ids = append(ids, u.ID)
+		}
+		return append(r.differences(ids, file), events.FileLoaded{Before: r.file.UsersRevision(), After: file.UsersRevision()}), nil
+	}
+}
+
+// Start is [Load] for the file that a node starts with, which may have been edited while it was stopped. It need
+// only look at the users of whom the log knows. In a cluster, a file that another has since replaced is an old copy.
+func Start(clustered bool) Change {
+	return func(r *Roster) ([]events.Event, error) {
+		defer r.read()()
+		changes, revision := r.differences(slices.Collect(maps.Keys(r.layers[events.FromFile].users)), r.file), r.file.UsersRevision()
+		switch {
+		case len(changes) == 0:
+			return nil, nil
+		case clustered && r.superseded[revision]:
+			return nil, errors.New("the file is older than the one that the cluster last loaded, whose users stand")
+		}
+		return append(changes, events.FileLoaded{Before: r.loaded, After: revision}), nil
+	}
+}
+
+func (r *Roster) differences(ids []string, file *config.Config) (changes []events.Event) {
+	slices.Sort(ids)
+	for _, id := range slices.Compact(ids) {
+		switch u := file.User(id); {
+		case u.Sum() == r.filed(id).Sum():
+		case u == nil:
+			changes = append(changes, events.UserRemoved{Source: events.FromFile, User: id})
+		default:
+			changes = append(changes, events.UserSet{Source: events.FromFile, User: u.Entry()})
+		}
+	}
+	return changes
+}

@@ -1,0 +1,78 @@
+package call
+
+import (
+	"slices"
+
+	"github.com/mcptt/mcptt/aggregates/internal/plan"
+	"github.com/mcptt/mcptt/aggregates/internal/rules"
+	"github.com/mcptt/mcptt/events"
+)
+
+// What differs when a partner system has the controlling function, and the service is only a participating one.
+
+// controller returns the partner who would control the call that a request asks for, or "".
+func controller(r *rules.Request) string {
+	switch {
+	case r.Addressed == events.Terminating:
+		return r.Partner
+	case r.Remote != nil:
+		return r.Remote.Partner
+	}
+	return ""
+}
+
+func (c *Call) controls() bool { return c.controlledBy == "" }
+
+// terminates reports whether the service is the terminating function alone.
+func (c *Call) terminates() bool { return !c.controls() && c.Request.Partner != "" }
+
+// inviteController is the originating function's INVITE (TS 24.379 §6.3.2.1.3).
+func (d *decision) inviteController(r *rules.Request, callees []events.Callee, timer events.SessionTimer) {
+	content := d.invitation(r, callees[max(slices.IndexFunc(callees, r.Alerts), 0)])
+	content.Info.RequestURI, content.Info.CalledParty = "", ""
+	for _, callee := range callees {
+		content.Recipients = append(content.Recipients, callee.ID)
+	}
+	switch {
+	case d.Request.Type == events.AmbientListening: // §11.1.6.3.1.1 step 13.
+		content.PrivAnswerMode = events.Auto
+	case d.Request.Type == events.FirstToAnswer:
+	case r.PrivAnswerMode == events.Auto: // §11.1.1.3.1.1 step 18.
+		content.PrivAnswerMode = events.Auto
+	default:
+		content.AnswerMode = r.AnswerMode
+	}
+	invited := events.LegInvited{Commencement: events.PartnersCommencement}
+	if len(callees) == 1 {
+		invited.User = callees[0].ID
+	}
+	d.openLeg(r, *r.Remote, invited, content, timer)
+}
+
+// namedWinner returns the called user who, by the controlling function's word, has answered.
+func (d *decision) namedWinner(answer *events.Message) string {
+	if answer.Info != nil && slices.Contains(d.Request.Callees, answer.Info.CalledParty) {
+		return answer.Info.CalledParty
+	}
+	return ""
+}
+
+// passed leaves a description's floor parameters to the controlling function and the client, if we are neither.
+// Fresh says that it has just come, so that an implicit floor request in it is not an old one.
+func (d *decision) passed(sdp *events.SDP, fresh bool) *events.SDP {
+	if d.controls() || d.anchored == nil || sdp == nil {
+		return sdp
+	}
+	return plan.Shown(sdp, events.Showing{Request: fresh && sdp.ImplicitRequest, For: &sdp.Control})
+}
+
+// relayInfo passes on the INFO that a partner has announced with warning 149 (§6.3.3.1.18). It reports false for any other request.
+func (d *decision) relayInfo(p *Party, in *events.RequestReceived) bool {
+	said, far := in.Request.Info, d.Across(p)
+	if in.Request.Method != events.MethodInfo || p.Partner() == "" || said == nil || !p.Connected() || far == nil || !far.Connected() {
+		return false
+	}
+	p.Answer(d.s, in, &events.Message{Status: 200})
+	far.Inform(d.s, &events.Info{Emergency: said.Emergency, Alert: said.Alert})
+	return true
+}
