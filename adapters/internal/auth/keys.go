@@ -69,7 +69,7 @@ func (k *keys) current(ctx context.Context, doubted bool, now time.Time) []jose.
 	k.mu.Lock()
 	if k.reading == nil && (now.Sub(k.triedAt) >= keysLife || doubted && k.rereads.AllowN(now, 1)) {
 		k.reading, k.triedAt = make(chan struct{}), now
-		go k.reread()
+		go k.reread(context.WithoutCancel(ctx)) // Others wait for it too.
 	}
 	reading, waits := k.reading, doubted || !k.failed // An issuer that is down must not slow every sign-in.
 	k.mu.Unlock()
@@ -84,8 +84,8 @@ func (k *keys) current(ctx context.Context, doubted bool, now time.Time) []jose.
 	return k.known
 }
 
-func (k *keys) reread() {
-	ctx, cancel := context.WithTimeout(context.Background(), fetchTimeout)
+func (k *keys) reread(ctx context.Context) {
+	ctx, cancel := context.WithTimeout(ctx, fetchTimeout)
 	defer cancel()
 	found, err := readKeys(ctx, k.source, true)
 	k.mu.Lock()
@@ -109,11 +109,12 @@ func readKeys(ctx context.Context, source string, mayRefer bool) (found []jose.J
 		Keys []json.RawMessage `json:"keys"`
 		JWKS string            `json:"jwks_uri"`
 	}
-	if json.Unmarshal(data, &document) != nil {
+	switch {
+	case json.Unmarshal(data, &document) != nil:
 		found = pemKeys(data)
-	} else if document.JWKS != "" && mayRefer && config.IsURL(document.JWKS) {
+	case mayRefer && config.IsURL(document.JWKS):
 		return readKeys(ctx, document.JWKS, false)
-	} else if document.Keys == nil {
+	case document.Keys == nil: // One key alone.
 		document.Keys = append(document.Keys, data)
 	}
 	for _, text := range document.Keys {

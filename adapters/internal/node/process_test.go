@@ -183,12 +183,12 @@ func (*process) Shun(events.Hop) {}
 func (p *process) HopsTo(contact string) ([]events.Hop, error) {
 	uri, err := sipuri.Parse(contact)
 	hop := events.Hop{Transport: events.UDP, Local: nodeAddress}
-	switch hop.Remote = uri.Server(events.UDP); {
-	case hop.Remote == "example.org":
+	switch hop.Remote = uri.Server(events.UDP); hop.Remote {
+	case "example.org":
 		spare := hop
 		hop.Remote, spare.Remote = addresses["core"], addresses["spare"]
 		return []events.Hop{hop, spare}, nil
-	case hop.Remote == uri.Host:
+	case uri.Host:
 		return nil, errors.New("no such name")
 	}
 	if transport, named := uri.Param("transport"); named {
