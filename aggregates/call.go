@@ -11,7 +11,9 @@ import (
 	"github.com/mcptt/mcptt/aggregates/internal/call"
 	"github.com/mcptt/mcptt/aggregates/internal/first"
 	"github.com/mcptt/mcptt/aggregates/internal/private"
+	"github.com/mcptt/mcptt/aggregates/internal/service"
 	"github.com/mcptt/mcptt/aggregates/internal/session"
+	"github.com/mcptt/mcptt/aggregates/internal/status"
 	"github.com/mcptt/mcptt/aggregates/internal/step"
 	"github.com/mcptt/mcptt/events"
 )
@@ -28,44 +30,66 @@ type Decision struct {
 	Commands []events.Command
 }
 
-// Call is the aggregate of what one INVITE opens: a call, or a pre-established session.
-// Its zero value is one that nobody has asked for yet.
+// Call is the aggregate of what one request opens: a call or a pre-established session by INVITE, a
+// service request by MESSAGE, or a subscription. Its zero value is one that nobody has asked for yet.
 type Call struct {
-	key     string
-	state   call.Call
-	session session.Session // In place of state.
+	key    string
+	opened bool
+
+	// Only one of these is ever used.
+	state        call.Call
+	session      session.Session
+	request      service.Courier
+	subscription status.Subscription
 }
 
-func (c *Call) isSession() bool { return len(c.session.Legs) > 0 }
+func (c *Call) isSession() bool      { return len(c.session.Legs) > 0 }
+func (c *Call) isSubscription() bool { return c.subscription.Terms.User != "" }
 
 // Decide returns what follows from an input, and leaves the call as it is.
 // It reports false if the input is not this call's.
 func (c *Call) Decide(input events.Input, facts events.Facts, now time.Time) (Decision, bool) {
 	s := &step.Step{Now: now, Facts: facts, Key: c.key}
-	if in, ok := input.(events.RequestReceived); ok && s.Key == "" {
-		s.Key = step.KeyOf(&in.Request)
+	var opener string
+	if in, ok := input.(events.RequestReceived); ok && !c.opened {
+		s.Key, opener = step.KeyOf(&in.Request), in.Request.Method
 	}
 	var mine bool
-	if c.isSession() || len(c.state.Parties) == 0 && facts.Admission != nil && facts.Admission.Addressed == events.PreEstablished {
+	switch {
+	case c.request.Started(), opener == events.MethodMessage:
+		mine = c.request.Decide(s, input)
+	case c.isSubscription(), opener == events.MethodSubscribe:
+		mine = c.subscription.Decide(s, input)
+	case c.isSession(), !c.opened && facts.Admission != nil && facts.Admission.Addressed == events.PreEstablished:
 		mine = c.session.Decide(s, input)
-	} else {
+	case c.opened && len(c.state.Parties) == 0: // A MESSAGE or a SUBSCRIBE that was refused.
+		_, mine = input.(events.TakenOver)
+	default:
 		mine = c.state.Decide(s, kinds, input)
 	}
 	return Decision{Events: s.Events, Commands: s.Commands}, mine
 }
 
-// Apply folds the call's next record. It passes over those of the call's floor.
+// Apply folds the call's next record. It passes over those of the call's floor and links.
 func (c *Call) Apply(r *events.Record) {
 	key, own := callKey(r.Aggregate)
 	if !own {
 		return
 	}
-	c.key = key
+	c.key, c.opened = key, true
 	for _, e := range r.Events {
-		if _, opens := e.(events.LegOpened); c.isSession() || opens && c.state.Request.ID == "" {
-			c.session.Apply(e, r.Time)
-		} else {
+		_, requests := e.(events.CallRequested)
+		_, subscribes := e.(events.Subscribed)
+		_, opensLeg := e.(events.LegOpened)
+		switch {
+		case requests, c.state.Request.ID != "":
 			c.state.Apply(e, r.Time)
+		case subscribes, c.isSubscription():
+			c.subscription.Apply(e, r.Time)
+		case opensLeg, c.isSession():
+			c.session.Apply(e, r.Time)
+		default:
+			c.request.Apply(e)
 		}
 	}
 }
@@ -76,12 +100,14 @@ type Deadline struct {
 	At    time.Time    `json:"at"`
 }
 
-// Deadlines returns the running timers, earliest first. A call that has none is finished.
+// Deadlines returns the running timers, earliest first. A call that has none is finished, unless it is a subscription that stands.
 func (c *Call) Deadlines() []Deadline {
 	var all []Deadline
 	add := func(t events.Timer, at time.Time) { all = append(all, Deadline{Timer: t, At: at}) }
 	c.state.Deadlines(add)
 	c.session.Deadlines(add)
+	c.request.Deadlines(add)
+	c.subscription.Deadlines(add)
 	slices.SortStableFunc(all, func(a, b Deadline) int { return a.At.Compare(b.At) })
 	return all
 }
@@ -92,6 +118,12 @@ func (c *Call) Awaits(sent events.Send) bool {
 	if l := c.session.Leg(sent.Leg); l != nil {
 		return l.Awaits(sent)
 	}
-	p := c.state.Party(sent.Leg)
-	return p != nil && p.Awaits(sent)
+	return c.state.Awaits(sent) || c.request.Awaits(sent) || c.subscription.Awaits(sent)
+}
+
+func only(name events.TimerName, at time.Time) []Deadline {
+	if at.IsZero() {
+		return nil
+	}
+	return []Deadline{{Timer: events.Timer{Name: name}, At: at}}
 }

@@ -10,7 +10,7 @@ import (
 	"github.com/mcptt/mcptt/events"
 )
 
-const callPrefix, floorPrefix = "call.", "floor."
+const callPrefix, floorPrefix, linksPrefix = step.CallPrefix, "floor.", "links."
 
 // Route returns the name of the aggregate that a SIP input belongs to, and whether
 // the input opens it. The name is empty if the input can belong to none.
@@ -28,7 +28,7 @@ func Route(input events.Input) (aggregate string, opens bool) {
 		return "", false
 	}
 	outside := m.Status == 0 && m.To.Tag == ""
-	opens = outside && m.Method == events.MethodInvite
+	opens = outside && (m.Method == events.MethodInvite || m.Method == events.MethodSubscribe || ServiceOf(&m) != "")
 	if outside && !opens && m.Method != events.MethodCancel && m.Method != events.MethodAck {
 		return "", false
 	}
@@ -46,6 +46,12 @@ func IsCall(aggregate string) bool {
 
 // FloorOf returns the name under which a call's floor control is recorded.
 func FloorOf(call string) string { return floorPrefix + strings.TrimPrefix(call, callPrefix) }
+
+// LinksOf returns the name under which the calls that a call has led to are recorded.
+func LinksOf(call string) string { return linksPrefix + strings.TrimPrefix(call, callPrefix) }
+
+// ServiceOf returns the request-type or response-type of a MESSAGE that is for another user, or "".
+func ServiceOf(m *events.Message) string { return rules.ServiceOf(m) }
 
 func callKey(aggregate string) (string, bool) { return strings.CutPrefix(aggregate, callPrefix) }
 

@@ -42,6 +42,8 @@ func strayRequest(s *step.Step, m *events.Message, reply events.Hop) {
 		rules.Refuse(s, m, reply, refusal)
 	case m.To.Tag == "" && m.Method == events.MethodOptions:
 		rules.Answer(s, m, reply, rules.Capabilities())
+	case m.To.Tag == "" && (m.Method == events.MethodSubscribe || ServiceOf(m) != ""): // It would have had an aggregate, had its key been free.
+		rules.Refuse(s, m, reply, rules.Merged)
 	case m.To.Tag == "" && m.Method == events.MethodMessage: // A known user's would have gone to their aggregate.
 		rules.Refuse(s, m, reply, rules.UnknownCaller.At("13.2.4").Refusal)
 	case m.Method == events.MethodRegister, m.To.Tag == "" && m.Method == events.MethodPublish:

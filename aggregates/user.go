@@ -15,9 +15,11 @@ import (
 const userPrefix = "user."
 
 // OfUser returns the name of a user's aggregate. It is a hash, because an MCPTT ID is not safe in a subject.
-func OfUser(id string) string {
+func OfUser(id string) string { return userPrefix + hashOf(id) }
+
+func hashOf(id string) string {
 	sum := sha256.Sum256([]byte(id))
-	return userPrefix + hex.EncodeToString(sum[:16])
+	return hex.EncodeToString(sum[:16])
 }
 
 // IsUser reports whether an aggregate's records are those of a [User].
@@ -52,9 +54,4 @@ func (u *User) Bindings() []events.SignedIn { return slices.Clone(u.state.Bindin
 func (u *User) Settings() []events.SettingsPublished { return slices.Clone(u.state.Settings) }
 
 // Deadlines returns the running timer, if there is one.
-func (u *User) Deadlines() []Deadline {
-	if at := u.state.NextExpiry(); !at.IsZero() {
-		return []Deadline{{Timer: events.Timer{Name: events.TimerBinding}, At: at}}
-	}
-	return nil
-}
+func (u *User) Deadlines() []Deadline { return only(events.TimerBinding, u.state.NextExpiry()) }

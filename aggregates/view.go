@@ -9,10 +9,11 @@ import (
 
 // Leg is one leg of a call as it now stands.
 type Leg struct {
-	Leg     events.LegID `json:"leg"`
-	User    string       `json:"user,omitempty"`
-	State   LegState     `json:"state"`
-	Holding bool         `json:"holding,omitempty"` // Its user has put the call on hold.
+	Leg      events.LegID `json:"leg"`
+	User     string       `json:"user,omitempty"`
+	Identity string       `json:"-"`
+	State    LegState     `json:"state"`
+	Holding  bool         `json:"holding,omitempty"` // Its user has put the call on hold.
 
 	SIPCallID string      `json:"sip_call_id"`
 	Tag       string      `json:"tag"` // Ours.
@@ -37,7 +38,7 @@ func (c *Call) Legs() []Leg {
 	legs := make([]Leg, len(c.state.Parties))
 	for i := range legs {
 		p, l := &c.state.Parties[i], &legs[i]
-		l.Leg, l.User, l.Holding = p.ID, p.User, p.Holds && p.InCall()
+		l.Leg, l.User, l.Identity, l.Holding = p.ID, p.User, p.Identity, p.Holds && p.InCall()
 		l.SIPCallID, l.Tag, l.Peer = p.Dialog()
 		switch {
 		case p.Closed():
@@ -70,6 +71,22 @@ type Load struct {
 	ListenedTo string   // The user whose radio is, or may still be, open to a listener.
 
 	Session Session // Zero unless it is a pre-established session that stands.
+	Watch   Watch   // Likewise for a subscription.
+}
+
+// Watch is a subscription to a user's functional aliases.
+type Watch struct {
+	Aggregate, Subscriber, Identity, User string
+	Since                                 time.Time
+}
+
+// HasNews reports whether some facts would make a subscription send anything.
+func (c *Call) HasNews(f *events.StatusFacts) bool { return c.subscription.HasNews(f) }
+
+// Forward returns where a ringing call goes if nobody answers.
+func (c *Call) Forward() (events.Forward, bool) {
+	armed, forwards := c.state.Forward()
+	return armed.Forward, forwards
 }
 
 // Session is what a call needs to know of a pre-established session.
@@ -100,6 +117,9 @@ func (c *Call) Media() (Media, bool) {
 
 // Load returns what the call now takes up.
 func (c *Call) Load() Load {
+	if s := &c.subscription; s.Stands() {
+		return Load{Watch: Watch{Aggregate: callPrefix + c.key, Subscriber: s.Terms.Subscriber, Identity: s.Terms.Identity, User: s.Terms.User, Since: s.Since}}
+	}
 	if s := &c.session; s.Live() {
 		_, _, peer := s.Legs[0].Dialog()
 		return Load{Session: Session{

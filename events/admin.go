@@ -25,11 +25,13 @@ type UserEntry struct {
 	AnswerMode string `json:"answer_mode,omitempty"`
 	Disabled   bool   `json:"disabled,omitempty"`
 
-	Allow         Rights   `json:"allow,omitempty"`
-	MayCall       []string `json:"may_call,omitempty"`
-	MayBeCalledBy []string `json:"may_be_called_by,omitempty"`
-	EmergencyTo   []string `json:"emergency_to,omitempty"` // Empty is anyone, and "nobody" is nobody.
-	AlertTo       []string `json:"alert_to,omitempty"`
+	Allow         Rights      `json:"allow,omitempty"`
+	MayCall       []string    `json:"may_call,omitempty"`
+	MayBeCalledBy []string    `json:"may_be_called_by,omitempty"`
+	EmergencyTo   []string    `json:"emergency_to,omitempty"` // Empty is anyone, and "nobody" is nobody.
+	AlertTo       []string    `json:"alert_to,omitempty"`
+	TransferTo    []string    `json:"transfer_to,omitempty"`
+	Aliases       []UserAlias `json:"aliases,omitempty"`
 
 	Organisation string              `json:"organisation,omitempty"`
 	MaxDuration  string              `json:"max_duration,omitempty"`
@@ -43,6 +45,7 @@ type ForwardEntry struct {
 	When  string `json:"when"`
 	After string `json:"after"`
 	To    string `json:"to"`
+	Alias bool   `json:"alias,omitempty"`
 }
 
 // FileLoaded says that a node has read its configuration again. The users that differ precede it.

@@ -16,6 +16,7 @@ type Body struct {
 
 	Location *Location `json:"location,omitempty"`
 	Settings *Settings `json:"settings,omitempty"`
+	Presence *Presence `json:"presence,omitempty"`
 
 	// Signed and Encrypted say that XML in it is protected (TS 24.379 §4.8). What is encrypted is left out.
 	Signed    bool `json:"signed,omitempty"`
@@ -63,6 +64,9 @@ type Info struct {
 	ReleaseReason  string `json:"release_reason,omitempty"`
 	ClientID       string `json:"client_id,omitempty"`
 	SeveralDevices *bool  `json:"several_devices,omitempty"` // multiple-devices-ind
+	RequestType    string `json:"request_type,omitempty"`
+	ResponseType   string `json:"response_type,omitempty"`
+	Redirection
 
 	// Rest is the document less the elements above, or empty if nothing else was
 	// in it. It is how elements that we do not know survive the relay.

@@ -31,6 +31,9 @@ type CallRequested struct {
 	Callees   []string `json:"callees,omitempty"`
 	SIPCallID string   `json:"sip_call_id"`
 	Partner   string   `json:"partner,omitempty"` // The partner system that it came from.
+
+	Alias       string      `json:"alias,omitempty"` // If that is what is called.
+	Forwardings Forwardings `json:"forwardings,omitzero"`
 }
 
 // Refusal names the rule that refused a request.
@@ -150,6 +153,8 @@ const (
 	CauseNoPorts        Cause = "no-ports"        // The node that took the call over had none for its media.
 	CauseKeyFailure     Cause = "key-failure"     // The caller could not verify the answer's MIKEY message.
 	CauseDisabled       Cause = "disabled"        // One of its users was disabled or removed.
+	CauseForwarded      Cause = "forwarded"
+	CauseRedirected     Cause = "redirected" // To the holder of an alias, by 300.
 )
 
 // RequestRefused says that a request was refused which opens no call: one in a

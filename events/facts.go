@@ -16,8 +16,11 @@ type Facts struct {
 	// a re-INVITE, whose sender is then the Caller, a REFER and a MESSAGE.
 	Admission *Admission `json:"admission,omitempty"`
 
-	Media  *MediaFacts  `json:"media,omitempty"`
-	SignIn *SignInFacts `json:"sign_in,omitempty"`
+	Media   *MediaFacts   `json:"media,omitempty"`
+	SignIn  *SignInFacts  `json:"sign_in,omitempty"`
+	Service *ServiceFacts `json:"service,omitempty"`
+	Alias   *AliasFacts   `json:"alias,omitempty"`
+	Status  *StatusFacts  `json:"status,omitempty"`
 }
 
 // Admission holds the facts that decide whether a request is granted.
@@ -41,6 +44,13 @@ type Admission struct {
 	Callees []Callee `json:"callees,omitempty"`
 	Calls   Usage    `json:"calls"` // Of the whole service.
 	Terms   Terms    `json:"terms"`
+
+	// Alias is the functional alias that is called. Its holders are the Callees, unless it is a partner's.
+	Alias string `json:"alias,omitempty"`
+
+	CalledAlias string   `json:"called_alias,omitempty"` // The one by which the caller has found the callee.
+	Mapping     *Mapping `json:"mapping,omitempty"`
+	Replaces    string   `json:"replaces,omitempty"` // As the callee is to get it.
 
 	// Reserve is how many emergency calls are admitted beyond the limit of Calls.
 	Reserve int `json:"reserve,omitempty"`
@@ -86,6 +96,9 @@ type Caller struct {
 
 	Organisation string    `json:"organisation,omitempty"`
 	Location     *Location `json:"location,omitempty"` // The last reported, if the request might pass it on.
+
+	Alias        string  `json:"alias,omitempty"`          // The one that the request names, if it is activated.
+	AliasMayCall Listing `json:"alias_may_call,omitempty"` // The called alias, in its ListOfAllowedFAsToCall.
 }
 
 // Callee is a user whom a request names, known to the service or not.
@@ -100,6 +113,9 @@ type Callee struct {
 	TakesEmergency bool `json:"takes_emergency,omitempty"` // The caller may make an emergency call to this user.
 	TakesAlert     bool `json:"takes_alert,omitempty"`     // And send an alert.
 	InEmergency    bool `json:"in_emergency,omitempty"`    // The two are in an emergency call with one another.
+
+	AliasListsCaller Listing  `json:"alias_lists_caller,omitempty"` // The caller's alias, in the called one's list.
+	Forward          *Forward `json:"forward,omitempty"`
 }
 
 // Binding is one client at which a user can be called (TS 24.379 §7.3), or a function of a partner system.
@@ -168,6 +184,15 @@ const (
 	RightAlert                 Right = "activate-emergency-alert"
 	RightCancelAlert           Right = "cancel-emergency-alert"
 	RightLocationWhenTalking   Right = "location-info-when-talking"
+	RightTransfer              Right = "call-transfer"
+	RightTransferToAnyUser     Right = "call-transfer-to-any-user"
+	RightForwarding            Right = "call-forwarding"
+	RightForwardManually       Right = "call-forward-manual-input"
+	RightCallBack              Right = "request-private-call-call-back"
+	RightCancelCallBack        Right = "cancel-private-call-call-back"
+	RightRemoteStart           Right = "request-remote-init-private-call"
+	RightQueryAliases          Right = "query-functional-alias-other-user"
+	RightTakeOverAlias         Right = "takeover-functional-alias-other-user"
 )
 
 // Rights are what a user may do. A right that is absent is refused.

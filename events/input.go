@@ -102,8 +102,12 @@ const (
 	TimerFailOver       TimerName = "fail-over"   // Any response of a server that has others behind it (RFC 3263 §4.3).
 )
 
-// TimerBinding is the timer of a user: the end of a binding, or of settings.
-const TimerBinding TimerName = "binding"
+// The timers of other aggregates.
+const (
+	TimerBinding      TimerName = "binding"    // The end of a user's binding or settings.
+	TimerActivation   TimerName = "activation" // Of an alias.
+	TimerSubscription TimerName = "subscription"
+)
 
 func (RequestReceived) input()   {}
 func (ResponseReceived) input()  {}

@@ -15,8 +15,10 @@ const (
 	MethodMessage = "MESSAGE"
 	MethodRefer   = "REFER"
 
-	MethodRegister = "REGISTER"
-	MethodPublish  = "PUBLISH"
+	MethodRegister  = "REGISTER"
+	MethodPublish   = "PUBLISH"
+	MethodSubscribe = "SUBSCRIBE"
+	MethodNotify    = "NOTIFY"
 )
 
 // Message is a SIP request or response in one plain spelling. Every string is
@@ -64,10 +66,11 @@ type Message struct {
 	Path      []string   `json:"path,omitempty"`
 	Challenge *Challenge `json:"challenge,omitempty"` // In a 401. Not kept from received messages.
 
-	// The fields of a PUBLISH and its response (RFC 3903). ETag is SIP-If-Match in the one, and SIP-ETag in the other.
-	Event   string  `json:"event,omitempty"` // Lower case. It is sent as Allow-Events.
+	// The fields of RFC 3903 and RFC 6665. ETag is SIP-If-Match in a request, and SIP-ETag in a response.
+	Event   string  `json:"event,omitempty"` // Lower case. In a response it is Allow-Events.
 	ETag    string  `json:"etag,omitempty"`
-	Expires *uint32 `json:"expires,omitempty"`
+	Expires *uint32 `json:"expires,omitempty"` // In a 423 it is Min-Expires.
+	State   string  `json:"state,omitempty"`   // Subscription-State.
 
 	Content
 }
@@ -79,6 +82,11 @@ func (m *Message) Address(response *Message, tag string) {
 	if m.To.Tag == "" {
 		response.To.Tag = tag
 	}
+}
+
+// Answerable returns as much of a request as a response to it needs.
+func (m *Message) Answerable() *Message {
+	return &Message{Method: m.Method, Via: m.Via, Branch: m.Branch, CallID: m.CallID, From: m.From, To: m.To, CSeq: m.CSeq}
 }
 
 // Party is a From or To header field.
@@ -118,6 +126,7 @@ type Content struct {
 	AlertInfo     []string `json:"alert_info,omitempty"`
 	FeatureCaps   []string `json:"feature_caps,omitempty"` // RFC 6809.
 	InfoPackage   string   `json:"info_package,omitempty"` // RFC 6086.
+	Replaces      string   `json:"replaces,omitempty"`     // RFC 3891.
 
 	Body
 }

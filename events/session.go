@@ -43,6 +43,7 @@ type SessionEngaged struct {
 	Type      CallType `json:"call_type"`
 	Emergency bool     `json:"emergency,omitempty"`
 	Caller    string   `json:"caller,omitempty"` // If the client is the one called.
+	ToAlias   bool     `json:"to_alias,omitempty"`
 
 	// Refer, if the client calls, has the header fields that the response to its REFER copies.
 	Refer *Message `json:"refer,omitempty"`

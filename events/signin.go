@@ -91,6 +91,8 @@ type SignInFacts struct {
 	Holder   string `json:"holder,omitempty"`   // Another user, who is signed in on it.
 	Named    string `json:"named,omitempty"`    // The user in mcptt-request-uri.
 
+	MayActivate []string `json:"may_activate,omitempty"` // Those of a PUBLISH's aliases that are on the user's list.
+
 	HasToken     bool   `json:"has_token,omitempty"`
 	TokenProblem string `json:"token_problem,omitempty"` // Empty if it is valid.
 

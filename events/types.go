@@ -11,7 +11,7 @@ var vocabulary = byName(
 	RequestReceived{}, ResponseReceived{}, MalformedReceived{}, TimerFired{}, SendFailed{},
 	ReleaseRequested{}, CallWaiting{}, TakenOver{}, LocationReceived{},
 	MediaLost{}, FloorUnused{}, FloorState{}, SignalAcknowledged{},
-	BindingsReviewed{}, ChangeRequested{}, UserWithdrawn{},
+	BindingsReviewed{}, ChangeRequested{}, UserWithdrawn{}, MappingClaimed{}, AliasReviewed{}, StatusChanged{},
 
 	CallRequested{}, CallRefused{}, CallAdmitted{}, LegInvited{}, LegRinging{}, LegFailed{}, CallAnswered{},
 	CallHeld{}, CallResumed{}, CallEnded{}, RequestRefused{}, InputIgnored{}, CalleeRefused{}, LegFailedOver{},
@@ -32,7 +32,11 @@ var vocabulary = byName(
 	SessionFreed{}, SessionEnded{},
 
 	Registered{}, Deregistered{}, SignedIn{}, BindingRenewed{}, SignedOut{}, SettingsPublished{}, SettingsRemoved{},
-	FileLoaded{}, UserSet{}, UserRemoved{}, UserDisabled{}, UserEnabled{},
+	FileLoaded{}, UserSet{}, UserRemoved{}, UserDisabled{}, UserEnabled{}, AliasSet{}, AliasRemoved{},
+
+	ServiceRequested{}, MessageSent{}, MessageAnswered{}, ServiceCompleted{}, MappingStored{}, MappingDropped{}, MappingUsed{},
+	ForwardingArmed{}, CallForwarded{}, AliasResolved{},
+	AliasesPublished{}, AliasActivated{}, AliasRefused{}, AliasDeactivated{}, Subscribed{}, StatusNotified{}, SubscriptionEnded{},
 
 	Send{}, KeepLocation{}, Signal{},
 )

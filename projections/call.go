@@ -46,6 +46,10 @@ type Call struct {
 	Listener   string `json:"listener,omitempty"` // In an ambient listening call, as is ListenedTo.
 	ListenedTo string `json:"listened_to,omitempty"`
 
+	Alias          string   `json:"alias,omitempty"`           // If that was called.
+	RedirectedFrom string   `json:"redirected_from,omitempty"` // The call whose transfer, forwarding or 300 has led to this one.
+	RedirectedTo   []string `json:"redirected_to,omitempty"`   // Known only with the records of its links.
+
 	Aggregate    string `json:"-"` // Its name in the log.
 	Partner      string `json:"from_partner,omitempty"`
 	ControlledBy string `json:"controlled_by,omitempty"` // A partner, if it has the controlling function.
@@ -60,8 +64,10 @@ func (c *Call) Apply(r *events.Record) {
 		case events.CallRequested:
 			*c = Call{
 				ID: e.ID, Type: e.Type, State: CallRinging, Caller: e.Caller, Callees: append([]string{}, e.Callees...),
-				SIPCallID: e.SIPCallID, RequestedAt: r.Time, Aggregate: r.Aggregate, Partner: e.Partner,
+				SIPCallID: e.SIPCallID, RequestedAt: r.Time, Aggregate: r.Aggregate, Partner: e.Partner, Alias: e.Alias,
 			}
+		case events.MappingUsed:
+			c.RedirectedFrom = e.Cause.ID
 		case events.CallAdmitted:
 			c.ControlledBy = e.ControlledBy
 		case events.CallRefused:
@@ -89,6 +95,9 @@ func (c *Call) Apply(r *events.Record) {
 				c.Status = e.Status
 			}
 		}
+	}
+	if claim, ok := r.Input.(events.MappingClaimed); ok {
+		c.RedirectedTo = append(slices.Clip(c.RedirectedTo), claim.By.ID)
 	}
 	if r.Aggregate == c.Aggregate { // And not its floor.
 		c.Node = r.Node

@@ -19,6 +19,8 @@ type infoReader struct {
 	fields    []field
 	namespace string // The root's, which counts as ours even if it is missing or misspelt.
 
+	inHistory bool // Within a list of forwardings, whose entries have elements of the same names as the request's own.
+
 	params, ofRoot []*xmldoc.Element // What is kept. Only foreign elements stay beside mcptt-Params.
 }
 
@@ -69,6 +71,11 @@ func liftPrefixes(container, root *xmldoc.Element) {
 
 func (r *infoReader) element(e *xmldoc.Element) error {
 	name := e.Name.Local
+	if count := map[string]*int{"forwarding-immediate-list": &r.info.Listed.Immediate, "forwarding-other-list": &r.info.Listed.Other}[name]; count != nil {
+		*count += len(e.FindAll("entry"))
+		r.inHistory = true
+		defer func() { r.inHistory = false }()
+	}
 	f, known := forms[name]
 	if !known {
 		r.keep(e, &r.params)
@@ -101,7 +108,7 @@ func (r *infoReader) element(e *xmldoc.Element) error {
 func (r *infoReader) keep(e *xmldoc.Element, in *[]*xmldoc.Element) {
 	name := e.Name.Local
 	if strings.EqualFold(name, tokenElement) || name == "MKFC-GKTPs" || name == "mcpttinfo" ||
-		slices.ContainsFunc(r.fields, func(f field) bool { return strings.EqualFold(f.element, name) }) {
+		(!r.inHistory || !strings.HasPrefix(name, "forward")) && slices.ContainsFunc(r.fields, func(f field) bool { return strings.EqualFold(f.element, name) }) {
 		return
 	}
 	if r.ours(e) && (e.Name.Space != "" || r.namespace == "" || in == &r.params) {

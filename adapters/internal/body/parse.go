@@ -33,7 +33,7 @@ var ErrUnsupported = errors.New("the type of the body is not supported")
 // passedOn are the types that we know and do not read.
 var passedOn = []string{
 	"message/sip", "message/sipfrag", "application/mikey", "application/3gpp-ims+xml",
-	"application/pidf+xml",
+	pidfType,
 }
 
 // Raw is a body, or a part of one, with the header fields that describe it.
@@ -118,6 +118,9 @@ func (r *reader) leaf(raw Raw, kind, declared string, depth int) error {
 	case err == nil && root.Name.Local == "poc-settings":
 		r.body.Settings = readSettings(root)
 		return nil
+	case err == nil && aboutAliases(root):
+		r.body.Presence, err = readPresence(root)
+		return err
 	case isOurs:
 		return errors.New("XML body: the root element does not match the Content-Type")
 	}

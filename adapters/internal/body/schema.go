@@ -146,6 +146,13 @@ func fieldsOf(info *events.Info) []field {
 		{"mc-org", &info.Organisation}, {"originated-by", &info.OriginatedBy}, {"functional-alias-URI", &info.CallerAlias},
 		{"ambient-listening-type", &info.AmbientType}, {"release-reason", &info.ReleaseReason},
 		{"mcptt-client-id", &info.ClientID}, {"multiple-devices-ind", &info.SeveralDevices},
+		{"request-type", &info.RequestType}, {"response-type", &info.ResponseType},
+		{"call-to-functional-alias-ind", &info.ToAlias}, {"called-functional-alias-URI", &info.CalledAlias},
+		{"call-transfer-ind", &info.Transfer}, {"transfer-call-outcome", &info.TransferOutcome},
+		{"call-forwarding-ind", &info.Forwarding}, {"forwarding-reason", &info.ForwardReason}, {"forwarding-call-outcome", &info.ForwardOutcome},
+		{"forwarded-by-mcptt-id", &info.ForwardedBy}, {"forwarded-by-functional-alias", &info.ForwardedByAlias},
+		{"forwarding-target-orig-id", &info.ForwardOriginal}, {"forwarding-target-id", &info.ForwardTarget},
+		{"forwarding-target-is-functional-alias", &info.TargetIsAlias},
 	}
 }
 

@@ -35,6 +35,9 @@ func Write(b events.Body) (Raw, error) {
 	if b.Location != nil {
 		parts = append(parts, Raw{Type: locationType, Data: []byte(xmldoc.Declaration + b.Location.Report)})
 	}
+	if b.Presence != nil {
+		parts = append(parts, Raw{Type: pidfType, Data: []byte(writePresence(b.Presence))})
+	}
 	for _, p := range b.Parts {
 		parts = append(parts, Raw{Type: p.Type, Disposition: p.Disposition, ID: p.ID, Encoding: p.Encoding, Data: []byte(p.Data)})
 	}

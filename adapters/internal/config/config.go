@@ -35,10 +35,10 @@ type Config struct {
 	Limits        Limits
 	Priorities    Priorities
 	Operators     []Operator
-	Aliases       []Alias
 
-	Users    []*User `json:"-"`
-	UsersSum uint64  `json:"-"` // See [User.Sum].
+	Users    []*User           `json:"-"`
+	Aliases  map[string]*Alias `json:"-"`
+	UsersSum uint64            `json:"-"` // Of the users and the aliases: see [User.Sum].
 
 	Tokens        Tokens
 	ClusterSecret string `json:"-"`
@@ -60,6 +60,7 @@ type Timers struct {
 	Ring, PrivateCall, Session                     time.Duration
 	FloorIdle, FloorSilence, FloorTalk, FloorGrace time.Duration
 
+	Mapping        time.Duration
 	FullDuplexCall time.Duration // In place of PrivateCall without floor control, unless it is zero.
 }
 
@@ -67,7 +68,7 @@ type Timers struct {
 type Media struct{ Relay, EarlyAnswer bool }
 
 // Limits are the service's limits.
-type Limits struct{ Calls, CallsPerUser, DevicesPerUser, EmergencyReserve, UnauthenticatedRate, SourceRate int }
+type Limits struct{ Calls, CallsPerUser, DevicesPerUser, ImmediateForwardings, EmergencyReserve, UnauthenticatedRate, SourceRate int }
 
 // Priorities are values of Resource-Priority.
 type Priorities struct{ Emergency, Normal string }
@@ -77,13 +78,6 @@ type Operator struct {
 	Name  string
 	Token string `json:"-"`
 	Roles []string
-}
-
-// Alias is a functional alias.
-type Alias struct {
-	ID    string
-	Seats int
-	Users List
 }
 
 // User is an MCPTT user.
@@ -100,11 +94,12 @@ type User struct {
 	MayCall, MayBeCalledBy List
 	Forward                Forward
 
-	Organisation         string
-	EmergencyTo, AlertTo Recipients
+	Organisation                     string
+	EmergencyTo, AlertTo, TransferTo Recipients
+	Aliases                          []events.UserAlias
 }
 
-// Recipients are those to whom a user may make an emergency call, or send an alert.
+// Recipients are those to whom a user may make an emergency call, send an alert, or transfer a call.
 type Recipients struct {
 	Anyone bool
 	Users  List
@@ -117,6 +112,7 @@ func (r Recipients) Allows(id string) bool { return r.Anyone || r.Users.Listing(
 type Forward struct {
 	When, To string
 	After    time.Duration
+	ToAlias  bool
 }
 
 // List is a set of users, sorted.
@@ -172,6 +168,9 @@ func (c *Config) seal() error {
 	c.sum = binary.BigEndian.Uint64(sum[:])
 	for _, u := range c.Users {
 		c.UsersSum ^= u.Sum()
+	}
+	for _, a := range c.Aliases {
+		c.UsersSum ^= a.Sum()
 	}
 	c.Revision = c.RevisionWith(c.UsersSum)
 	return err

@@ -23,13 +23,13 @@ func (u *User) Entry() events.UserEntry {
 	e := events.UserEntry{
 		ID: u.ID, Identity: u.Identity, Contact: u.Contact, AnswerMode: answerModes[u.AnswerMode], Disabled: u.Disabled,
 		Allow: u.Rights, MayCall: u.MayCall, MayBeCalledBy: u.MayBeCalledBy, EmergencyTo: u.EmergencyTo.entry(), AlertTo: u.AlertTo.entry(),
-		Organisation: u.Organisation, MaxDevices: u.MaxDevices,
+		Organisation: u.Organisation, MaxDevices: u.MaxDevices, TransferTo: u.TransferTo.entry(), Aliases: u.Aliases,
 	}
 	if u.MaxDuration != 0 {
 		e.MaxDuration = u.MaxDuration.String()
 	}
 	if f := u.Forward; f.When != "" {
-		e.Forward = &events.ForwardEntry{When: f.When, After: f.After.String(), To: f.To}
+		e.Forward = &events.ForwardEntry{When: f.When, After: f.After.String(), To: f.To, Alias: f.ToAlias}
 	}
 	if len(u.Controlling) > 0 {
 		e.Controlling = map[events.CallType]string{}
@@ -58,14 +58,14 @@ func UserOf(e events.UserEntry) *User {
 	u := &User{
 		ID: e.ID, Identity: e.Identity, Contact: e.Contact, Disabled: e.Disabled,
 		Rights: e.Allow, MayCall: e.MayCall, MayBeCalledBy: e.MayBeCalledBy, EmergencyTo: recipientsOf(e.EmergencyTo), AlertTo: recipientsOf(e.AlertTo),
-		Organisation: e.Organisation, MaxDevices: e.MaxDevices, Controlling: map[events.CallType]string{},
+		Organisation: e.Organisation, MaxDevices: e.MaxDevices, TransferTo: recipientsOf(e.TransferTo), Aliases: e.Aliases, Controlling: map[events.CallType]string{},
 	}
 	if e.AnswerMode != "" {
 		u.AnswerMode, _ = answerMode(e.AnswerMode)
 	}
 	u.MaxDuration, _ = time.ParseDuration(e.MaxDuration)
 	if f := e.Forward; f != nil {
-		u.Forward = Forward{When: f.When, To: f.To}
+		u.Forward = Forward{When: f.When, To: f.To, ToAlias: f.Alias}
 		u.Forward.After, _ = time.ParseDuration(f.After)
 	}
 	for t, psi := range e.Controlling {
@@ -79,7 +79,11 @@ func (u *User) Sum() uint64 {
 	if u == nil {
 		return 0
 	}
-	data, _ := json.Marshal(u.Entry()) // It has nothing that JSON lacks.
+	return sumOf(u.Entry())
+}
+
+func sumOf(entry any) uint64 {
+	data, _ := json.Marshal(entry) // It has nothing that JSON lacks.
 	sum := sha256.Sum256(data)
 	return binary.BigEndian.Uint64(sum[:])
 }
@@ -92,9 +96,7 @@ func (c *Config) ParseUser(id string, data []byte) (*User, error) {
 		return nil, err
 	}
 	r := &reader{file: name}
-	for i := 0; n.Kind == yaml.MappingNode && i < len(n.Content); i += 2 {
-		n.Content[i].Value = strings.ReplaceAll(n.Content[i].Value, "_", "-")
-	}
+	respell(n)
 	u := &User{ID: id}
 	given := r.mapping(n, r.userKeys(u))
 	r.completeUser(u, given)
@@ -105,4 +107,12 @@ func (c *Config) ParseUser(id string, data []byte) (*User, error) {
 		return nil, errors.New(strings.Join(r.errors.all(), "\n"))
 	}
 	return u, nil
+}
+
+func respell(n *yaml.Node) {
+	for i, child := range n.Content {
+		if respell(child); n.Kind == yaml.MappingNode && i%2 == 0 {
+			child.Value = strings.ReplaceAll(child.Value, "_", "-")
+		}
+	}
 }

@@ -56,8 +56,9 @@ func domain(s string) (string, error) {
 type Partner struct {
 	Name          string
 	Peers         Peers
-	Domains       []string // Of its users' MCPTT IDs. One that starts with "tel:" is the start of a number.
-	Participating string   // Its terminating function.
+	Domains       []string                   // Of its users' MCPTT IDs. One that starts with "tel:" is the start of a number.
+	Participating string                     // Its terminating function.
+	Controlling   map[events.CallType]string // The functions that resolve its aliases.
 	Gateway       string
 	Rights        events.Rights // What its users may do here.
 }
@@ -95,6 +96,7 @@ func (r *reader) partner(n *yaml.Node, c *Config) {
 		"peers":         list(r, &p.Peers, peer),
 		"domains":       list(r, &p.Domains, domainOrNumber),
 		"participating": scalar(r, &p.Participating, serviceIdentity),
+		"controlling":   func(n *yaml.Node) { p.Controlling = r.controlling(n) },
 		"gateway":       scalar(r, &p.Gateway, contact),
 		"allow":         list(r, &p.Rights, right),
 	})
@@ -117,18 +119,19 @@ func domainOrNumber(s string) (string, error) {
 	return domain(s)
 }
 
-// controlling reads a user's controlling functions.
-func (r *reader) controlling(n *yaml.Node, u *User) {
-	u.Controlling = map[events.CallType]string{}
+// controlling reads a controlling function for each type of call.
+func (r *reader) controlling(n *yaml.Node) map[events.CallType]string {
+	functions := map[events.CallType]string{}
 	known := keys{}
 	for _, t := range []events.CallType{events.PrivateCall, events.FirstToAnswer, events.AmbientListening} {
 		known[string(t)] = func(n *yaml.Node) {
 			var psi string
 			scalar(r, &psi, serviceIdentityOrOff)(n)
-			u.Controlling[t] = psi
+			functions[t] = psi
 		}
 	}
 	r.mapping(n, known)
+	return functions
 }
 
 func (r *reader) checkControlling(n *yaml.Node, u *User, c *Config) {

@@ -55,7 +55,9 @@ func readProfile(path string, u *User) error {
 	for _, actions := range root.FindAll("actions") {
 		p.rights(actions, u)
 	}
-	u.MayCall, u.MayBeCalledBy = p.list("PrivateCallList"), p.list("IncomingPrivateCallList")
+	u.MayCall, u.MayBeCalledBy = p.list(root, "PrivateCallList"), p.list(root, "IncomingPrivateCallList")
+	u.TransferTo.Users = listOf(append(p.list(root, "AllowedMCPTTIdsForCallTransfer"), p.list(root, "AllowedFunctionalAliasesForCallTransfer")...))
+	u.Aliases = p.userAliases()
 	u.Organisation = root.Find("MissionCriticalOrganization").Value()
 	u.EmergencyTo, u.AlertTo = p.recipients("MCPTTPrivateRecipient"), p.recipients("PrivateEmergencyAlert")
 	if p.flag(root.Find("call-forwarding-on")) && u.Rights.Has("call-forwarding") {
@@ -90,8 +92,8 @@ func (p *profile) entry(e *xmldoc.Element) string {
 	return id
 }
 
-func (p *profile) list(name string) (ids List) {
-	for _, list := range p.root.FindAll(name) {
+func (p *profile) list(within *xmldoc.Element, name string) (ids List) {
+	for _, list := range within.FindAll(name) {
 		for _, e := range list.Children {
 			if e.Name.Local == "PrivateCallURI" || e.Name.Local == "entry" {
 				ids = append(ids, p.entry(e))
@@ -130,7 +132,7 @@ func (p *profile) forward() Forward {
 		p.fail(p.root.Find("call-forwarding-on"), "forwarding is on, and has no condition or no target")
 		return Forward{}
 	}
-	f := Forward{To: p.entry(target), After: defaultForwardAfter}
+	f := Forward{To: p.entry(target), After: defaultForwardAfter, ToAlias: p.flag(p.root.Find("forward-to-functional-alias"))}
 	var err error
 	if f.When, err = oneOf("condition", "immediate", "no-answer")(condition.Value()); err != nil {
 		p.fail(condition, "%v", err)

@@ -34,6 +34,8 @@ func (r *reader) serviceConfiguration(n *yaml.Node, c *Config) {
 	p.priority(network.Find("emergency-resource-priority"), &c.Priorities.Emergency)
 	p.priority(network.Find("normal-resource-priority"), &c.Priorities.Normal)
 	p.devices(network.Find("max-simultaneous-authorizations"), &c.Limits.DevicesPerUser)
+	p.count(network.Find("max-immediate-forwardings"), 0, &c.Limits.ImmediateForwardings)
+	p.aliases(network, c)
 	for _, name := range []string{"confidentiality-protection", "integrity-protection"} {
 		if e := network.Find(name); e == nil || e.Value() == "" || p.flag(e) {
 			r.warn(n, "%s is not false in %s, so clients that read it protect their XML, and get 403 with warning 139 or 140", name, path)
@@ -55,11 +57,16 @@ func (p *profile) priority(e *xmldoc.Element, to *string) {
 }
 
 func (p *profile) devices(e *xmldoc.Element, to *int) {
+	p.count(e, 1, to)
+	*to = min(*to, devicesMax)
+}
+
+func (p *profile) count(e *xmldoc.Element, least int, to *int) {
 	if e == nil {
 		return
 	}
-	n, err := count(1)(e.Value())
-	if *to = min(n, devicesMax); err != nil {
+	var err error
+	if *to, err = count(least)(e.Value()); err != nil {
 		p.fail(e, "%v", err)
 	}
 }

@@ -31,7 +31,7 @@ func TestServiceConfiguration(t *testing.T) {
 	}
 	want := Timers{
 		Ring: time.Minute, Session: 30 * time.Minute, PrivateCall: 10 * time.Minute, FullDuplexCall: 2 * time.Hour,
-		FloorIdle: 20 * time.Second, FloorTalk: 45 * time.Second, FloorSilence: 2500 * time.Millisecond, FloorGrace: time.Second,
+		FloorIdle: 20 * time.Second, FloorTalk: 45 * time.Second, FloorSilence: 2500 * time.Millisecond, FloorGrace: time.Second, Mapping: time.Minute,
 	}
 	if c.Timers != want || c.Priorities != (Priorities{"mcpttq.14", "mcpttq.2"}) || c.Limits.DevicesPerUser != 3 || len(c.Warnings) > 0 {
 		t.Errorf("got %+v", c)

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -25,14 +26,14 @@ func Parse(file string, data []byte) (*Config, error) {
 	r := &reader{file: file}
 	c := &Config{
 		Timers: Timers{
-			Ring: time.Minute, PrivateCall: time.Hour, Session: 30 * time.Minute,
+			Ring: time.Minute, PrivateCall: time.Hour, Session: 30 * time.Minute, Mapping: time.Minute,
 			FloorIdle: 30 * time.Second, FloorSilence: 4 * time.Second, FloorTalk: 30 * time.Second, FloorGrace: 3 * time.Second,
 		},
 		Media:      Media{Relay: true},
-		Limits:     Limits{Calls: 50_000, EmergencyReserve: 1000, DevicesPerUser: 8, UnauthenticatedRate: 20, SourceRate: 5},
+		Limits:     Limits{Calls: 50_000, EmergencyReserve: 1000, DevicesPerUser: 8, ImmediateForwardings: 5, UnauthenticatedRate: 20, SourceRate: 5},
 		Registrar:  Registrar{Expires: time.Hour, passwords: map[string]string{}},
 		Priorities: Priorities{Emergency: "mcpttp.15", Normal: "mcpttp.4"},
-		byID:       map[string]*User{}, byIdentity: map[string]*User{},
+		byID:       map[string]*User{}, byIdentity: map[string]*User{}, Aliases: map[string]*Alias{},
 	}
 	r.settings(root, c)
 	if len(r.errors.lines) > 0 {
@@ -46,6 +47,7 @@ func (r *reader) settings(root *yaml.Node, c *Config) {
 	section := func(known keys) func(*yaml.Node) { return func(n *yaml.Node) { r.mapping(n, known) } }
 	var asserted string
 	var userNodes []*yaml.Node
+	aliases := map[string]bool{}                                                 // The file's own, which replace those of the service configuration.
 	for i := 0; root.Kind == yaml.MappingNode && i < len(root.Content); i += 2 { // First, so that the file's own settings win.
 		if value := r.resolve(root.Content[i+1]); root.Content[i].Value == "service-configuration" && value != nil {
 			r.serviceConfiguration(value, c)
@@ -65,6 +67,7 @@ func (r *reader) settings(root *yaml.Node, c *Config) {
 			"ring":             scalar(r, &c.Timers.Ring, duration(time.Millisecond)),
 			"private-call":     scalar(r, &c.Timers.PrivateCall, duration(0)),
 			"full-duplex-call": scalar(r, &c.Timers.FullDuplexCall, duration(0)),
+			"mapping":          scalar(r, &c.Timers.Mapping, duration(time.Millisecond)),
 			"floor-idle":       scalar(r, &c.Timers.FloorIdle, duration(0)),
 			"floor-silence":    scalar(r, &c.Timers.FloorSilence, duration(100*time.Millisecond)),
 			"floor-talk":       scalar(r, &c.Timers.FloorTalk, duration(time.Second)),
@@ -73,18 +76,19 @@ func (r *reader) settings(root *yaml.Node, c *Config) {
 		}),
 		"media": section(keys{"relay": scalar(r, &c.Media.Relay, switched), "early-answer": scalar(r, &c.Media.EarlyAnswer, switched)}),
 		"limits": section(keys{
-			"calls":                scalar(r, &c.Limits.Calls, count(0)),
-			"calls-per-user":       scalar(r, &c.Limits.CallsPerUser, count(0)),
-			"devices-per-user":     scalar(r, &c.Limits.DevicesPerUser, devices),
-			"source-rate":          scalar(r, &c.Limits.SourceRate, count(1)),
-			"emergency-reserve":    scalar(r, &c.Limits.EmergencyReserve, count(0)),
-			"unauthenticated-rate": scalar(r, &c.Limits.UnauthenticatedRate, count(1)),
+			"calls":                 scalar(r, &c.Limits.Calls, count(0)),
+			"calls-per-user":        scalar(r, &c.Limits.CallsPerUser, count(0)),
+			"devices-per-user":      scalar(r, &c.Limits.DevicesPerUser, devices),
+			"immediate-forwardings": scalar(r, &c.Limits.ImmediateForwardings, count(0)),
+			"source-rate":           scalar(r, &c.Limits.SourceRate, count(1)),
+			"emergency-reserve":     scalar(r, &c.Limits.EmergencyReserve, count(0)),
+			"unauthenticated-rate":  scalar(r, &c.Limits.UnauthenticatedRate, count(1)),
 		}),
 		"priorities": section(keys{
 			"emergency": scalar(r, &c.Priorities.Emergency, priority), "normal": scalar(r, &c.Priorities.Normal, priority),
 		}),
 		"operators": func(n *yaml.Node) { r.each(n, func(n *yaml.Node) { r.operator(n, c) }) },
-		"aliases":   func(n *yaml.Node) { r.each(n, func(n *yaml.Node) { r.alias(n, c) }) },
+		"aliases":   func(n *yaml.Node) { r.each(n, func(n *yaml.Node) { r.alias(n, c, aliases) }) },
 		"users": func(n *yaml.Node) {
 			r.each(n, func(n *yaml.Node) {
 				r.user(n, c)
@@ -108,8 +112,10 @@ func (r *reader) settings(root *yaml.Node, c *Config) {
 	if len(c.TrustedPeers) == 0 && !c.Registrar.On {
 		r.warn(root, "there are no trusted-peers and no passwords, so no caller is known: every call gets 404 with warning 141")
 	}
-	if n := given["aliases"]; n != nil {
-		r.warn(n, "aliases has no effect in this version")
+	for id := range c.Aliases {
+		if c.User(id) != nil {
+			r.fail(cmp.Or(given["aliases"], root), "%s is both a user and an alias", id)
+		}
 	}
 	for i, u := range c.Users {
 		r.checkControlling(userNodes[i], u, c)
@@ -182,14 +188,4 @@ func (r *reader) operator(n *yaml.Node, c *Config) {
 		r.warn(n, "the token of %q has fewer than %d characters, and could be guessed", o.Name, shortToken)
 	}
 	c.Operators = append(c.Operators, o)
-}
-
-func (r *reader) alias(n *yaml.Node, c *Config) {
-	a := Alias{Seats: 1}
-	given := r.mapping(n, keys{"id": scalar(r, &a.ID, identity), "seats": scalar(r, &a.Seats, count(1)), "users": list(r, &a.Users, identity)})
-	if given["id"] == nil {
-		r.fail(n, "an alias needs an id")
-	}
-	a.Users = listOf(a.Users)
-	c.Aliases = append(c.Aliases, a)
 }

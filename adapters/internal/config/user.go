@@ -16,7 +16,7 @@ import (
 const defaultForwardAfter = 20 * time.Second
 
 // inProfile are the keys whose values a profile supplies.
-var inProfile = []string{"allow", "may-call", "may-be-called-by", "forward", "organisation", "emergency-to", "alert-to"}
+var inProfile = []string{"allow", "may-call", "may-be-called-by", "forward", "organisation", "emergency-to", "alert-to", "transfer-to", "aliases"}
 
 // userKeys are those that the API takes too.
 func (r *reader) userKeys(u *User) keys {
@@ -34,8 +34,10 @@ func (r *reader) userKeys(u *User) keys {
 		"organisation":     scalar(r, &u.Organisation, anyText),
 		"emergency-to":     list(r, &u.EmergencyTo.Users, recipient),
 		"alert-to":         list(r, &u.AlertTo.Users, recipient),
+		"transfer-to":      list(r, &u.TransferTo.Users, recipient),
+		"aliases":          func(n *yaml.Node) { r.each(n, func(n *yaml.Node) { r.userAlias(n, u) }) },
 		"forward":          func(n *yaml.Node) { r.forward(n, &u.Forward) },
-		"controlling":      func(n *yaml.Node) { r.controlling(n, u) },
+		"controlling":      func(n *yaml.Node) { u.Controlling = r.controlling(n) },
 	}
 }
 
@@ -48,7 +50,7 @@ func recipient(s string) (string, error) {
 
 func (r *reader) completeUser(u *User, given map[string]*yaml.Node) {
 	if given["profile"] == nil {
-		u.EmergencyTo, u.AlertTo = recipientsOf(u.EmergencyTo.Users), recipientsOf(u.AlertTo.Users)
+		u.EmergencyTo, u.AlertTo, u.TransferTo = recipientsOf(u.EmergencyTo.Users), recipientsOf(u.AlertTo.Users), recipientsOf(u.TransferTo.Users)
 	}
 	slices.Sort(u.Rights)
 	u.Rights, u.MayCall, u.MayBeCalledBy = slices.Compact(u.Rights), listOf(u.MayCall), listOf(u.MayBeCalledBy)
@@ -109,6 +111,7 @@ func (r *reader) forward(n *yaml.Node, f *Forward) {
 		"when":  scalar(r, &f.When, oneOf("condition", "immediate", "no-answer")),
 		"after": scalar(r, &f.After, duration(time.Millisecond)),
 		"to":    scalar(r, &f.To, identity),
+		"alias": scalar(r, &f.ToAlias, switched),
 	})
 	if given["when"] == nil || given["to"] == nil {
 		r.fail(n, `forward needs "when" and "to"`)
@@ -139,8 +142,8 @@ func (r *reader) review(n *yaml.Node, u *User, c *Config) {
 	if u.Rights.Has(events.RightEmergencyCall) && !u.EmergencyTo.Anyone && len(u.EmergencyTo.Users) == 0 {
 		r.warn(n, "the profile of %s has no MCPTTPrivateRecipient, so their emergency calls get 403", u.ID)
 	}
-	if u.Forward.When != "" {
-		r.warn(n, "forwarding has no effect in this version")
+	if to := u.Forward.To; to != "" && c.User(to) == nil && c.Aliases[to] == nil && c.PartnerOf(to) == nil {
+		r.warn(n, "%s forwards to %s, who is neither a user nor an alias", u.ID, to)
 	}
 }
 

@@ -42,6 +42,8 @@ type actor struct {
 	tried   atomic.Bool              // Its caller has had 100 Trying meanwhile.
 	waited  bool                     // This call has waited so: its INVITE is stored, and must not be turned away.
 
+	claimed events.MappingClaimed // Who has the mapping that this call would use.
+
 	stalledUntil time.Time // No step is tried before this: the last one had to be put off.
 	looks        int       // How often the next input has been put off, for want of its call.
 	epoch        uint64    // The node's, when the actor last looked at its ways out.
@@ -208,7 +210,7 @@ func (a *actor) rest(next time.Time) bool {
 	switch {
 	case next.IsZero():
 		a.disarm()
-		if a.call != nil && !needed && n.actors[a.name] == a {
+		if a.call != nil && !needed && a.load.Watch.User == "" && n.actors[a.name] == a {
 			delete(n.actors, a.name)
 		}
 	case !next.Equal(a.armedFor):

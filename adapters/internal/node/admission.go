@@ -8,7 +8,6 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/mcptt/mcptt/adapters/internal/config"
-	"github.com/mcptt/mcptt/adapters/internal/sipuri"
 	"github.com/mcptt/mcptt/aggregates"
 	"github.com/mcptt/mcptt/events"
 )
@@ -23,11 +22,18 @@ func (a *actor) factsOfNewCall(in *events.RequestReceived, d delivery) (*events.
 	if err != nil {
 		return nil, nil, fmt.Errorf("drawing a call's id: %w", err)
 	}
+	if a.claimed.By.Aggregate == a.name { // The links name this call already.
+		id = uuid.MustParse(a.claimed.By.ID)
+	}
+	info := cmp.Or(m.Info, new(events.Info))
+	if d.trusted && (isTrue(info.Transfer) || isTrue(info.Forwarding) || isTrue(info.ToAlias) || info.CalledAlias+info.CallerAlias != "") {
+		n.awaitViews() // Mappings and aliases come and go by the moment.
+	}
 	n.catchUp(&n.lastBinding, false)
-	f := n.parties(in)
+	f := a.parties(in)
 	if d.trusted && lacksBinding(f) && (n.clustered() || f.Partner != "") { // It may have been made a moment ago.
 		n.awaitViews()
-		f = n.parties(in)
+		f = a.parties(in)
 	}
 	f.CallID, f.Size = id.String(), len(d.bytes)
 
@@ -64,31 +70,52 @@ func lacksBinding(f *events.Admission) bool {
 }
 
 // parties finds the function that an INVITE is for, its caller, and the ways onwards.
-func (n *Node) parties(in *events.RequestReceived) *events.Admission {
-	d, m, kind := n.directory, &in.Request, aggregates.TypeOf(&in.Request)
-	addressed := d.addressed(in)
-	var f *events.Admission
+func (a *actor) parties(in *events.RequestReceived) *events.Admission {
+	n, d, m, kind := a.node, a.node.directory, &in.Request, aggregates.TypeOf(&in.Request)
+	info, addressed := cmp.Or(m.Info, new(events.Info)), d.addressed(in)
+	recipients, alias := m.Recipients, ""
+	if addressed == events.Terminating {
+		recipients = []string{info.RequestURI}
+	} else if isTrue(info.ToAlias) && len(recipients) == 1 && kind != events.AmbientListening {
+		alias = identityOf(recipients[0])
+	}
+
+	partner, caller, controlling := "", d.caller(in), ""
+	var remote *events.Binding
 	switch addressed {
 	case events.Terminating:
-		partner, caller := d.partnersCaller(in, true)
-		f = n.factsOf(m, caller, []string{cmp.Or(m.Info, new(events.Info)).RequestURI})
-		f.Partner = partner
+		partner, caller = d.partnersCaller(in, func(partner, id string) string { return d.views.Passed(partner, id, identityOf(info.RequestURI), kind) })
 	case events.Controlling:
-		partner, caller := d.partnersCaller(in, false)
-		f = n.factsOf(m, caller, m.Recipients)
-		named, _ := sipuri.Identity(m.URI) // It is one of ours.
-		f.Partner, f.Controlling = partner, d.roster.Config().PSI.Controlling(kind)
-		f.WrongIdentity = named != f.Controlling
+		partner, caller = d.partnersCaller(in, func(_, _ string) string { return "" })
+		controlling = d.roster.Config().PSI.Controlling(kind)
 	default:
-		caller := d.caller(in)
-		f = n.factsOf(m, caller, m.Recipients)
-		f.Controlling, f.Remote = d.controller(caller, kind)
+		controlling, remote = d.controller(caller, kind, alias)
 	}
-	f.Addressed = addressed
+	if alias != "" && remote == nil && caller != nil {
+		recipients = n.holders(alias, caller.ID)
+	}
+
+	f := n.factsOf(m, caller, recipients)
+	f.Addressed, f.Partner, f.Controlling, f.Remote, f.Alias = addressed, partner, controlling, remote, alias
+	if f.WrongIdentity = addressed == events.Controlling && identityOf(m.URI) != controlling; caller == nil {
+		return f // Nobody unknown may set us looking names up.
+	}
 	for i := range f.Callees {
-		if f.Remote == nil && f.Caller != nil { // Nobody unknown may set us looking names up.
-			n.bind(&f.Callees[i], m.SDP, addressed != events.Terminating)
+		callee := &f.Callees[i]
+		if alias != "" {
+			callee.TakesEmergency, callee.TakesAlert = callee.TakesEmergency || caller.EmergencyTo.Allows(alias), callee.TakesAlert || caller.AlertTo.Allows(alias)
 		}
+		if remote == nil {
+			n.bind(callee, m.SDP, addressed != events.Terminating)
+		}
+		if user := d.roster.User(callee.ID); user != nil && !user.Disabled && remote == nil && alias == "" && kind == events.PrivateCall {
+			callee.Forward = d.forwardOf(user)
+		}
+	}
+	if m.Info != nil {
+		f.Mapping = a.mappingOf(f, info)
+		n.addAliases(f, info, caller)
+		n.addReplaces(f, m)
 	}
 	return f
 }

@@ -25,11 +25,13 @@ type audit struct {
 	changed  []string        // The calls with records since the last comparison.
 	messages map[string]bool // All that records say was sent.
 	finals   map[string]int  // For each INVITE that a call took, the number of its final responses.
+	uses     map[string]int  // Of each mapping.
 }
 
 type replay struct {
 	call    aggregates.Call
 	user    aggregates.User
+	alias   aggregates.Alias
 	last    []byte
 	number  int
 	winners int
@@ -37,7 +39,7 @@ type replay struct {
 }
 
 func newAudit(t testing.TB) *audit {
-	return &audit{t: t, replayed: map[string]*replay{}, messages: map[string]bool{}, finals: map[string]int{}}
+	return &audit{t: t, replayed: map[string]*replay{}, messages: map[string]bool{}, finals: map[string]int{}, uses: map[string]int{}}
 }
 
 func (a *audit) stored(data []byte) *events.Record {
@@ -62,6 +64,7 @@ func (a *audit) stored(data []byte) *events.Record {
 	}
 	a.decidesAlike(p, *r, data)
 	p.user.Apply(r)
+	p.alias.Apply(r)
 	if aggregates.IsCall(r.Aggregate) {
 		p.call.Apply(r)
 		a.changed = append(a.changed, r.Aggregate)
@@ -74,13 +77,16 @@ func (a *audit) stored(data []byte) *events.Record {
 // decidesAlike runs the stored input and facts through the replayed state, which must give the stored bytes.
 func (a *audit) decidesAlike(p *replay, r events.Record, stored []byte) {
 	var decision aggregates.Decision
+	_, claimed := r.Input.(events.MappingClaimed)
 	switch _, observed := r.Input.(events.FloorState); {
-	case observed, r.Aggregate == roster.Aggregate: // These tell what was done, and decide nothing.
+	case observed, claimed, r.Aggregate == roster.Aggregate: // These tell what was done, and decide nothing.
 		return
 	case aggregates.IsCall(r.Aggregate):
 		decision, _ = p.call.Decide(r.Input, r.Facts, r.Time)
 	case aggregates.IsUser(r.Aggregate):
 		decision, _ = p.user.Decide(r.Input, r.Facts, r.Time)
+	case aggregates.IsAlias(r.Aggregate):
+		decision, _ = p.alias.Decide(r.Input, r.Facts, r.Time)
 	default:
 		decision = aggregates.DecideStray(r.Input, r.Facts, r.Time)
 	}
@@ -112,9 +118,14 @@ func (a *audit) count(p *replay, r *events.Record) {
 		}
 	}
 	for _, e := range r.Events {
-		if _, answered := e.(events.CallAnswered); answered {
+		switch e := e.(type) {
+		case events.CallAnswered:
 			if p.winners++; p.winners > 1 {
 				a.t.Errorf("%s has two winners", r.Aggregate)
+			}
+		case events.MappingUsed:
+			if a.uses[e.ID]++; a.uses[e.ID] > 1 {
+				a.t.Errorf("%s uses a mapping that has been used", r.Aggregate)
 			}
 		}
 	}

@@ -100,14 +100,14 @@ func (n *Node) bindSessions(callee *events.Callee, offer *events.SDP) {
 				own = i
 			}
 		}
-		if own < 0 || offer == nil {
+		if own < 0 {
 			continue
 		}
 		b := &callee.Bindings[own]
 		if b.Contact == "" {
 			b.Contact, b.Hop = s.Contact, s.Hop
 		}
-		if b.Session == "" && s.Idle && s.Codec == offer.Codec {
+		if b.Session == "" && s.Idle && offer != nil && s.Codec == offer.Codec {
 			b.Session = s.URI
 		}
 	}

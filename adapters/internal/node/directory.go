@@ -143,15 +143,22 @@ func identitiesIn(addresses []string) (identities []string) {
 // caller returns the user who is bound to one of those, with that as their identity, or nil.
 func (d directory) caller(in *events.RequestReceived) *config.User {
 	for _, identity := range d.identities(in) {
-		user := d.roster.UserByIdentity(identity)
-		if user == nil {
-			user = d.signedIn(identity)
-		}
-		if user != nil && !user.Disabled {
+		if user := d.boundTo(identity); user != nil {
 			return user
 		}
 	}
 	return nil
+}
+
+func (d directory) boundTo(identity string) *config.User {
+	user := d.roster.UserByIdentity(identity)
+	if user == nil {
+		user = d.signedIn(identity)
+	}
+	if user == nil || user.Disabled {
+		return nil
+	}
+	return user
 }
 
 func (d directory) signedIn(identity string) *config.User {

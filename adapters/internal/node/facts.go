@@ -12,6 +12,7 @@ import (
 
 	"github.com/mcptt/mcptt/adapters/internal/config"
 	"github.com/mcptt/mcptt/adapters/internal/sipuri"
+	"github.com/mcptt/mcptt/adapters/internal/views"
 	"github.com/mcptt/mcptt/aggregates"
 	"github.com/mcptt/mcptt/events"
 )
@@ -33,34 +34,64 @@ func (a *actor) facts(d delivery) (facts events.Facts, listenings map[string]str
 	}
 	facts = events.Facts{Config: n.Roster.Revision(), Seed: hex.EncodeToString(seed), Host: n.directory.host()}
 
-	in, _ := d.input.(events.RequestReceived)
-	_, mediaLost := d.input.(events.MediaLost)
-	review, reviews := d.input.(events.BindingsReviewed)
-	switch m := &in.Request; {
-	case reviews:
-		n.catchUp(&n.lastBinding, false)
-		facts.SignIn = a.factsOfUser(review.User, "")
-	case aggregates.IsUser(a.name) && (m.Method == events.MethodRegister || m.Method == events.MethodPublish):
-		facts.SignIn = a.factsOfSignIn(&in, d.bearer)
-	case mediaLost:
+	switch in := d.input.(type) {
+	case events.RequestReceived:
+		listenings, err = a.factsOfRequest(&facts, &in, d)
+	case events.MediaLost:
 		facts.Media, err = a.factsOfLostMedia()
-	case m.Method == events.MethodRefer && a.call != nil:
-		facts.Admission = n.factsOf(m, n.directory.caller(&in), nil)
-	case m.Method == events.MethodMessage && aggregates.IsUser(a.name):
-		facts.Admission = n.factsOf(m, n.directory.caller(&in), nil)
-		facts.Admission.Addressed = n.directory.addressed(&in)
-	case m.Method != events.MethodInvite || a.call == nil:
-	case a.head.number == 0 && m.To.Tag == "":
-		if name, opens := aggregates.Route(in); !opens || name != a.name { // It is for a session that is gone.
+	case events.BindingsReviewed:
+		n.catchUp(&n.lastBinding, false)
+		facts.SignIn = a.factsOfUser(in.User, "")
+	case events.AliasReviewed:
+		facts.Alias, err = a.factsOfAlias(in.Alias)
+	case events.StatusChanged:
+		facts.Status = a.factsOfStatus()
+	case events.TimerFired, events.SendFailed:
+		if a.call == nil {
 			break
 		}
-		if facts.Admission, listenings, err = a.factsOfNewCall(&in, d); err == nil {
-			facts.Media = a.reserveMedia(&in, facts.Admission)
+		if to, forwards := a.call.Forward(); forwards {
+			caller := a.call.Legs()[0]
+			facts.Service = n.factsOfForwarding(to, views.Dialog{User: caller.User, Identity: caller.Identity, Hop: caller.Peer.Hop})
 		}
-	default:
-		facts.Admission = a.factsWithinCall(m)
 	}
 	return facts, listenings, err
+}
+
+func (a *actor) factsOfRequest(facts *events.Facts, in *events.RequestReceived, d delivery) (listenings map[string]string, err error) {
+	n, m := a.node, &in.Request
+	opens := false
+	if a.head.number == 0 && a.call != nil { // It may be for a session that is gone.
+		name, first := aggregates.Route(*in)
+		opens = first && name == a.name
+	}
+	switch {
+	case aggregates.IsUser(a.name) && m.Method == events.MethodMessage:
+		facts.Admission = n.factsOf(m, n.directory.caller(in), nil)
+		facts.Admission.Addressed = n.directory.addressed(in)
+	case aggregates.IsUser(a.name):
+		facts.SignIn = a.factsOfSignIn(in, d.bearer)
+	case a.call == nil:
+	case opens && m.Method == events.MethodMessage:
+		facts.Admission, facts.Service = n.factsOfErrand(in, d.trusted)
+	case opens && m.Method == events.MethodSubscribe:
+		facts.Admission, facts.Status = n.factsOfSubscription(in)
+	case opens:
+		if facts.Admission, listenings, err = a.factsOfNewCall(in, d); err != nil {
+			return nil, err
+		}
+		f := facts.Admission
+		if facts.Media = a.reserveMedia(in, f); len(f.Callees) == 1 && f.Callees[0].Forward != nil {
+			facts.Service = n.factsOfForwarding(*f.Callees[0].Forward, views.Dialog{User: f.Caller.ID, Identity: f.Caller.Identity, Hop: in.Reach})
+		}
+	case m.Method == events.MethodSubscribe:
+		facts.Status = a.factsOfStatus()
+	case m.Method == events.MethodRefer:
+		facts.Admission = n.factsOf(m, n.directory.caller(in), nil)
+	case m.Method == events.MethodInvite:
+		facts.Admission = a.factsWithinCall(m)
+	}
+	return listenings, nil
 }
 
 // factsOf joins what the configuration and the projections know of a request.

@@ -107,12 +107,14 @@ func (n *Node) admit(name string, d delivery) {
 	a.deliverAndUnlock(d)
 }
 
-// actor returns the actor of a call or a user, new if need be. The caller holds the lock.
+// actor returns the actor of a call, a user or an alias, new if need be. The caller holds the lock.
 func (n *Node) actor(name string) *actor {
 	a := n.actors[name]
 	if a == nil {
 		a = &actor{node: n, name: name, state: new(aggregates.User)}
-		if aggregates.IsCall(name) {
+		if aggregates.IsAlias(name) {
+			a.state = new(aggregates.Alias)
+		} else if aggregates.IsCall(name) {
 			a.call = new(aggregates.Call)
 			a.state = a.call
 		}

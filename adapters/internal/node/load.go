@@ -19,6 +19,7 @@ type load struct {
 	engaged       tally
 	listenings    map[string]string               // The aggregate that listens to each user.
 	sessions      map[string][]aggregates.Session // Each user's, the newest first.
+	watches       map[string][]aggregates.Watch
 	gauge         prometheus.Gauge
 }
 
@@ -33,7 +34,10 @@ func (t tally) add(users []string, change int) {
 }
 
 func newLoad(gauge prometheus.Gauge) *load {
-	return &load{counted: tally{}, engaged: tally{}, listenings: map[string]string{}, sessions: map[string][]aggregates.Session{}, gauge: gauge}
+	return &load{
+		counted: tally{}, engaged: tally{}, listenings: map[string]string{}, gauge: gauge,
+		sessions: map[string][]aggregates.Session{}, watches: map[string][]aggregates.Watch{},
+	}
 }
 
 // standing is how the load stood for a new call.
@@ -84,6 +88,9 @@ func (l *load) replace(a *actor, with aggregates.Load) {
 		l.listenings[with.ListenedTo] = a.name
 	}
 	l.replaceSession(a.load.Session, with.Session)
+	if a.load.Watch != with.Watch {
+		l.replaceWatch(a.load.Watch, with.Watch)
+	}
 	a.load = with
 	l.gauge.Set(float64(l.calls - l.secret))
 }
@@ -107,6 +114,12 @@ func (l *load) sessionsOf(user string) []aggregates.Session {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return l.sessions[user]
+}
+
+func (l *load) isEngaged(user string) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.engaged[user] > 0
 }
 
 func (l *load) add(share aggregates.Load, change int) {

@@ -129,12 +129,6 @@ func (a *actor) steer(r *events.Record) {
 	}
 }
 
-// outdated reports whether an input says that the floor is unused, and has waited for the log until that is no longer so.
-func (a *actor) outdated(d delivery) bool {
-	_, unused := d.input.(events.FloorUnused)
-	return unused && (a.bridge == nil || !a.bridge.Unused())
-}
-
 func (a *actor) closeBridge() {
 	if a.bridge != nil {
 		a.bridge.Close()

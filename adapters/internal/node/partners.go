@@ -6,7 +6,6 @@ import (
 
 	"github.com/mcptt/mcptt/adapters/internal/config"
 	"github.com/mcptt/mcptt/adapters/internal/sipuri"
-	"github.com/mcptt/mcptt/aggregates"
 	"github.com/mcptt/mcptt/events"
 )
 
@@ -31,12 +30,11 @@ func (d directory) assertedBy(p *config.Partner, in *events.RequestReceived) str
 	return ""
 }
 
-// partnersCaller returns the partner that an INVITE is from, and the calling user if that partner may name them.
-// It may name a user of ours only to carry on a call that we have just passed to its controlling function.
-func (d directory) partnersCaller(in *events.RequestReceived, terminating bool) (partner string, _ *config.User) {
+// partnersCaller returns the partner that a request is from, and the calling user if that partner may name them.
+// It may name a user of ours only to carry on what we have just passed to its controlling function: passed then returns their identity.
+func (d directory) partnersCaller(in *events.RequestReceived, passed func(partner, id string) string) (partner string, _ *config.User) {
 	info := cmp.Or(in.Request.Info, new(events.Info))
 	id, _ := sipuri.Identity(info.CallingUser) // What is no URI is nobody's.
-	callee, _ := sipuri.Identity(info.RequestURI)
 	own := d.roster.User(id)
 	for _, p := range d.partnersOf(in) {
 		caller := d.visitor(p.Name, id)
@@ -44,8 +42,8 @@ func (d directory) partnersCaller(in *events.RequestReceived, terminating bool) 
 		case own == nil && p.SpeaksFor(id):
 			caller.Identity = cmp.Or(d.assertedBy(p, in), id)
 			return p.Name, caller
-		case own != nil && terminating:
-			if identity := d.views.Passed(p.Name, id, callee, aggregates.TypeOf(&in.Request)); identity != "" {
+		case own != nil:
+			if identity := passed(p.Name, id); identity != "" {
 				caller.Identity = identity
 				return p.Name, caller
 			}
@@ -62,16 +60,26 @@ func (d directory) visitor(partner, id string) *config.User {
 		user.Rights = p.Rights
 	}
 	if own := d.roster.User(id); own != nil {
-		user.Rights = slices.DeleteFunc(slices.Clone(user.Rights), func(r events.Right) bool { return !own.Rights.Has(r) })
+		user.Rights = slices.DeleteFunc(slices.Clone(user.Rights), func(r events.Right) bool {
+			return !own.Rights.Has(r) && r != events.RightTransfer && r != events.RightForwarding // For a call, those are another user's.
+		})
 		user.EmergencyTo, user.AlertTo, user.Organisation = own.EmergencyTo, own.AlertTo, own.Organisation
 	}
 	return user
 }
 
 // controller returns the identity of the controlling function for a user's call, and the way to it if it is a partner's.
-func (d directory) controller(caller *config.User, t events.CallType) (psi string, remote *events.Binding) {
+// A functional alias is resolved by the system that owns it.
+func (d directory) controller(caller *config.User, t events.CallType, alias string) (psi string, remote *events.Binding) {
 	c := d.roster.Config()
 	psi, chosen := cmp.Or(caller, new(config.User)).Controlling[t]
+	switch owner := c.PartnerOf(alias); {
+	case alias == "" || chosen && psi == "":
+	case owner != nil && d.roster.Alias(alias) == nil:
+		psi, chosen = owner.Controlling[t], true
+	default:
+		chosen = false
+	}
 	if own := c.PSI.Controlling(t); !chosen || psi == own {
 		return own, nil
 	}

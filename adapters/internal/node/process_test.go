@@ -115,6 +115,7 @@ func (p *process) reach(point string) bool {
 }
 
 // catchUp is the projector. For a node on its own it runs only when it is waited for, so the views lag as far as they can.
+// Aliases follow the projections, so where there are any it runs after each record.
 func (p *process) catchUp(context.Context) error {
 	if p.projecting { // A step that a record set off is running on the projector's stack.
 		return errors.New("the projector is busy")
@@ -284,7 +285,7 @@ func (l processLog) Append(ctx context.Context, aggregate string, last uint64, d
 	}
 	w.onRecord(w.audit.stored(data))
 	for _, other := range w.processes {
-		if len(w.names) > 1 && !other.dead {
+		if (len(w.names) > 1 || len(w.config.Aliases) > 0) && !other.dead {
 			other.After(w.lag(), func() { _ = other.catchUp(ctx) })
 		}
 	}

@@ -29,9 +29,10 @@ func (n *Node) Observe(sequence uint64, r *events.Record) {
 		n.Roster.Apply(sequence, r)
 	}
 	if !n.recovering {
+		defer n.followAliases(r)
 		defer n.enforce(r)
 	}
-	if !aggregates.IsCall(r.Aggregate) && !aggregates.IsUser(r.Aggregate) {
+	if !aggregates.IsCall(r.Aggregate) && !aggregates.IsUser(r.Aggregate) && !aggregates.IsAlias(r.Aggregate) {
 		return
 	}
 	var clashes []clash
@@ -89,7 +90,8 @@ func (n *Node) Start(network Network) {
 		n.World.Go(a.run)
 	}
 	n.settle(clashes)
-	n.withdraw(withdrawn) // A crash may have cut that short.
+	n.withdraw(withdrawn) // A crash may have cut these short.
+	n.reviewAliases()
 }
 
 // inOrder makes a simulation repeatable.
@@ -101,7 +103,7 @@ func inOrder(actors []*actor) []*actor {
 func (n *Node) dropFinished(now time.Time) {
 	maps.DeleteFunc(n.actors, func(_ string, a *actor) bool {
 		_, running := a.deadline()
-		return a.call != nil && !running && !now.Before(a.wire.forgetAt)
+		return a.call != nil && !running && a.call.Load().Watch.User == "" && !now.Before(a.wire.forgetAt)
 	})
 }
 

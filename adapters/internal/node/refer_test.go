@@ -40,6 +40,9 @@ func (f *flow) referral(r *scripted, verb string, o options, info string) *text 
 			headers = append(headers, name+": "+o[option])
 		}
 	}
+	if o["replaces"] != "" {
+		headers = append(headers, "Replaces: "+f.withDialogs(o["replaces"]))
+	}
 	info = "<session-type>" + cmp.Or(o["type"], "private") + "</session-type>" + info
 	return r.referCall(strings.Split(cmp.Or(o["to"], "bob"), ","), headers, r.sdpPart(cmp.Or(o["sdp"], "none")), infoPart(info))
 }

@@ -126,6 +126,8 @@ func (f *flow) run(words, indented []string) {
 		f.here().node.post(f.lastCall, delivery{input: events.ReleaseRequested{Operator: words[1]}})
 	case "emergencies":
 		f.tellEmergencies(f.here().currentViews().Emergencies())
+	case "mappings":
+		f.tellMappings(f.here().currentViews().Mappings(f.now))
 	case "state":
 		f.tellState(&f.audit.replayed[f.lastCall].call)
 	case "show":
@@ -192,17 +194,17 @@ func optionsOf(words []string) options {
 
 func (f *flow) act(r *scripted, verb string, o options, indented []string) {
 	var headers []string
-	info := indications(o)
+	info := indications(o) + extensions(o)
 	for _, line := range indented {
 		if strings.HasPrefix(line, "<") {
 			info += line
 		} else {
-			headers = append(headers, line)
+			headers = append(headers, f.withDialogs(line))
 		}
 	}
 
 	var m *text
-	sdp, list := o["sdp"], part{}
+	sdp, more, list := o["sdp"], "", part{}
 	r.source = cmp.Or(o["from"], r.source)
 	switch status, _ := strconv.Atoi(verb); {
 	case verb == "mute":
@@ -223,6 +225,15 @@ func (f *flow) act(r *scripted, verb string, o options, indented []string) {
 		m, sdp, info = r.register(o, info), "none", ""
 	case verb == "PUBLISH":
 		m, sdp, info = r.publish(o, info), "none", ""
+	case verb == "ASK", verb == "TELL":
+		m, more, list = f.errand(r, verb, o)
+		sdp = "none"
+	case verb == "SUBSCRIBE":
+		m, more = r.subscribe(o)
+		sdp = "none"
+	case verb == "ACTIVATE", verb == "DEACTIVATE":
+		m, list = r.activate(verb, o)
+		sdp = "none"
 	case status != 0:
 		m, sdp = f.response(r, status, o)
 	case verb == "INVITE":
@@ -245,7 +256,7 @@ func (f *flow) act(r *scripted, verb string, o options, indented []string) {
 	if o["uri"] != "" {
 		m.start = m.method() + " " + o["uri"] + " SIP/2.0"
 	}
-	m.carry(r.sdpPart(sdp), infoPart(info), list, locationPart(o["latitude"])).set(headers...)
+	m.carry(r.sdpPart(sdp), infoPart(info+more), list, locationPart(o["latitude"])).set(headers...)
 	if o["doctype"] != "" {
 		m.body = strings.Replace(m.body, "<mcpttinfo", "<!DOCTYPE "+o["doctype"]+"><mcpttinfo", 1)
 	}
@@ -335,17 +346,27 @@ func (f *flow) deliver(from *process, to events.Hop, data []byte) {
 	if m.status() == 0 || m.status() > 100 && m.status() < 300 && m.method() == "INVITE" {
 		r.follow(m)
 	}
+	if m.status() == 0 && m.method() == "NOTIFY" && !r.mute {
+		f.after(0, func() { f.receive(r.response(m, 200).bytes(), r.hop()) })
+	}
+	if m.status() == 200 && m.method() == "SUBSCRIBE" {
+		r.follow(m)
+	}
 	if m.status() >= 300 && m.method() == "INVITE" && !r.mute {
 		invite := f.last(r.said, func(said *text) bool { return said.status() == 0 && said.get("CSeq") == m.get("CSeq") })
 		f.after(0, func() { f.receive(r.ack(invite, m).bytes(), r.hop()) })
 	}
 }
 
-// answering names the side of a radio that takes a new call: its first that is free.
+// answering names the side of a radio that takes a new call: its first that is free. A MESSAGE goes to the side "m".
 func (f *flow) answering(to events.Hop, m *text) string {
 	for user, address := range addresses {
 		if address != to.Remote && !strings.Contains(m.start, "sip:"+user+"@"+address) {
 			continue
+		}
+		if m.method() == "MESSAGE" {
+			f.radio(user + "/m").transport = to.Transport
+			return user + "/m"
 		}
 		name := user
 		for n := 2; m.status() == 0 && f.radio(name).callID != ""; n++ {

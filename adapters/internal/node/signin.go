@@ -21,7 +21,7 @@ type bearer struct{ user, problem string }
 func forUser(input events.Input) bool {
 	in, _ := input.(events.RequestReceived)
 	m := &in.Request
-	return m.Method == events.MethodRegister || m.To.Tag == "" && (m.Method == events.MethodPublish || m.Method == events.MethodMessage)
+	return m.Method == events.MethodRegister || m.To.Tag == "" && (m.Method == events.MethodPublish || m.Method == events.MethodMessage && aggregates.ServiceOf(m) == "")
 }
 
 // receiveForUser finds the aggregate of such a request. Whatever must be waited for is, apart from the socket's reader.
@@ -114,6 +114,7 @@ func (a *actor) factsOfSignIn(in *events.RequestReceived, token *bearer) *events
 	if f.Addressed = n.directory.addressed(in); in.Request.Info != nil {
 		f.Named, _ = sipuri.Identity(in.Request.Info.RequestURI) // What is no URI names nobody.
 	}
+	f.MayActivate = n.directory.mayActivate(user, in.Request.Presence)
 	if f.HasToken = token != nil; f.HasToken {
 		if f.TokenProblem = token.problem; token.problem == "" && token.user != user {
 			f.TokenProblem = "it names " + token.user + ", who is not a user"

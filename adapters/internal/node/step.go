@@ -115,6 +115,17 @@ func (a *actor) looksAgain() bool {
 	return true
 }
 
+// outdated reports whether what an input says is no longer so, or has been dealt with.
+func (a *actor) outdated(d delivery) bool {
+	switch d.input.(type) {
+	case events.FloorUnused:
+		return a.bridge == nil || !a.bridge.Unused()
+	case events.StatusChanged:
+		return a.hasNoNews()
+	}
+	return false
+}
+
 // absorbs reports whether an input is a retransmission, and repeats our reply if it has one.
 func (a *actor) absorbs(d delivery) bool {
 	reply, repeated := a.wire.recall(d.input, d.bytes, a.node.now())
@@ -149,9 +160,16 @@ func (a *actor) step(d delivery) (record *events.Record, err error) {
 	if n.replayed(d) {
 		return nil, errReplayed
 	}
-	record, err = a.decide(d)
-	if err != nil {
-		return nil, err
+	for settled := false; !settled; {
+		if record, err = a.decide(d); err == nil {
+			settled, err = a.claimMapping(record)
+		}
+		if err != nil {
+			return nil, err
+		}
+		if !settled {
+			a.recount() // This try must not count against the next.
+		}
 	}
 	if record.Stored, err = record.Encode(); err != nil {
 		return nil, err

@@ -144,7 +144,7 @@ func describeSpecial(e events.Event) (details string, notable bool) {
 	case events.ListeningInterrupted, events.UpgradeDeferred, events.CallAnsweredEarly, events.SessionFreed:
 		return "", true
 	}
-	return describeSignIn(e)
+	return describeService(e)
 }
 
 func (s *story) tellEmergencies(all []projections.Emergency) {
@@ -184,6 +184,9 @@ func (s *story) tellSent(radio string, to events.Hop, usual string, m *text, dat
 		s.sent = append(s.sent, data)
 		if _, warning, found := strings.Cut(m.get("Warning"), `"`); found {
 			what += ` "` + warning
+		}
+		if m.status() == 0 && m.method() == "NOTIFY" {
+			what += statusIn(m)
 		}
 		s.tell("send  %s", what)
 		return

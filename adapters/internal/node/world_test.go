@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"math/rand/v2"
 	"net/netip"
+	"slices"
 	"testing"
 	"time"
 
@@ -110,7 +111,8 @@ func (w *world) finish() {
 	}
 	for _, p := range w.running() {
 		n, l := p.node, p.node.load
-		if n.backlog+n.owned+l.calls+l.secret+len(l.counted)+len(l.engaged)+len(l.listenings)+len(n.strays.wire.heard)+
+		watches := l.allWatches() // One that never expires stands.
+		if n.owned > len(watches) || n.backlog+l.calls+l.secret+len(l.counted)+len(l.engaged)+len(l.listenings)+len(n.strays.wire.heard)+
 			len(l.sessions)+int(n.journalled.Load())+len(n.exclusion.calls)+len(n.exclusion.listenings) != 0 {
 			w.t.Errorf("left over on %s: a backlog of %d, %d owned, %d strays, a load of %+v", n.Name, n.backlog, n.owned, len(n.strays.wire.heard), l)
 		}
@@ -118,7 +120,7 @@ func (w *world) finish() {
 			w.t.Errorf("left over on %s: media ports", n.Name)
 		}
 		for name, a := range n.actors {
-			if a.call != nil || a.wire.heard != nil {
+			if a.call != nil && !slices.Contains(watches, name) || a.wire.heard != nil {
 				w.t.Errorf("left over on %s: %s", n.Name, name)
 			}
 		}

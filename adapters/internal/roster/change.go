@@ -76,7 +76,8 @@ func Load(file *config.Config) Change {
 		for _, u := range slices.Concat(r.file.Users, file.Users) {
 			ids = append(ids, u.ID)
 		}
-		return append(r.differences(ids, file), events.FileLoaded{Before: r.file.UsersRevision(), After: file.UsersRevision()}), nil
+		changes := r.differences(ids, sortedKeys(r.aliases, r.file.Aliases, file.Aliases), file)
+		return append(changes, events.FileLoaded{Before: r.file.UsersRevision(), After: file.UsersRevision()}), nil
 	}
 }
 
@@ -85,7 +86,7 @@ func Load(file *config.Config) Change {
 func Start(clustered bool) Change {
 	return func(r *Roster) ([]events.Event, error) {
 		defer r.read()()
-		changes, revision := r.differences(slices.Collect(maps.Keys(r.layers[events.FromFile].users)), r.file), r.file.UsersRevision()
+		changes, revision := r.differences(slices.Collect(maps.Keys(r.layers[events.FromFile].users)), sortedKeys(r.aliases), r.file), r.file.UsersRevision()
 		switch {
 		case len(changes) == 0:
 			return nil, nil
@@ -96,7 +97,16 @@ func Start(clustered bool) Change {
 	}
 }
 
-func (r *Roster) differences(ids []string, file *config.Config) (changes []events.Event) {
+func (r *Roster) differences(ids, aliases []string, file *config.Config) (changes []events.Event) {
+	for _, id := range aliases {
+		switch alias := file.Aliases[id]; {
+		case alias.Sum() == r.alias(id).Sum():
+		case alias == nil:
+			changes = append(changes, events.AliasRemoved{Alias: id})
+		default:
+			changes = append(changes, events.AliasSet{Alias: events.AliasEntry(*alias)})
+		}
+	}
 	slices.Sort(ids)
 	for _, id := range slices.Compact(ids) {
 		switch u := file.User(id); {

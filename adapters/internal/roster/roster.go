@@ -21,7 +21,8 @@ type Roster struct {
 
 	layers   map[events.Source]*layer
 	disabled map[string]bool
-	sum      uint64 // Of all users as they now are.
+	aliases  map[string]*config.Alias // Those of files. One that was removed is nil.
+	sum      uint64                   // Of all users as they now are.
 
 	superseded map[string]bool // The revisions of the file's users that a later one has replaced.
 	loaded     string          // And the last that any node loaded.
@@ -43,7 +44,7 @@ type Head struct {
 
 // New returns the roster of an empty log.
 func New(file *config.Config) *Roster {
-	r := &Roster{layers: map[events.Source]*layer{}, disabled: map[string]bool{}, superseded: map[string]bool{}}
+	r := &Roster{layers: map[events.Source]*layer{}, disabled: map[string]bool{}, superseded: map[string]bool{}, aliases: map[string]*config.Alias{}}
 	for _, source := range []events.Source{events.FromFile, events.FromAPI} {
 		r.layers[source] = &layer{users: map[string]*config.User{}, identities: map[string]string{}}
 	}
@@ -63,6 +64,9 @@ func (r *Roster) Use(file *config.Config) {
 	r.file, r.sum = file, file.UsersSum
 	for id := range r.changed() {
 		r.sum ^= file.User(id).Sum() ^ r.user(id).Sum()
+	}
+	for id, alias := range r.aliases {
+		r.sum ^= file.Aliases[id].Sum() ^ alias.Sum()
 	}
 }
 
@@ -98,6 +102,10 @@ func (r *Roster) Apply(sequence uint64, record *events.Record) {
 			r.disabled[id] = true
 		case events.UserEnabled:
 			delete(r.disabled, id)
+		case events.AliasSet:
+			r.setAlias(e.Alias.ID, (*config.Alias)(&e.Alias))
+		case events.AliasRemoved:
+			r.setAlias(e.Alias, nil)
 		case events.FileLoaded:
 			r.superseded[e.Before], r.superseded[r.loaded], r.loaded = true, true, e.After
 			delete(r.superseded, e.After)
@@ -209,4 +217,41 @@ func (r *Roster) IDs() []string {
 	}
 	slices.Sort(ids)
 	return slices.DeleteFunc(slices.Compact(ids), func(id string) bool { return r.user(id) == nil })
+}
+
+func (r *Roster) setAlias(id string, alias *config.Alias) {
+	r.sum ^= r.alias(id).Sum() ^ alias.Sum()
+	r.aliases[id] = alias
+}
+
+func (r *Roster) alias(id string) *config.Alias {
+	if alias, changed := r.aliases[id]; changed {
+		return alias
+	}
+	return r.file.Aliases[id]
+}
+
+// Alias returns a functional alias, or nil.
+func (r *Roster) Alias(id string) *config.Alias {
+	defer r.read()()
+	return r.alias(id)
+}
+
+// Aliases returns all, sorted.
+func (r *Roster) Aliases() (all []*config.Alias) {
+	defer r.read()()
+	for _, id := range sortedKeys(r.aliases, r.file.Aliases) {
+		if alias := r.alias(id); alias != nil {
+			all = append(all, alias)
+		}
+	}
+	return all
+}
+
+func sortedKeys(sets ...map[string]*config.Alias) (ids []string) {
+	for _, set := range sets {
+		ids = slices.AppendSeq(ids, maps.Keys(set))
+	}
+	slices.Sort(ids)
+	return slices.Compact(ids)
 }

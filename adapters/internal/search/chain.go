@@ -15,19 +15,22 @@ import (
 // ErrBroken means that a call's records are not those that were written.
 var ErrBroken = errors.New("the call's chain of records is broken")
 
-// Verified decodes one call's stored records and its floor's, and checks their numbers and hash
+// Verified decodes one call's stored records and those beside it, and checks their numbers and hash
 // links. A break does not hide what follows it: every record that can be read
 // is yielded, and then [ErrBroken] with the first fault.
 func Verified(stored iter.Seq2[eventlog.Entry, error]) iter.Seq2[*events.Record, error] {
 	return func(yield func(*events.Record, error) bool) {
 		var c chain
+		var beside map[string]string
 		for e, err := range stored {
 			if err != nil {
 				yield(nil, err)
 				return
 			}
-			if c.length > 0 && e.Aggregate == aggregates.FloorOf(c.aggregate) && e.Aggregate != c.aggregate {
-				c = chain{fault: c.fault, of: " of the floor"}
+			if c.length == 0 {
+				beside = map[string]string{aggregates.FloorOf(e.Aggregate): " of the floor", aggregates.LinksOf(e.Aggregate): " of the links"}
+			} else if of := beside[e.Aggregate]; of != "" && e.Aggregate != c.aggregate {
+				c = chain{fault: c.fault, of: of}
 			}
 			if r := c.link(e); r != nil && !yield(r, nil) {
 				return

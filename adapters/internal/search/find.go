@@ -41,7 +41,7 @@ type Lookup struct {
 	Known   string // The UUID of a call that has ID as its Call-ID, if one is known. It saves reading all that is older.
 }
 
-// Find returns the stored records of one call, and then those of its floor. A call that the reader may not
+// Find returns the stored records of one call, and then those of its floor and its links. A call that the reader may not
 // know of takes the same way to [ErrNotFound] as one that never was.
 func Find(ctx context.Context, log eventlog.Log, l Lookup) (iter.Seq2[eventlog.Entry, error], error) {
 	first, err := l.opening(ctx, log)
@@ -49,7 +49,7 @@ func Find(ctx context.Context, log eventlog.Log, l Lookup) (iter.Seq2[eventlog.E
 		return nil, err
 	}
 	return func(yield func(eventlog.Entry, error) bool) {
-		for _, aggregate := range []string{first.Aggregate, aggregates.FloorOf(first.Aggregate)} {
+		for _, aggregate := range []string{first.Aggregate, aggregates.FloorOf(first.Aggregate), aggregates.LinksOf(first.Aggregate)} {
 			for e, err := range log.Read(ctx, eventlog.Query{Aggregate: aggregate, After: first.Sequence - 1}) {
 				if !yield(e, err) || err != nil {
 					return

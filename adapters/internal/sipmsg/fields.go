@@ -39,7 +39,7 @@ func (r *reader) otherFields() {
 	r.reliability()
 	m.AnswerMode, m.PrivAnswerMode = r.answerMode("Answer-Mode"), r.answerMode("Priv-Answer-Mode")
 	m.AnswerState = r.fields.First("p-answer-state")
-	m.InfoPackage = r.fields.First("info-package")
+	m.InfoPackage, m.Replaces = r.fields.First("info-package"), r.one("Replaces")
 	m.Causes, m.RejectContact = r.list("Reason"), r.list("Reject-Contact")
 	m.AlertInfo, m.FeatureCaps = r.list("Alert-Info"), r.list("Feature-Caps")
 	r.acceptContact()

@@ -10,7 +10,7 @@ import (
 	"github.com/mcptt/mcptt/events"
 )
 
-var reaching = []string{events.MethodInvite, events.MethodUpdate, events.MethodRegister, events.MethodPublish}
+var reaching = []string{events.MethodInvite, events.MethodUpdate, events.MethodRegister, events.MethodPublish, events.MethodSubscribe}
 
 // reach returns where requests go in the dialog that the message opens or refreshes, or to the client
 // that it registers: to the nearest route, or else the Contact (RFC 3261 §12.2.1.1). Clients often name an address that

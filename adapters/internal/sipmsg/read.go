@@ -79,7 +79,7 @@ func (r *reader) ownFields() (secret bool) {
 		return r.referral()
 	case events.MethodRegister:
 		return r.registration()
-	case events.MethodPublish:
+	case events.MethodPublish, events.MethodSubscribe:
 		r.publication()
 	}
 	return false
@@ -171,9 +171,7 @@ func (r *reader) body(content []byte) error {
 func (r *reader) malformed(length int) events.MalformedReceived {
 	in := events.MalformedReceived{Source: r.source, Length: length, Problem: strings.ToValidUTF8(r.problem, "?"), Status: r.status}
 	if m := &r.message; !r.response && r.via != nil && m.Method != events.MethodAck {
-		in.Reply, in.Request = r.reply(), &events.Message{
-			Method: m.Method, Via: m.Via, Branch: m.Branch, CallID: m.CallID, From: m.From, To: m.To, CSeq: m.CSeq,
-		}
+		in.Reply, in.Request = r.reply(), m.Answerable()
 	}
 	return in
 }

@@ -104,7 +104,7 @@ func (r *reader) embedded(headers string) (_ events.Content, secret bool) {
 	m.ListID = ""
 	return events.Content{
 		AnswerMode: m.AnswerMode, PrivAnswerMode: m.PrivAnswerMode, Priority: m.Priority,
-		AcceptContact: m.AcceptContact, RejectContact: m.RejectContact, Body: m.Body,
+		AcceptContact: m.AcceptContact, RejectContact: m.RejectContact, Replaces: m.Replaces, Body: m.Body,
 	}, !bytes.Equal(before, message)
 }
 

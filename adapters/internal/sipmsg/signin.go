@@ -42,7 +42,7 @@ func CredentialsOf(data []byte) (c Credentials) {
 // Token returns the request's access token.
 func (c Credentials) Token() (token string, found bool) { return body.Token(c.content) }
 
-// publication reads the fields of RFC 3903.
+// publication reads the fields of RFC 3903 and RFC 6665.
 func (r *reader) publication() {
 	m := &r.message
 	event, _ := sipuri.CutParams(r.one("Event"))
@@ -157,11 +157,18 @@ func (w *writer) signIn(m *events.Message) {
 		w.line("Contact: <", c.URI, ">;expires=", decimal(c.Expires))
 	}
 	w.rows("Path", m.Path...)
-	if m.Expires != nil {
+	if m.Expires != nil && m.Status == 423 {
+		w.rows("Min-Expires", decimal(*m.Expires))
+	} else if m.Expires != nil {
 		w.rows("Expires", decimal(*m.Expires))
 	}
 	w.rows("SIP-ETag", m.ETag)
-	w.rows("Allow-Events", m.Event)
+	if m.Status == 0 {
+		w.rows("Event", m.Event)
+		w.rows("Subscription-State", m.State)
+	} else {
+		w.rows("Allow-Events", m.Event)
+	}
 	if c, stale := m.Challenge, ""; c != nil {
 		if c.Stale {
 			stale = ", stale=true"

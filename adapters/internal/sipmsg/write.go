@@ -138,6 +138,7 @@ func (w *writer) content(c *events.Content) {
 	w.rows("Reason", c.Causes...)
 	w.rows("Alert-Info", c.AlertInfo...)
 	w.rows("Feature-Caps", c.FeatureCaps...)
+	w.rows("Replaces", c.Replaces)
 	w.rows("Info-Package", c.InfoPackage)
 }
 
@@ -146,7 +147,7 @@ var phrases = map[int]string{
 	100: "Trying", 180: "Ringing", 181: "Call Is Being Forwarded", 182: "Queued", 183: "Session Progress",
 	200: "OK", 300: "Multiple Choices",
 	400: "Bad Request", 401: "Unauthorized", 403: "Forbidden", 404: "Not Found", 405: "Method Not Allowed", 408: "Request Timeout",
-	412: "Conditional Request Failed", 489: "Bad Event", 415: "Unsupported Media Type", 416: "Unsupported URI Scheme", 420: "Bad Extension", 422: "Session Interval Too Small",
+	423: "Interval Too Brief", 412: "Conditional Request Failed", 489: "Bad Event", 415: "Unsupported Media Type", 416: "Unsupported URI Scheme", 420: "Bad Extension", 422: "Session Interval Too Small",
 	480: "Temporarily Unavailable", 481: "Call/Transaction Does Not Exist", 482: "Loop Detected", 483: "Too Many Hops",
 	486: "Busy Here", 487: "Request Terminated", 488: "Not Acceptable Here", 491: "Request Pending",
 	500: "Server Internal Error", 501: "Not Implemented", 503: "Service Unavailable", 505: "Version Not Supported",

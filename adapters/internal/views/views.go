@@ -17,6 +17,9 @@ type Views struct {
 	emergencies   projections.Emergencies
 	users         projections.Users
 	registrations projections.Registrations
+	mappings      projections.Mappings
+	aliases       projections.Aliases
+	dialogs       dialogs
 }
 
 // Project folds the log's next record.
@@ -28,6 +31,9 @@ func (v *Views) Project(sequence uint64, record *events.Record) {
 	v.emergencies.Apply(record)
 	v.users.Apply(record)
 	v.registrations.Apply(record)
+	v.mappings.Apply(record)
+	v.aliases.Apply(record)
+	v.dialogs.apply(record)
 }
 
 func (v *Views) read() (done func()) {
@@ -108,4 +114,40 @@ func (v *Views) RegisteredOn(source events.Hop, now time.Time) string {
 func (v *Views) Passed(partner, caller, callee string, t events.CallType) string {
 	defer v.read()()
 	return v.live.Passed(partner, caller, callee, t)
+}
+
+// Mapping returns the one that a call's aggregate may use, or nil.
+func (v *Views) Mapping(call string, kind events.MappingKind, user, target string, now time.Time) *events.Mapping {
+	defer v.read()()
+	return v.mappings.For(call, kind, user, target, now)
+}
+
+// Mappings returns those of transfers and forwardings that stand.
+func (v *Views) Mappings(now time.Time) []events.Mapping {
+	defer v.read()()
+	return v.mappings.List(now)
+}
+
+// AliasesInUse returns those that anyone wants or holds.
+func (v *Views) AliasesInUse() []string {
+	defer v.read()()
+	return v.aliases.InUse()
+}
+
+// AliasHolders returns the users for whom an alias is activated.
+func (v *Views) AliasHolders(alias string) []string {
+	defer v.read()()
+	return v.aliases.Holders(alias)
+}
+
+// AliasWishes returns those that are granted or undecided.
+func (v *Views) AliasWishes(alias string) []events.AliasWish {
+	defer v.read()()
+	return v.aliases.Wishes(alias)
+}
+
+// AliasStatus returns what a NOTIFY says of a user.
+func (v *Views) AliasStatus(user string) events.Presence {
+	defer v.read()()
+	return v.aliases.Status(user)
 }

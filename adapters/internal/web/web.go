@@ -57,6 +57,8 @@ func Handler(o Options) http.Handler {
 	get(guarded, "/api/v1/calls/{id...}", needs(a.oneCall, roleDispatch, roleInvestigate))
 	guarded.Handle("POST /api/v1/calls/{id...}", needs(a.release, roleDispatch))
 	get(guarded, "/api/v1/emergencies", needs(a.emergencies, roleDispatch, roleInvestigate))
+	get(guarded, "/api/v1/mappings", needs(a.mappings, roleDispatch, roleInvestigate))
+	get(guarded, "/api/v1/aliases", needs(a.aliases, roleDispatch, roleInvestigate, roleAdmin))
 	get(guarded, "/api/v1/cluster", needs(a.cluster, roleDispatch, roleInvestigate, roleAdmin))
 	get(guarded, callsPath, needs(a.pastCalls, roleInvestigate))
 	get(guarded, recordsPath, needs(a.records, roleInvestigate))

@@ -36,19 +36,8 @@ func (d *decision) open(in *events.RequestReceived) bool {
 
 	d.keepLocation(r)
 
-	var callees []events.Callee
-	refusal, refused := d.check(r, in.Source == events.Inside)
-	if !refused {
-		if callees, refusal = d.screen(r); len(callees) == 0 {
-			d.raiseAlert(r) // Nobody can be invited, so dispatch needs it all the more.
-		}
-		if len(callees) == 0 && in.Source == events.Inside { // The REFER has its 200 before the callee is looked at.
-			d.caller().Trying(d.s, invite)
-		}
-	}
+	callees := d.admit(r, in.Source == events.Inside)
 	if len(callees) == 0 {
-		d.s.Record(events.CallRefused{Refusal: refusal})
-		d.caller().Respond(d.s, invite.Transaction, rules.Response(d.s, m, refusal))
 		return true
 	}
 
@@ -76,8 +65,40 @@ func (d *decision) open(in *events.RequestReceived) bool {
 	return true
 }
 
+// admit returns the users to invite. If there are none, it has answered the caller.
+func (d *decision) admit(r *rules.Request, referred bool) []events.Callee {
+	if refusal, refused := d.check(r, referred); refused {
+		d.refuse(r.Message, refusal)
+		return nil
+	}
+	if r.Mapping != nil {
+		d.s.Record(events.MappingUsed{Mapping: *r.Mapping})
+	}
+	if d.forwardsAtOnce(r, referred) {
+		return nil
+	}
+	callees, refusal := d.screen(r)
+	switch {
+	case len(callees) == 0:
+		if d.raiseAlert(r); referred { // Dispatch needs the alert all the more. The REFER has its 200 before the callee is looked at.
+			d.caller().Trying(d.s, d.caller().Pending())
+		}
+		d.refuse(r.Message, refusal)
+	case r.Alias != "" && r.Remote == nil && d.Request.Type == events.PrivateCall:
+		d.sendToHolder(callees[0].ID)
+		return nil
+	}
+	return callees
+}
+
+func (d *decision) refuse(invite *events.Message, refusal events.Refusal) {
+	d.s.Record(events.CallRefused{Refusal: refusal})
+	d.caller().Respond(d.s, d.caller().Invitation(), rules.Response(d.s, invite, refusal))
+}
+
 func requested(r *rules.Request) events.CallRequested {
 	e := events.CallRequested{ID: r.Admission.CallID, Type: TypeOf(r.Message), SIPCallID: r.Message.CallID, Partner: r.Partner}
+	e.Alias, e.Forwardings = r.Alias, forwardingsOf(r)
 	if r.Caller != nil {
 		e.Caller, e.Identity = r.Caller.ID, r.Caller.Identity
 	}

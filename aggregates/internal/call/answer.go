@@ -87,11 +87,25 @@ func (d *decision) unwanted() events.Content {
 func (d *decision) failed(p *Party, cause events.Cause, response *events.Message) {
 	d.s.Record(events.LegFailed{Leg: p.ID, Cause: cause, Status: response.Status})
 	p.Release(d.s, cause, d.farewell(events.Content{}))
-	if slices.ContainsFunc(d.Parties, func(p Party) bool { return p.invited() }) {
+	// A user who forwards on one device has answered for all.
+	decided := saysForwarded(response) && d.Request.Type == events.PrivateCall
+	if !decided && slices.ContainsFunc(d.Parties, func(p Party) bool { return p.invited() }) {
 		return
 	}
+	_, forwards := d.Forward()
+	switch said := response.Info; {
+	case forwards && d.s.Facts.Service != nil && (cause == events.CauseNoAnswer || cause == events.CauseUnreachable):
+		d.forward()
+		return
+	case response.Status == 300 && d.Request.Alias != "" && !d.controls() && said != nil && said.RequestURI != "":
+		d.sendToHolder(said.RequestURI)
+		return
+	case decided:
+		d.s.Record(events.CallForwarded{By: p.User})
+		cause = events.CauseForwarded
+	}
 	final, ended := d.relayedFailure(p, response), events.CallEnded{Cause: cause}
-	if slices.ContainsFunc(d.Parties[1:], func(other Party) bool { return !other.failedOver && other.failure != p.failure }) {
+	if !decided && slices.ContainsFunc(d.Parties[1:], func(other Party) bool { return !other.failedOver && other.failure != p.failure }) {
 		final = &events.Message{Status: 480} // No one client's reason is the reason.
 	}
 	if status := d.kind().Failure; status != 0 && status != final.Status && d.controls() {

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/mcptt/mcptt/aggregates/internal/leg"
+	"github.com/mcptt/mcptt/aggregates/internal/service"
 	"github.com/mcptt/mcptt/events"
 )
 
@@ -30,6 +31,9 @@ type Call struct {
 	joined    bool                    // The other party has declared it too.
 	granted   bool                    // Its declarer has had a 200, so no refusal takes it back.
 	deferred  *events.UpgradeDeferred
+
+	armed   events.ForwardingArmed
+	courier service.Courier // Of the MESSAGE that forwards the call.
 
 	listening events.ListeningArranged // Zero in any other type of call.
 	staged    *events.ReleaseStaged
@@ -109,7 +113,10 @@ func (c *Call) Apply(e events.Event, at time.Time) {
 		c.staged = &e
 	case events.ReleaseCompleted:
 		c.staged = nil
+	case events.ForwardingArmed:
+		c.armed = e
 	default:
+		c.courier.Apply(e)
 		c.on(leg.Of(e), func(p *Party) { p.Apply(e, at) })
 		c.followUpgrade(e)
 	}
@@ -180,6 +187,7 @@ func (c *Call) Deadlines(visit func(events.Timer, time.Time)) {
 	if !c.Over && !c.endBy.IsZero() {
 		visit(events.Timer{Name: events.TimerDuration}, c.endBy)
 	}
+	c.courier.Deadlines(visit)
 	if c.deferred != nil {
 		visit(events.Timer{Name: events.TimerUpgrade, Leg: c.deferred.For.Leg}, c.deferred.By)
 	}
@@ -196,6 +204,12 @@ func (c *Call) Deadlines(visit func(events.Timer, time.Time)) {
 		}
 		p.Deadlines(visit)
 	}
+}
+
+// Awaits reports whether a message that the call sent is still unanswered.
+func (c *Call) Awaits(sent events.Send) bool {
+	p := c.Party(sent.Leg)
+	return p != nil && p.Awaits(sent) || c.courier.Awaits(sent)
 }
 
 // invited reports whether the party may yet answer.

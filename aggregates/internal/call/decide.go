@@ -37,6 +37,9 @@ func (c *Call) Decide(s *step.Step, kinds Kinds, input events.Input) bool {
 
 func (d *decision) take(input events.Input) bool {
 	s := d.s
+	if d.courier.Take(s, input) {
+		return true
+	}
 	switch in := input.(type) {
 	case events.RequestReceived:
 		if !in.Trusted {

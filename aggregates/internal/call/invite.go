@@ -3,12 +3,10 @@ package call
 import (
 	"time"
 
+	"github.com/mcptt/mcptt/aggregates/internal/leg"
 	"github.com/mcptt/mcptt/aggregates/internal/rules"
 	"github.com/mcptt/mcptt/events"
 )
-
-// failOverWait stands in for Timer B where another server could be tried. By then the INVITE has been sent three times.
-const failOverWait = 2 * time.Second
 
 // inviteAll invites every client of the callees. For one that will answer by itself, the
 // terminating function says "Unconfirmed" at once (§6.3.2.2.5.2).
@@ -38,8 +36,8 @@ func (d *decision) invite(r *rules.Request, callee events.Callee, to events.Bind
 	content.Info.RequestURI, content.Info.CalledParty = callee.ID, callee.ID
 	commencement := d.kind().Invite(r, to, &content)
 
-	// Connect can carry neither of these, so such a call comes by an INVITE of its own (§6.3.2.2.5.3).
-	if to.Session != "" && content.PrivAnswerMode == "" && !d.InEmergency() {
+	// Connect can carry none of these, so such a call comes by an INVITE of its own (§6.3.2.2.5.3).
+	if to.Session != "" && content.PrivAnswerMode == "" && content.Replaces == "" && !d.InEmergency() {
 		to = events.Binding{Identity: to.Identity, Contact: to.Session, Hop: events.Inside}
 	}
 	d.openLeg(r, to, events.LegInvited{User: callee.ID, Commencement: commencement}, content, timer)
@@ -53,6 +51,8 @@ func (d *decision) invitation(r *rules.Request, callee events.Callee) events.Con
 	content.AcceptContact, content.RejectContact = r.AcceptContact, r.RejectContact
 	content.Info.CallingUser = r.Caller.ID
 	if d.listening.Type == "" {
+		content.Replaces = r.Admission.Replaces
+		markRedirection(r, content.Info)
 		d.mark(r, callee, &content)
 	}
 	return content
@@ -69,6 +69,9 @@ func (d *decision) openLeg(r *rules.Request, to events.Binding, invited events.L
 		Partner: to.Partner, ToFocus: r.Remote != nil,
 	}
 	invited.Identity, invited.Others, invited.AnswerBy = to.Identity, to.Others, d.s.Now.Add(d.terms.Ring)
+	if armed, forwards := d.Forward(); forwards { // TNP1.
+		invited.AnswerBy = d.s.Now.Add(armed.After)
+	}
 	d.sendInvite(opened, invited, events.Offer{
 		Content: content, MaxForwards: r.MaxForwards - 1, Timer: events.SessionTimer{Expires: timer.Expires, Min: timer.Min},
 	})
@@ -78,7 +81,7 @@ func (d *decision) nextLeg() events.LegID { return events.LegID(len(d.Parties) +
 
 func (d *decision) sendInvite(opened events.LegOpened, invited events.LegInvited, offer events.Offer) {
 	if invited.Leg, invited.FailOverAt = opened.Leg, (time.Time{}); len(invited.Others) > 0 {
-		invited.FailOverAt = d.s.Now.Add(failOverWait)
+		invited.FailOverAt = d.s.Now.Add(leg.FailOverWait)
 	}
 	d.s.Record(opened)
 	d.s.Record(invited)

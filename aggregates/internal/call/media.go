@@ -85,7 +85,7 @@ func (d *decision) offerOf(r *rules.Request) *events.SDP {
 }
 
 func (d *decision) buffers() bool {
-	return d.anchored != nil && d.terms.Buffers && d.kind().Buffers && d.controls()
+	return d.anchored != nil && d.terms.Buffers && d.kind().Buffers && d.controls() && d.armed.To == "" // A 200 cannot be forwarded.
 }
 
 // answerEarly lets the caller talk while the callee's client is still answering (§11.1.1.4.2, §11.1.6.4.2).

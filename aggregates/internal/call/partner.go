@@ -30,6 +30,9 @@ func (c *Call) terminates() bool { return !c.controls() && c.Request.Partner != 
 func (d *decision) inviteController(r *rules.Request, callees []events.Callee, timer events.SessionTimer) {
 	content := d.invitation(r, callees[max(slices.IndexFunc(callees, r.Alerts), 0)])
 	content.Info.RequestURI, content.Info.CalledParty = "", ""
+	if r.Alias != "" {
+		content.Info.ToAlias, content.Info.CalledAlias = new(true), ""
+	}
 	for _, callee := range callees {
 		content.Recipients = append(content.Recipients, callee.ID)
 	}
@@ -43,7 +46,7 @@ func (d *decision) inviteController(r *rules.Request, callees []events.Callee, t
 		content.AnswerMode = r.AnswerMode
 	}
 	invited := events.LegInvited{Commencement: events.PartnersCommencement}
-	if len(callees) == 1 {
+	if len(callees) == 1 && r.Alias == "" {
 		invited.User = callees[0].ID
 	}
 	d.openLeg(r, *r.Remote, invited, content, timer)
@@ -51,7 +54,7 @@ func (d *decision) inviteController(r *rules.Request, callees []events.Callee, t
 
 // namedWinner returns the called user who, by the controlling function's word, has answered.
 func (d *decision) namedWinner(answer *events.Message) string {
-	if answer.Info != nil && slices.Contains(d.Request.Callees, answer.Info.CalledParty) {
+	if answer.Info != nil && (d.Request.Alias != "" || slices.Contains(d.Request.Callees, answer.Info.CalledParty)) {
 		return answer.Info.CalledParty
 	}
 	return ""

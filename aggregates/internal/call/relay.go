@@ -1,8 +1,6 @@
 package call
 
 import (
-	"slices"
-
 	"github.com/mcptt/mcptt/aggregates/internal/rules"
 	"github.com/mcptt/mcptt/events"
 )
@@ -22,8 +20,8 @@ func (d *decision) relayed(p *Party, c events.Content) events.Content {
 	}
 	if c.Info != nil {
 		info := *c.Info
-		info.CallerAlias = "" // Only an active alias may be shown (TS 24.379 §11.1.1.3.1.2 step 19a).
 		// These are the service's to say.
+		info.CallerAlias, info.Redirection, info.RequestType, info.ResponseType = "", events.Redirection{}, "", ""
 		info.Emergency, info.Alert, info.ImminentPeril, info.Organisation, info.OriginatedBy = nil, nil, nil, "", ""
 		if info.SessionType != "" {
 			info.SessionType = string(d.Request.Type)
@@ -63,11 +61,8 @@ func denial(indication *bool) *bool {
 func (d *decision) relayedFailure(p *Party, response *events.Message) *events.Message {
 	m := &events.Message{Status: response.Status, Reason: response.Reason, Content: d.relayedResponse(p, response.Content)}
 	m.SDP, m.Asserted = nil, nil
-	switch {
-	case m.Status/100 == 3, slices.Contains([]int{401, 407, 420, 421, 422}, m.Status):
-		m.Status, m.Reason = 480, "" // These ask something of our request, which the far side cannot give.
-	case m.Status == 503: // It would tell a proxy that this node is down (RFC 3261 §16.7 step 6).
-		m.Status, m.Reason = 500, ""
+	if status := rules.Relayable(m.Status); status != m.Status {
+		m.Status, m.Reason = status, ""
 	}
 	return m
 }

@@ -21,15 +21,19 @@ var Call = &call.Kind{
 		rules.MayNotCall.At("11.1.1.3.1.1 step 10"),
 		rules.MayNotCallFirstToAnswer.At("11.1.1.3.1.1 step 13"), // Before step 12, as the later §11.1.1.3.1.2 has it.
 		rules.NoCalleeListed.At("11.1.1.3.1.1 step 12"),
+		rules.AliasMayNotCall.At("11.1.1.3.1.2 step 12"),
 		rules.NoSpeechCodec.At("11.1.1.3.1.1 step 14"),
+		rules.NoHolder,
 		rules.TooManyTargets.At("11.1.1.4.2 step 12"),
 		rules.TooLargeToFanOut.At("11.1.1.4.2 step 12"),
 	}, rules.Emergency),
 	Referred: slices.Concat(rules.Table{
 		rules.MayNotCallFirstToAnswer.At("11.1.1.3.1.2 step 10A"),
 		rules.NoCalleeListed.At("11.1.1.3.1.2 step 11"),
+		rules.AliasMayNotCall.At("11.1.1.3.1.2 step 12"),
 		rules.TooManyCalls.At("11.1.1.3.1.1 step 6 of the earliest text"),
 		rules.NoSpeechCodec.At("11.1.1.4.2 step 5"),
+		rules.NoHolder,
 		rules.TooManyTargets.At("11.1.1.4.2 step 12"),
 		rules.TooLargeToFanOut.At("11.1.1.4.2 step 12"),
 	}, rules.Emergency),
@@ -40,6 +44,7 @@ var Call = &call.Kind{
 	Terminating: rules.Table{
 		rules.CalleeNotBound.At("11.1.1.3.2 step 7"),
 		rules.MayNotBeCalled.At("11.1.1.3.2 step 8"),
+		rules.AliasMayNotBeCalled.At("11.1.1.3.2 step 10"),
 		rules.NoRoute.At("6.3.2.2.3"),
 	},
 	Invite: invite, Progress: progress, Answer: answer,

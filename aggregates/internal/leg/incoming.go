@@ -84,6 +84,12 @@ func (l *Leg) Invitation() events.Transaction {
 	return l.transaction(events.MethodInvite, l.opening.cseq)
 }
 
+// Pending returns that INVITE, while it is unanswered.
+func (l *Leg) Pending() events.RequestPending {
+	invite, _ := l.received(l.Invitation())
+	return invite.RequestPending
+}
+
 // OpenInbound returns the event that opens a leg for an INVITE (RFC 3261 §12.1.1).
 func OpenInbound(s *step.Step, id events.LegID, in *events.RequestReceived) events.LegOpened {
 	m := &in.Request
@@ -170,6 +176,9 @@ func (l *Leg) final(s *step.Step, p events.RequestPending, m *events.Message) {
 			l.retarget(s, p.Target, p.Reach)
 			l.grantSession(s, p, m)
 		}
+	}
+	if m.Status == 300 {
+		m.Contact = l.contact()
 	}
 	if m.Status == 405 {
 		m.Allow = rules.Methods

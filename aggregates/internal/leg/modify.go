@@ -48,7 +48,7 @@ func (l *Leg) Relay(s *step.Step, request events.Transaction, content events.Con
 func (l *Leg) Reinvite(s *step.Step, offer events.Offer) { l.modify(s, events.MethodInvite, offer) }
 
 func (l *Leg) modify(s *step.Step, method string, offer events.Offer) {
-	offer.Timer, offer.MaxForwards = l.sessionToOffer(), maxForwards
+	offer.Timer, offer.MaxForwards = l.sessionToOffer(), MaxForwards
 	l.offer(s, method, l.ourCSeq+1, s.Branch(), offer)
 }
 

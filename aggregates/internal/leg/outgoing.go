@@ -10,7 +10,16 @@ import (
 	"github.com/mcptt/mcptt/events"
 )
 
-const maxForwards = 70 // RFC 3261 §8.1.1.6.
+// MaxForwards is that of a request that relays none (RFC 3261 §8.1.1.6).
+const MaxForwards = 70
+
+// FailOverWait stands in for Timers B and F where another server could be tried. By then a request has been sent three times.
+const FailOverWait = 2 * time.Second
+
+// Via returns that of a request of ours.
+func Via(to events.Hop, branch string) []string {
+	return []string{"SIP/2.0/" + strings.ToUpper(to.Transport) + " " + to.Local + ";branch=" + branch + ";rport"}
+}
 
 // outgoing is a transaction of ours. An invitation, and an INVITE that timed out,
 // are kept when done, because what still comes for them needs an ACK or a CANCEL.
@@ -147,8 +156,8 @@ func (l *Leg) next(s *step.Step, to events.Peer, method string) *events.Message 
 // request builds a request as RFC 3261 §12.2.1.1 says.
 func (l *Leg) request(to events.Peer, method string, cseq uint32, branch string) *events.Message {
 	m := &events.Message{
-		Method: method, URI: to.Target, Route: to.Routes, MaxForwards: maxForwards,
-		Via:    []string{"SIP/2.0/" + strings.ToUpper(to.Hop.Transport) + " " + to.Hop.Local + ";branch=" + branch + ";rport"},
+		Method: method, URI: to.Target, Route: to.Routes, MaxForwards: MaxForwards,
+		Via:    Via(to.Hop, branch),
 		Branch: branch, CallID: l.callID, From: l.local, To: to.Party, CSeq: cseq,
 	}
 	if len(to.Routes) > 0 {

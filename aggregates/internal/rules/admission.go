@@ -10,6 +10,9 @@ type Request struct {
 	*events.Admission
 
 	Callee *events.Callee // The one that the terminating rules are looking at.
+
+	Service *events.ServiceFacts // For a MESSAGE to another user.
+	Watched string               // For a SUBSCRIBE: whose aliases it is about.
 }
 
 // Rule is one reason to refuse a call. It may rely on the rules before it in a table.
@@ -44,6 +47,9 @@ func rule(name string, status, warning int, text string, when func(*Request) boo
 var unknownService = rule("unknown-service", 404, 0, "the Request-URI is no identity of this service",
 	func(r *Request) bool { return r.Addressed == "" }).At("6.3.7.1")
 
+var tooManyHops = Rule{refusal("too-many-hops", "RFC 7332 §3", 483, "Max-Forwards is used up"),
+	func(r *Request) bool { return r.MaxForwards == 0 }}
+
 var noContact = Rule{refusal("no-contact", "RFC 3261 §8.1.1.8", 400, "an INVITE needs a Contact"),
 	func(r *Request) bool { return r.Contact == "" }}
 
@@ -52,8 +58,7 @@ var NoPorts = rule("no-ports", 500, 0, "the service has run out of media ports",
 
 // Arrival is checked before the rules of any type of call.
 var Arrival = Table{
-	{refusal("too-many-hops", "RFC 7332 §3", 483, "Max-Forwards is used up"),
-		func(r *Request) bool { return r.MaxForwards == 0 }},
+	tooManyHops,
 	noContact,
 	unknownService,
 	wrongIdentity,

@@ -14,7 +14,7 @@ var (
 	// neither is a reason to refuse an emergency.
 	BadCombination = rule("bad-combination", 403, 150, "invalid combinations of data received in MIME body",
 		func(r *Request) bool {
-			return r.Info != nil && (isTrue(r.Info.ImminentPeril) || isTrue(r.Info.Alert) && !r.ClaimsEmergency())
+			return r.Info != nil && (IsTrue(r.Info.ImminentPeril) || IsTrue(r.Info.Alert) && !r.ClaimsEmergency())
 		})
 
 	MayNotDeclareEmergency = rule("may-not-declare-emergency", 403, 0, "user not authorised to make this emergency call",
@@ -44,7 +44,7 @@ var Emergency = Table{
 }
 
 // ClaimsEmergency reports whether the request asks for an emergency call.
-func (r *Request) ClaimsEmergency() bool { return r.Info != nil && isTrue(r.Info.Emergency) }
+func (r *Request) ClaimsEmergency() bool { return r.Info != nil && IsTrue(r.Info.Emergency) }
 
 // IsEmergency reports whether the request is an authorised one for an emergency call (§6.3.3.1.13.2).
 func (r *Request) IsEmergency() bool { return slices.ContainsFunc(r.Callees, r.declaresTo) }
@@ -58,7 +58,7 @@ func (r *Request) declaresTo(callee events.Callee) bool {
 func (r *Request) reaches(callee events.Callee) bool { return r.To.Tag != "" || r.MayCall(callee) }
 
 // ClaimsAlert reports whether the request asks for an emergency alert.
-func (r *Request) ClaimsAlert() bool { return r.ClaimsEmergency() && isTrue(r.Info.Alert) }
+func (r *Request) ClaimsAlert() bool { return r.ClaimsEmergency() && IsTrue(r.Info.Alert) }
 
 // Alerts reports whether the request is an authorised one for an alert to this user (§6.3.3.1.13.1).
 func (r *Request) Alerts(callee events.Callee) bool {
@@ -84,4 +84,5 @@ func ClaimsPriority(values []string, terms events.Terms) bool {
 	})
 }
 
-func isTrue(indication *bool) bool { return indication != nil && *indication }
+// IsTrue reads an indication that is absent as false.
+func IsTrue(indication *bool) bool { return indication != nil && *indication }

@@ -11,7 +11,7 @@ var Message = Table{
 }
 
 // RaisesAlert reports whether a MESSAGE raises an alert.
-func (r *Request) RaisesAlert() bool { return r.Info != nil && isTrue(r.Info.Alert) }
+func (r *Request) RaisesAlert() bool { return r.Info != nil && IsTrue(r.Info.Alert) }
 
 // CancelsAlertAlone reports whether a MESSAGE cancels an alert. One with a location does not,
 // because some clients put alert-ind false in all that they send.

@@ -25,10 +25,12 @@ var (
 		func(r *Request) bool { return r.Controlling == "" })
 
 	TooManyCalls = rule("too-many-calls", 486, 124, "maximum number of private calls reached",
-		func(r *Request) bool { return reached(r.Caller.Calls) && !r.IsEmergency() }) // NOTE 2.
+		func(r *Request) bool {
+			return reached(r.Caller.Calls) && !r.IsEmergency() && r.Redirected() != events.TransferMapping // NOTE 2.
+		})
 
 	NoCallee = rule("no-callee", 403, 145, "unable to determine called party",
-		func(r *Request) bool { return len(r.Callees) == 0 })
+		func(r *Request) bool { return len(r.Callees) == 0 && r.Alias == "" })
 
 	SeveralCallees = rule("several-callees", 403, 145, NoCallee.Text,
 		func(r *Request) bool { return len(r.Recipients) > 1 })
@@ -49,7 +51,7 @@ var (
 		})
 
 	CalleeNotListed = rule("callee-not-listed", 403, 144, "user not authorised to call this particular user",
-		func(r *Request) bool { return !r.MayCall(r.Callees[0]) })
+		func(r *Request) bool { return r.Alias == "" && !r.MayCall(r.Callees[0]) })
 
 	MayNotCallFirstToAnswer = rule("may-not-call-first-to-answer", 403, 156,
 		"user not authorised to originate a first-to-answer call",
@@ -57,7 +59,7 @@ var (
 
 	NoCalleeListed = rule("no-callee-listed", 403, 153,
 		"user not authorised to call any of the users requested in the first-to-answer call",
-		func(r *Request) bool { return !slices.ContainsFunc(r.Callees, r.MayCall) })
+		func(r *Request) bool { return r.Alias == "" && !slices.ContainsFunc(r.Callees, r.MayCall) })
 
 	MayNotListen = rule("may-not-listen", 403, 154, "The MCPTT user is not authorised to make an ambient listening call",
 		func(r *Request) bool { return !MayListen(r.Caller.Rights, r.Info.AmbientType) })
@@ -71,9 +73,9 @@ var (
 		})
 )
 
-// MayCall reports whether the caller's PrivateCall list lets it call this user.
+// MayCall reports whether the caller's PrivateCall list lets it call this user. It does not apply to an alias or to a call that was redirected.
 func (r *Request) MayCall(callee events.Callee) bool {
-	return callee.OnCallersList != events.Unlisted || r.Caller.Rights.Has(events.RightCallAnyUser)
+	return callee.OnCallersList != events.Unlisted || r.Caller.Rights.Has(events.RightCallAnyUser) || r.Alias != "" || r.Mapping != nil
 }
 
 // MayListen reports whether rights allow an ambient listening call of this type.

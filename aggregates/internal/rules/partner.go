@@ -31,6 +31,7 @@ var Controlling = slices.Concat(Table{
 		return len(r.Recipients) > 1 && r.Info.SessionType != string(events.FirstToAnswer)
 	}}.At("11.1.1.4.2 step 4"),
 	NoSpeechCodec.At("11.1.1.4.2 step 5"),
+	NoHolder,
 	TooManyTargets.At("11.1.1.4.2 step 12"),
 	TooLargeToFanOut.At("11.1.1.4.2 step 12"),
 }, Emergency)

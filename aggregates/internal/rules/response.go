@@ -1,6 +1,8 @@
 package rules
 
 import (
+	"math"
+
 	"github.com/mcptt/mcptt/aggregates/internal/step"
 	"github.com/mcptt/mcptt/events"
 )
@@ -33,7 +35,9 @@ func Response(s *step.Step, request *events.Message, r events.Refusal) *events.M
 	case 422:
 		m.Timer.Min = MinSessionInterval
 	case 489:
-		m.Event = SettingsEvent
+		m.Event = SettingsEvent + ", " + PresenceEvent
+	case 423:
+		m.Expires = new(uint32(math.MaxUint32))
 	case 500:
 		m.RetryAfter = s.Between(1, 10) // Random, so that refused clients do not return together (RFC 3261 §14.2).
 	}

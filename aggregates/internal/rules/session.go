@@ -40,7 +40,7 @@ var Referred = Table{
 	NoCallee.At("11.1.1.3.1.2 step 4"),
 	rule("wrong-session-type", 403, 145, NoCallee.Text, func(r *Request) bool {
 		fitting := events.PrivateCall
-		if len(r.Recipients) > 1 {
+		if len(r.Recipients) > 1 || r.Alias != "" && r.Info.SessionType == string(events.FirstToAnswer) {
 			fitting = events.FirstToAnswer
 		}
 		return r.Info == nil || r.Info.SessionType != string(fitting)

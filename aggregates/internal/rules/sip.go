@@ -15,21 +15,21 @@ var (
 	Methods = []string{
 		events.MethodInvite, events.MethodAck, events.MethodCancel, events.MethodBye,
 		events.MethodUpdate, events.MethodPrack, events.MethodOptions, events.MethodMessage, events.MethodRefer,
-		events.MethodRegister, events.MethodPublish,
+		events.MethodRegister, events.MethodPublish, events.MethodSubscribe,
 	}
 	Extensions = []string{"timer", "100rel", "tdialog", "norefersub"}
 	BodyTypes  = []string{
 		"application/sdp", "application/vnd.3gpp.mcptt-info+xml", "application/resource-lists+xml",
-		"application/vnd.3gpp.mcptt-location-info+xml", "application/poc-settings+xml", "message/sip", "multipart/mixed",
+		"application/vnd.3gpp.mcptt-location-info+xml", "application/poc-settings+xml", "application/pidf+xml", "message/sip", "multipart/mixed",
 	}
 )
 
 var (
 	// otherMethods are registered methods that the service does not take.
-	otherMethods = []string{"INFO", "NOTIFY", "SUBSCRIBE"}
+	otherMethods = []string{"INFO", "NOTIFY"}
 
 	// impliedExtensions are part of MCPTT, so a request may require them though we do not list them.
-	impliedExtensions = []string{"answermode", "multiple-refer", "path", "pref", "recipient-list-invite", "resource-priority"}
+	impliedExtensions = []string{"answermode", "multiple-refer", "path", "pref", "recipient-list-invite", "replaces", "resource-priority"}
 )
 
 // Refusals of SIP itself, which the tables here and the state of a dialog give.

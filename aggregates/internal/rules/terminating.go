@@ -17,7 +17,10 @@ var (
 		})
 
 	MayNotBeCalled = rule("may-not-be-called", 403, 127, "user not authorised to be called in private call",
-		func(r *Request) bool { return !r.Callee.Rights.Has(events.RightParticipation) })
+		func(r *Request) bool {
+			sent := r.Redirected()
+			return !r.Callee.Rights.Has(events.RightParticipation) && sent != events.TransferMapping && sent != events.ForwardingMapping
+		})
 
 	CallerNotListed = rule("caller-not-listed", 403, 159, "user not authorised to be called by this originating user",
 		func(r *Request) bool {

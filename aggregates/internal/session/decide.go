@@ -170,6 +170,7 @@ func (d *decision) response(l *leg.Leg, in *events.ResponseReceived) {
 	m := &in.Response
 	switch {
 	case m.Method != events.MethodInvite || m.Status >= 300:
+	case m.Status == 100 && d.use.ToAlias: // A 300 may follow (§11.1.1.3.1.2 step 15).
 	case l == d.call():
 		d.answerRefer(&events.Message{Status: 200}) // The originating rules have let the call through.
 	case l == d.client() && m.Status == 180 && d.use.Caller != "":

@@ -26,7 +26,7 @@ func (d *decision) modify(l *leg.Leg, in *events.RequestReceived) {
 		l.Refuse(d.s, in, rules.NoFloorStream.At("8.3.2").Refusal)
 	case far != nil && (alters || offers && ofClient && !passes && m.SDP.Direction != d.standing.Direction):
 		l.Refuse(d.s, in, rules.ModifiedInUse)
-	case far == nil && m.Info != nil && (isTrue(m.Info.Emergency) || isTrue(m.Info.Alert)):
+	case far == nil && m.Info != nil && (rules.IsTrue(m.Info.Emergency) || rules.IsTrue(m.Info.Alert)):
 		l.Refuse(d.s, in, rules.NoCallToUpgrade)
 	case passes && !far.CanOffer(d.s.Now):
 		l.Refuse(d.s, in, rules.Glare)

@@ -95,16 +95,13 @@ func (d *decision) dial(in *events.RequestReceived) {
 		Peer: events.Peer{Party: events.Party{Address: "<" + terms.Service + ">"}, Target: terms.Service, Hop: events.Inside},
 	})
 	d.s.Record(events.SessionEngaged{
-		Leg: id, Type: call.TypeOf(&events.Message{Content: content}), Emergency: content.Info != nil && isTrue(content.Info.Emergency),
-		Refer: &events.Message{Method: m.Method, Via: m.Via, Branch: m.Branch, CallID: m.CallID, From: m.From, To: m.To, CSeq: m.CSeq},
-		Reply: in.Reply,
+		Leg: id, Type: call.TypeOf(&events.Message{Content: content}), Emergency: content.Info != nil && rules.IsTrue(content.Info.Emergency),
+		Refer: m.Answerable(), Reply: in.Reply, ToAlias: content.Info != nil && rules.IsTrue(content.Info.ToAlias),
 	})
 	d.call().Invite(d.s, events.Offer{
 		Content: content, MaxForwards: max(m.MaxForwards-1, 0), Timer: events.SessionTimer{Expires: uint32(terms.Session.Seconds())},
 	})
 }
-
-func isTrue(indication *bool) bool { return indication != nil && *indication }
 
 // answered connects the client to the call that it asked for. A key that came in the answer goes first.
 func (d *decision) answered(ok *events.Message) {
@@ -144,7 +141,7 @@ func (d *decision) confirm(info *events.Info) {
 	if content.Info, content.SDP = info, d.toward(d.client()); d.held != nil {
 		content.SDP.Show.Key = plan.KeyIn(d.call().SDP())
 	}
-	if info != nil && isTrue(info.Emergency) {
+	if info != nil && rules.IsTrue(info.Emergency) {
 		content.Priority = []string{d.Opened.Terms.EmergencyPriority}
 	}
 	d.s.Record(events.OfferOwed{Offer: &events.Offer{Content: content}})
@@ -173,6 +170,10 @@ func (d *decision) failed(response *events.Message) {
 		d.disconnect(events.CauseDeclined, 0, causeOfStatus(response.Status))
 		return
 	}
-	d.answerRefer(&events.Message{Status: response.Status, Content: response.Content})
+	final := &events.Message{Status: response.Status, Content: response.Content}
+	if final.Status == 300 {
+		final.Contact = d.identity(d.use.Leg)
+	}
+	d.answerRefer(final)
 	d.s.Record(events.SessionFreed{})
 }

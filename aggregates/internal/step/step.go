@@ -27,6 +27,12 @@ type Step struct {
 	drawn int
 }
 
+// CallPrefix starts the name of each aggregate that has a key.
+const CallPrefix = "call."
+
+// Aggregate returns the name of the step's.
+func (s *Step) Aggregate() string { return CallPrefix + s.Key }
+
 // Record adds an event to the decision.
 func (s *Step) Record(e events.Event) {
 	s.Events = append(s.Events, e)

@@ -20,6 +20,8 @@ func (d *decision) publish(in *events.RequestReceived) (*events.Message, events.
 	switch {
 	case f.Addressed != events.Participating:
 		return nil, rules.UnknownService
+	case m.Event == rules.PresenceEvent:
+		return d.publishAliases(in)
 	case m.Event != rules.SettingsEvent:
 		return nil, rules.UnknownEvent
 	case f.HasToken:
@@ -35,8 +37,7 @@ func (d *decision) publish(in *events.RequestReceived) (*events.Message, events.
 	case client == "", f.Disabled, f.Named != "" && f.Named != f.User && !f.HasToken:
 		return nil, rules.NotSignedIn
 	case expires == 0:
-		d.signOut(events.CauseLoggedOff, bindingOf(client))
-		d.removeSettings(settingsOf(client))
+		d.s.Record(events.SignedOut{User: f.User, Client: client, Cause: events.CauseLoggedOff}) // A fixed binding stays, and loses the rest.
 		return &events.Message{Status: 200, Expires: &expires, ETag: d.s.Secret()}, events.Refusal{}
 	case m.ETag == "" && m.Settings == nil && !f.HasToken:
 		return nil, rules.NothingSaid

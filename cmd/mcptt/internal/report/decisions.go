@@ -185,6 +185,10 @@ func cause(c events.Cause, who string) string {
 		return "an operator released it"
 	case events.CauseInterrupted:
 		return "it made way for another call"
+	case events.CauseForwarded:
+		return who + " forwarded it"
+	case events.CauseRedirected:
+		return "the caller was sent on to a holder of the alias"
 	case events.CauseDisabled:
 		return who + " was disabled or removed"
 	case events.CauseKeyFailure:

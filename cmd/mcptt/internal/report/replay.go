@@ -43,30 +43,38 @@ func (r Replay) fold() (*folded, error) {
 	return f, nil
 }
 
-// interleaved puts the floor's records among the call's by their times. Each of the two keeps its own order.
+// interleaved puts the records of the floor and the links among the call's by their times. Each of the three keeps its own order.
 func interleaved(records []*events.Record) (all []*events.Record) {
-	split := slices.IndexFunc(records, ofFloor)
-	if split <= 0 {
-		return records
+	for rest := records; len(rest) > 0; {
+		end := slices.IndexFunc(rest, func(r *events.Record) bool { return ofFloor(r) != ofFloor(rest[0]) || ofLinks(r) != ofLinks(rest[0]) })
+		if end < 0 {
+			end = len(rest)
+		}
+		all, rest = merged(all, rest[:end]), rest[end:]
 	}
-	floor := records[split:]
-	for i, r := range records[:split] {
-		for i > 0 && len(floor) > 0 && floor[0].Time.Before(r.Time) {
-			all, floor = append(all, floor[0]), floor[1:]
+	return all
+}
+
+func merged(own, beside []*events.Record) (all []*events.Record) {
+	for i, r := range own {
+		for i > 0 && len(beside) > 0 && beside[0].Time.Before(r.Time) {
+			all, beside = append(all, beside[0]), beside[1:]
 		}
 		all = append(all, r)
 	}
-	return append(all, floor...)
+	return append(all, beside...)
 }
+
+func ofLinks(r *events.Record) bool { _, is := r.Input.(events.MappingClaimed); return is }
 
 func ofFloor(r *events.Record) bool { _, is := r.Input.(events.FloorState); return is }
 
 func (f *folded) last() *events.Record { return f.records[len(f.records)-1] }
 
-// lastOwn returns the last record that is not the floor's.
+// lastOwn returns the last record that is the call's own.
 func (f *folded) lastOwn() (last *events.Record) {
 	for _, r := range f.records {
-		if last == nil || !ofFloor(r) {
+		if last == nil || !ofFloor(r) && !ofLinks(r) {
 			last = r
 		}
 	}

@@ -39,5 +39,5 @@ func (t *timeline) specialEvent(event events.Event, r *events.Record) []string {
 	case events.ReleaseCompleted:
 		return nil
 	}
-	return t.mediaEvent(event, r)
+	return t.redirectionEvent(event, r)
 }

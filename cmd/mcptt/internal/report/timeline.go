@@ -59,9 +59,15 @@ func (t *timeline) heading() {
 	c := &t.summary
 	t.line("Call       %s (%s)", c.ID, kind(c))
 	t.line("From       %s", cmp.Or(c.Caller, "an unknown caller"))
-	t.line("To         %s", cmp.Or(strings.Join(c.Callees, ", "), "nobody named"))
+	t.line("To         %s", cmp.Or(strings.Join(c.Callees, ", "), c.Alias, "nobody named"))
 	t.line("Requested  %s, on %s", moment.Format(t.start), t.records[0].Node)
 	t.line("Call-ID    %s", c.SIPCallID)
+	if c.RedirectedFrom != "" {
+		t.line("Caused by  %s", c.RedirectedFrom)
+	}
+	for _, id := range c.RedirectedTo {
+		t.line("Led to     %s", id)
+	}
 	t.line("Outcome    %s", t.outcome())
 }
 
@@ -95,6 +101,11 @@ func (t *timeline) steps() {
 		if ofFloor(r) {
 			t.margin = strings.Repeat(" ", numberWidth) + when
 			t.floor(r)
+			continue
+		}
+		if claim, ok := r.Input.(events.MappingClaimed); ok {
+			t.margin = strings.Repeat(" ", numberWidth) + when
+			t.line("link   %s calls %s, in call %s", t.user(claim.Mapping.User), t.user(claim.Mapping.Target), claim.By.ID)
 			continue
 		}
 		t.margin = fmt.Sprintf("%*d", numberWidth, r.Number) + when

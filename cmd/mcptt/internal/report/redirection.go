@@ -1,0 +1,30 @@
+package report
+
+import "github.com/mcptt/mcptt/events"
+
+// redirectionEvent is event for transfer, forwarding and functional aliases.
+func (t *timeline) redirectionEvent(event events.Event, r *events.Record) []string {
+	switch e := event.(type) {
+	case events.MappingUsed:
+		return say("it follows the %s by %s in call %s", e.Kind, t.user(e.By), e.Cause.ID)
+	case events.ForwardingArmed:
+		if e.When == events.ForwardImmediate {
+			return nil
+		}
+		return say("the callee forwards to %s if there is no answer in %s", t.user(e.To), span(e.After))
+	case events.CallForwarded:
+		if e.Target == "" {
+			return say("%s forwards the call", t.user(e.By))
+		}
+		return say("%s forwards the call to %s (%s)", t.user(e.By), t.user(e.Target), e.Reason)
+	case events.AliasResolved:
+		return say("%s holds the alias %s", t.user(e.User), e.Alias)
+	case events.MappingStored:
+		return say("%s may call %s once, until %s", t.user(e.User), t.user(e.Target), t.deadline(e.Until, r))
+	case events.MappingDropped:
+		return say("the MESSAGE was not delivered, so %s may not call %s", t.user(e.User), t.user(e.Target))
+	case events.ServiceRequested, events.MessageSent, events.MessageAnswered, events.ServiceCompleted:
+		return nil
+	}
+	return t.mediaEvent(event, r)
+}
