@@ -40,6 +40,9 @@ type EmergencyEnded struct {
 type AlertRaised struct {
 	User         string `json:"user"`
 	Organisation string `json:"organisation,omitempty"`
+
+	// Visiting says that the user is a partner's, whose own system keeps the alert. Here it ends with the call.
+	Visiting bool `json:"visiting,omitempty"`
 }
 
 // AlertCancelled ends a user's emergency alert.
@@ -73,3 +76,16 @@ func (LocationReported) event() {}
 func (EmergencyPaired) event()  {}
 func (EmergencyJoined) event()  {}
 func (UpgradeDeferred) event()  {}
+
+// InfoAnnounced says that a partner's 200 has had warning 149.
+type InfoAnnounced struct {
+	Leg LegID `json:"leg"`
+}
+
+// InfoRelayed says that the INFO which it announced has been passed on.
+type InfoRelayed struct {
+	Leg LegID `json:"leg"`
+}
+
+func (InfoAnnounced) event() {}
+func (InfoRelayed) event()   {}

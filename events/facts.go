@@ -40,6 +40,9 @@ type Admission struct {
 	// Partner is the partner system that the request is from. The Caller then has the partner's rights.
 	Partner string `json:"partner,omitempty"`
 
+	// Passed says that the Caller is a user of ours all the same, whose call that partner brings back.
+	Passed bool `json:"passed,omitempty"`
+
 	Caller  *Caller  `json:"caller,omitempty"` // Nil if no trusted identity has a binding.
 	Callees []Callee `json:"callees,omitempty"`
 	Calls   Usage    `json:"calls"` // Of the whole service.

@@ -24,6 +24,9 @@ type ResponseReceived struct {
 	Reach    Hop     `json:"reach,omitzero"`
 	Trusted  bool    `json:"trusted,omitempty"`
 
+	Partners []string `json:"partners,omitempty"` // The partner systems of which the source is a peer.
+	Vouched  []string `json:"vouched,omitempty"`  // The asserted identities that are theirs to assert.
+
 	// Damage says why some of the body was left out. A response cannot be
 	// refused, and its transaction must still end.
 	Damage string `json:"damage,omitempty"`

@@ -84,6 +84,8 @@ type SignInFacts struct {
 	Identity  string   `json:"identity,omitempty"` // The public user identity that is proved.
 	Addressed Function `json:"addressed,omitempty"`
 
+	Associated []string `json:"associated,omitempty"` // The others that a core asserts with it.
+
 	// User is the one whom a valid token names, or else the one who is bound to the identity.
 	User     string `json:"user,omitempty"`
 	Disabled bool   `json:"disabled,omitempty"` // Or removed.
@@ -100,7 +102,7 @@ type SignInFacts struct {
 	Longest time.Duration `json:"longest_ns,omitempty"` // Of a registration that we grant.
 
 	Registrations []Registered `json:"registrations,omitempty"` // The identity's, oldest first.
-	Lost          []string     `json:"lost,omitempty"`          // The user's identities on which others have since signed in.
+	Lost          []string     `json:"lost,omitempty"`          // The user's identities on which others have since signed in, or been fixed.
 }
 
 // BindingsReviewed has a user's aggregate look whether its bindings may stand.
@@ -108,7 +110,7 @@ type BindingsReviewed struct {
 	User string `json:"user"`
 }
 
-// Registered says how an identity is reached. It replaces any earlier one of the same device or, from a core, of the core.
+// Registered says how an identity is reached. It replaces any earlier one of the same device.
 type Registered struct {
 	Identity string    `json:"identity"`
 	Device   Device    `json:"device,omitzero"`
@@ -117,13 +119,14 @@ type Registered struct {
 	Hop      Hop       `json:"hop"`
 	Path     []string  `json:"path,omitempty"`
 	Until    time.Time `json:"until"`
+	ForMCPTT bool      `json:"for_mcptt,omitempty"`
 
 	Before []string `json:"before,omitempty"` // The addresses of the device's last few flows.
 }
 
 // Replaces reports whether r takes the place of an earlier registration.
 func (r Registered) Replaces(earlier Registered) bool {
-	return (r.Core != "") == (earlier.Core != "") && (r.Core != "" || r.Device.Is(earlier.Device))
+	return (r.Core != "") == (earlier.Core != "") && (r.Device == earlier.Device || r.Device.Is(earlier.Device))
 }
 
 // Deregistered ends a registration before its time.

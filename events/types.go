@@ -17,7 +17,7 @@ var vocabulary = byName(
 	CallHeld{}, CallResumed{}, CallEnded{}, RequestRefused{}, InputIgnored{}, CalleeRefused{}, LegFailedOver{},
 
 	EmergencyStarted{}, EmergencyPaired{}, EmergencyJoined{}, EmergencyEnded{}, UpgradeDeferred{},
-	AlertRaised{}, AlertCancelled{}, AlertRefused{}, LocationReported{},
+	AlertRaised{}, AlertCancelled{}, AlertRefused{}, InfoAnnounced{}, InfoRelayed{}, LocationReported{},
 	ListeningArranged{}, ListeningInterrupted{}, ReleaseStaged{}, ReleaseCompleted{},
 
 	LegOpened{}, EarlyDialogUpdated{}, DialogConfirmed{}, DialogDiscarded{}, TargetChanged{}, MediaDescribed{},

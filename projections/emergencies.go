@@ -30,18 +30,20 @@ type Location struct {
 }
 
 // Emergencies holds who is in emergency with whom, and whose alerts stand. A pair's
-// emergency ends with its call, and an alert only when it is cancelled. The zero value holds none.
+// emergency ends with its call, and the alert of a user of ours only when it is cancelled. The zero value holds none.
 type Emergencies struct {
 	ids    map[string]string    // Of the live calls, by aggregate: any may become an emergency.
 	calls  map[string]Emergency // By aggregate.
 	joined map[string]Emergency // By aggregate: that of a call's second declarer.
 	alerts map[string]Emergency // By user.
+
+	visitors map[string][]string // By aggregate: the partners' users who have raised an alert in that call.
 }
 
 // Apply folds the log's next record, whatever its aggregate.
 func (p *Emergencies) Apply(r *events.Record) {
 	if p.ids == nil {
-		p.ids = map[string]string{}
+		p.ids, p.visitors = map[string]string{}, map[string][]string{}
 		p.calls, p.joined, p.alerts = map[string]Emergency{}, map[string]Emergency{}, map[string]Emergency{}
 	}
 	for _, event := range r.Events {
@@ -50,6 +52,7 @@ func (p *Emergencies) Apply(r *events.Record) {
 			p.ids[r.Aggregate] = e.ID
 		case events.CallRefused, events.CallEnded:
 			delete(p.ids, r.Aggregate)
+			p.endVisits(r.Aggregate)
 		case events.EmergencyStarted:
 			p.calls[r.Aggregate] = Emergency{User: e.User, Since: r.Time, Call: p.ids[r.Aggregate], With: e.With}
 		case events.EmergencyPaired:
@@ -62,11 +65,29 @@ func (p *Emergencies) Apply(r *events.Record) {
 			delete(p.calls, r.Aggregate)
 			delete(p.joined, r.Aggregate)
 		case events.AlertRaised:
-			if !p.Alerting(e.User) {
-				p.alerts[e.User] = Emergency{User: e.User, Since: r.Time, Alert: true, Organisation: e.Organisation}
-			}
+			p.raise(e, r)
 		case events.AlertCancelled:
 			delete(p.alerts, e.User)
+		}
+	}
+}
+
+func (p *Emergencies) raise(e events.AlertRaised, r *events.Record) {
+	if !p.Alerting(e.User) {
+		p.alerts[e.User] = Emergency{User: e.User, Since: r.Time, Alert: true, Organisation: e.Organisation}
+	}
+	if e.Visiting && !slices.Contains(p.visitors[r.Aggregate], e.User) {
+		p.visitors[r.Aggregate] = append(p.visitors[r.Aggregate], e.User)
+	}
+}
+
+// endVisits ends the alerts that only one call has kept.
+func (p *Emergencies) endVisits(aggregate string) {
+	users := p.visitors[aggregate]
+	delete(p.visitors, aggregate)
+	for _, user := range users {
+		if !slices.Contains(slices.Concat(slices.Collect(maps.Values(p.visitors))...), user) {
+			delete(p.alerts, user)
 		}
 	}
 }
@@ -75,6 +96,16 @@ func (p *Emergencies) Apply(r *events.Record) {
 func (p *Emergencies) Between(one, other string) bool {
 	for _, call := range p.calls {
 		if call.User == one && call.With == other || call.User == other && call.With == one {
+			return true
+		}
+	}
+	return false
+}
+
+// Declared reports whether a user has declared the emergency of any call.
+func (p *Emergencies) Declared(user string) bool {
+	for aggregate, call := range p.calls {
+		if call.User == user || p.joined[aggregate].User == user {
 			return true
 		}
 	}

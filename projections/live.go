@@ -46,7 +46,7 @@ func (l *LiveCalls) Apply(r *events.Record) {
 
 // List returns the calls in order of request.
 func (l *LiveCalls) List() []Call {
-	ordered := slices.SortedFunc(maps.Values(l.byAggregate), func(a, b *liveCall) int { return cmp.Compare(a.place, b.place) })
+	ordered := slices.SortedFunc(maps.Values(l.byAggregate), byPlace)
 	calls := make([]Call, len(ordered))
 	for i, c := range ordered {
 		calls[i] = c.Call
@@ -68,12 +68,28 @@ func (l *LiveCalls) Get(id string) (Call, bool) {
 	return newest.Call, newest.place > 0
 }
 
-// Passed returns the caller's public user identity in a call that was passed to a partner's controlling function, or "".
+// Passed returns the caller's public user identity in a call that was passed to a partner's controlling function,
+// as long as that function may bring it back to a callee: while it rings, and once. Otherwise it returns "".
 func (l *LiveCalls) Passed(partner, caller, callee string, t events.CallType) string {
+	var out []*liveCall
+	var back []uint64
 	for _, c := range l.byAggregate {
-		if c.ControlledBy == partner && c.Partner == "" && c.Caller == caller && c.Type == t && slices.Contains(c.Callees, callee) {
-			return c.identity
+		switch {
+		case c.ControlledBy != partner || c.Caller != caller || c.Type != t:
+		case c.Partner == "" && c.State == CallRinging && slices.Contains(c.Callees, callee):
+			out = append(out, c)
+		case c.Partner != "" && slices.Contains(c.Callees, callee):
+			back = append(back, c.place)
 		}
 	}
-	return ""
+	if len(out) == 0 {
+		return ""
+	}
+	first := slices.MinFunc(out, byPlace)
+	if len(slices.DeleteFunc(back, func(place uint64) bool { return place < first.place })) >= len(out) {
+		return ""
+	}
+	return first.identity
 }
+
+func byPlace(a, b *liveCall) int { return cmp.Compare(a.place, b.place) }

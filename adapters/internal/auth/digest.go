@@ -92,7 +92,7 @@ func (d *Digests) Check(a Attempt, registrar *config.Registrar, now time.Time) *
 	if !d.fresh(c.Nonce, from, now) {
 		return challenge(events.DigestStale)
 	}
-	guess := guess{NetworkOf(from), result.Identity}
+	guess := guessOf(from, result.Identity)
 	switch {
 	case !d.guesses.allow(guess, now):
 		result.Outcome = events.DigestSlowed
@@ -182,12 +182,14 @@ func (d *Digests) remember(name string, u use) {
 	d.uses[name] = u
 }
 
-// Observe takes every record of the log, so that what one node has accepted no other will.
+// Observe takes every record of the log, so that what one node has accepted no other will, and all know where it came from.
 func (d *Digests) Observe(r *events.Record) {
 	if in, ok := r.Input.(events.RequestReceived); ok && in.Digest != nil && in.Digest.Use != "" {
 		d.mu.Lock()
 		defer d.mu.Unlock()
 		d.remember(in.Digest.Use, use{Attempt{In: &in, Kept: r.Received}.fingerprint(), r.Time})
+		source, _ := netip.ParseAddrPort(in.Source.Remote) // It is the transport's, so it is valid.
+		d.guesses.hit(guessOf(source.Addr(), in.Digest.Identity))
 	}
 }
 

@@ -3,6 +3,7 @@ package auth
 import (
 	"crypto/sha256"
 	"fmt"
+	"strings"
 	"testing"
 	"time"
 
@@ -92,4 +93,16 @@ func FuzzAuthorization(f *testing.F) {
 			t.Error("proved without a challenge")
 		}
 	})
+}
+
+func TestALongNameIsNotKept(t *testing.T) {
+	b := newBench(t, "")
+	if got := b.try("192.0.2.1", strings.Repeat("x", 9000), "guess", noon); got != events.DigestWrong {
+		t.Fatal(got)
+	}
+	for g := range b.guesses.debts {
+		if len(g.identity) > nameMax {
+			t.Errorf("%d bytes are kept", len(g.identity))
+		}
+	}
 }

@@ -3,6 +3,7 @@ package auth
 import (
 	"maps"
 	"net/netip"
+	"strings"
 	"time"
 )
 
@@ -18,13 +19,18 @@ var (
 	ofNetwork  = pace{100, time.Second}     // All identities together.
 )
 
-// debtsMax bounds what is remembered of strangers. An account that exists is always remembered.
-const debtsMax = 200_000
+// These bound what is remembered of strangers. An account that exists is always remembered.
+const debtsMax, nameMax = 200_000, 128
 
 // guess is an identity that is tried from a network. With only one of the two, it stands for all guesses that share it.
 type guess struct {
 	network  netip.Prefix
 	identity string
+}
+
+// guessOf keeps only the start of a name, which a stranger can make as long as a message.
+func guessOf(from netip.Addr, identity string) guess {
+	return guess{NetworkOf(from), strings.Clone(identity[:min(len(identity), nameMax)])}
 }
 
 // NetworkOf returns what counts as one source: an IPv4 address, or the /64 that an IPv6 host may have to itself.

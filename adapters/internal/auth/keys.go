@@ -58,7 +58,7 @@ func (k *keys) find(ctx context.Context, fits func(jose.JSONWebKey) bool, now ti
 	known := k.current(ctx, true, now)
 	switch {
 	case len(known) == 0:
-		return errors.New("the issuer's keys cannot be read")
+		return errors.New("the issuer's keys cannot be read, or it has none")
 	case !slices.ContainsFunc(known, fits):
 		return errors.New("none of the issuer's keys has signed it")
 	}
@@ -116,6 +116,8 @@ func readKeys(ctx context.Context, source string, mayRefer bool) (found []jose.J
 		return readKeys(ctx, document.JWKS, false)
 	case document.Keys == nil: // One key alone.
 		document.Keys = append(document.Keys, data)
+	case len(document.Keys) == 0: // The issuer has withdrawn them all.
+		return nil, nil
 	}
 	for _, text := range document.Keys {
 		var key jose.JSONWebKey // One of a kind that we do not know spoils no other (RFC 7517 §5).
@@ -124,7 +126,7 @@ func readKeys(ctx context.Context, source string, mayRefer bool) (found []jose.J
 		}
 	}
 	if len(found) == 0 || len(found) > keysMax {
-		return nil, fmt.Errorf("%s must hold 1 to %d public keys, as PEM or a JWKS", source, keysMax)
+		return nil, fmt.Errorf("there must be 1 to %d public keys, as PEM or a JWKS", keysMax)
 	}
 	return found, nil
 }

@@ -38,6 +38,17 @@ func NewTokens(c config.Tokens, logger *slog.Logger) *Tokens {
 	return &Tokens{Tokens: c, keys: newKeys(c.Keys, logger)}
 }
 
+// With returns a verifier for other settings. Keys from the same source are read again, and stay in use if that fails.
+func (t *Tokens) With(c config.Tokens) *Tokens {
+	next := NewTokens(c, t.keys.logger)
+	if c.Keys == t.Keys {
+		t.keys.mu.Lock()
+		defer t.keys.mu.Unlock()
+		next.keys.known = t.keys.known
+	}
+	return next
+}
+
 type claims struct {
 	jwt.Claims
 	User  string `json:"mcptt_id"`

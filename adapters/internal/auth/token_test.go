@@ -133,6 +133,12 @@ func TestKeysAreReadAgainButNotForEveryForgery(t *testing.T) {
 	if published.Store("<html>down</html>"); !valid(next, 3*keysLife) {
 		t.Error("a provider that is down has cost us its keys")
 	}
+	if tokens = tokens.With(tokens.Tokens); !valid(next, 4*keysLife) {
+		t.Error("a reload has cost us the keys of a provider that is down")
+	}
+	if published.Store(`{"keys": []}`); valid(old, 6*keysLife) || valid(next, 6*keysLife) {
+		t.Error("an empty set has withdrawn nothing")
+	}
 }
 
 func TestKeysComeOnlyFromWhereNobodyCanForgeThem(t *testing.T) {

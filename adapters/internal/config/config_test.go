@@ -125,6 +125,7 @@ func TestAnchorsAndMerges(t *testing.T) {
 
 func TestErrorsGiveFileLineAndCause(t *testing.T) {
 	const withProfile = least + "users:\n  - profile: profiles/bob.xml\n"
+	const besideASecret = "unknown key, in or beside a secret; that needs a space after its key's colon, and quotes if it has a comma"
 	bob := read(t, "testdata/bob.xml")
 	for _, c := range []struct{ settings, profile, want string }{
 		{"# nothing\n", "", "c.yaml:1: the file has no settings, and needs at least psi.participating"},
@@ -144,6 +145,11 @@ func TestErrorsGiveFileLineAndCause(t *testing.T) {
 		{least + "users:\n  - id: sip:a@h\n  - id: sip:a@H", "", "c.yaml:4: another user has the id sip:a@h"},
 		{least + "users: [{id: sip:a@h, contact: 'sip:a@h;transport=sctp'}]", "", `c.yaml:2: "sip:a@h;transport=sctp" is not a SIP URI over udp, tcp or tls`},
 		{least + "users: [&a {<<: *a, id: sip:a@h}]", "", `c.yaml:2: expected keys and values, such as "alert-to: ..."`},
+		{least + "users:\n  - {id: sip:a@h, password: *SECRET}", "", "c.yaml:3: no anchor has this name; text that starts with * needs quotes"},
+		{least + "operators: [{name: a, token: 0123456789abcdef,SECRET}]", "", "c.yaml:2: " + besideASecret},
+		{least + "users: [{id: sip:a@h, password:SECRET}]", "", "c.yaml:2: " + besideASecret},
+		{least + "outbound-proxy: sip:a:SECRET@h", "", "c.yaml:2: a URI must not have a password in it"},
+		{least + "tokens: {issuer: i, keys: 'https://a:SECRET@h:port/'}", "", "c.yaml:2: the keys' URL is not valid"},
 		{withProfile + "    allow: [private-call]", bob, "c.yaml:4: allow comes from the profile: set it there, or do without the profile"},
 		{withProfile, "<mcptt-user-profile>\n<Common>", "c.yaml:3: profiles/bob.xml:2: unexpected EOF"},
 		{withProfile, strings.Replace(bob, "> 1 <", ">yes<", 1), `c.yaml:3: profiles/bob.xml:27: allow-private-call is "yes", not true or false`},

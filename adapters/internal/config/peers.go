@@ -2,6 +2,7 @@ package config
 
 import (
 	"fmt"
+	"maps"
 	"net/netip"
 	"slices"
 	"strings"
@@ -58,7 +59,7 @@ type Partner struct {
 	Peers         Peers
 	Domains       []string                   // Of its users' MCPTT IDs. One that starts with "tel:" is the start of a number.
 	Participating string                     // Its terminating function.
-	Controlling   map[events.CallType]string // The functions that resolve its aliases.
+	Controlling   map[events.CallType]string // Its controlling functions, which resolve its aliases.
 	Gateway       string
 	Rights        events.Rights // What its users may do here.
 }
@@ -74,6 +75,11 @@ func (p *Partner) Hosts(psi string) bool {
 	uri, _ := sipuri.Parse(psi)
 	own, _ := sipuri.Parse(p.Participating)
 	return uri.Host == own.Host || p.SpeaksFor(psi)
+}
+
+// IsFunction reports whether an identity is that of one of the partner's functions.
+func (p *Partner) IsFunction(identity string) bool {
+	return identity == p.Participating || slices.Contains(slices.Collect(maps.Values(p.Controlling)), identity)
 }
 
 // Partner returns the first partner that matches, or nil.

@@ -2,6 +2,7 @@ package config
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"net/netip"
 	"net/url"
@@ -64,7 +65,7 @@ func IsURL(keys string) bool { return strings.Contains(keys, "://") }
 func CheckKeysURL(address string) error {
 	u, err := url.Parse(address)
 	if err != nil {
-		return fmt.Errorf("the keys' URL is not valid: %w", err)
+		return errors.New("the keys' URL is not valid") // The cause would quote it, with any password.
 	}
 	ip, _ := netip.ParseAddr(u.Hostname()) // A name is no loopback address.
 	if u.Scheme == "https" || u.Scheme == "http" && (ip.IsLoopback() || u.Hostname() == "localhost") {

@@ -148,6 +148,9 @@ func (r *reader) review(n *yaml.Node, u *User, c *Config) {
 }
 
 func contact(s string) (string, error) {
+	if passwordInURI.MatchString(s) {
+		return "", errPasswordInURI
+	}
 	uri, err := sipuri.Parse(s)
 	if err != nil {
 		return "", fmt.Errorf("%q is no URI: %w", s, err)

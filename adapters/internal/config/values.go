@@ -1,7 +1,9 @@
 package config
 
 import (
+	"errors"
 	"fmt"
+	"regexp"
 	"slices"
 	"strconv"
 	"strings"
@@ -47,8 +49,17 @@ func duration(least time.Duration) func(string) (time.Duration, error) {
 	}
 }
 
+// URIs go into records and messages, where no password may.
+var (
+	passwordInURI    = regexp.MustCompile(`^(?i:sips?):[^@:]*:[^@]*@`)
+	errPasswordInURI = errors.New("a URI must not have a password in it")
+)
+
 // identity reads the URI of a user or a service.
 func identity(s string) (string, error) {
+	if passwordInURI.MatchString(s) {
+		return "", errPasswordInURI
+	}
 	id, err := sipuri.Identity(s)
 	if err == nil && strings.ContainsFunc(s, func(c rune) bool { return c > '~' && !unicode.IsLetter(c) }) {
 		err = fmt.Errorf("%+q has a character that is not part of a URI", s)

@@ -59,7 +59,11 @@ func (r *reader) warn(n *yaml.Node, format string, args ...any) {
 	r.warnings.add(r.file, n.Line, format, args...)
 }
 
-var syntaxError = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
+var (
+	syntaxError   = regexp.MustCompile(`^yaml: (?:line (\d+): )?`)
+	unknownAnchor = regexp.MustCompile(`unknown anchor '(.*)'`)
+	secretKey     = regexp.MustCompile(`^(?:password|token|cluster-secret)(?:$|[^\w-])`)
+)
 
 // document returns the file's one document.
 func document(file string, data []byte) (*yaml.Node, error) {
@@ -80,20 +84,29 @@ func document(file string, data []byte) (*yaml.Node, error) {
 	if err == nil {
 		return nil, fmt.Errorf("%s:%d: a second document starts here", file, second.Line)
 	}
+	return nil, explain(file, text, err)
+}
+
+// explain gives a syntax error its line.
+func explain(file, text string, err error) error {
 	line, cause := 1, err.Error()
+	if match := unknownAnchor.FindStringSubmatch(cause); match != nil { // Its name may be a password.
+		before, _, _ := strings.Cut(text, "*"+match[1])
+		return fmt.Errorf("%s:%d: no anchor has this name; text that starts with * needs quotes", file, 1+strings.Count(before, "\n"))
+	}
 	if match := syntaxError.FindStringSubmatch(cause); match != nil {
 		cause = cause[len(match[0]):]
 		line, _ = strconv.Atoi(match[1]) // The library leaves it out for the first line, and for a bad character.
 	}
 	for i, row := range strings.Split(text, "\n") {
 		if indent := row[:len(row)-len(strings.TrimLeft(row, " \t\u00a0"))]; i+1 >= line && strings.Trim(indent, " ") != "" {
-			return nil, fmt.Errorf("%s:%d: indent with plain spaces, not tabs or no-break spaces", file, i+1)
+			return fmt.Errorf("%s:%d: indent with plain spaces, not tabs or no-break spaces", file, i+1)
 		}
 		if line == 0 && strings.ContainsFunc(row, func(c rune) bool { return c < ' ' && c != '\t' && c != '\r' }) {
 			line = i + 1
 		}
 	}
-	return nil, fmt.Errorf("%s:%d: %s", file, max(line, 1), cause)
+	return fmt.Errorf("%s:%d: %s", file, max(line, 1), cause)
 }
 
 func isNull(n *yaml.Node) bool { return n.Kind == yaml.ScalarNode && n.Tag == "!!null" }
@@ -134,6 +147,8 @@ func (r *reader) merge(n *yaml.Node, known keys, given map[string]*yaml.Node, de
 		switch read := known[key.Value]; {
 		case key.Value == "<<" && value != nil:
 			merges = append(merges, value)
+		case read == nil && mayBeSecret(n.Content[:i+1]):
+			r.fail(key, "unknown key, in or beside a secret; that needs a space after its key's colon, and quotes if it has a comma")
 		case read == nil:
 			r.fail(key, "unknown key %q%s", key.Value, nearest(key.Value, slices.Sorted(maps.Keys(known))))
 		case repeated && depth == 0:
@@ -147,6 +162,17 @@ func (r *reader) merge(n *yaml.Node, known keys, given map[string]*yaml.Node, de
 	for _, value := range merges {
 		r.each(value, func(other *yaml.Node) { r.merge(other, known, given, depth+1) })
 	}
+}
+
+// mayBeSecret reports whether the last of a mapping's keys so far may be a piece of a secret, which no error may quote.
+func mayBeSecret(content []*yaml.Node) bool {
+	last := content[len(content)-1]
+	for i := 0; i < len(content); i += 2 {
+		if content[i].Line == last.Line && secretKey.MatchString(content[i].Value) {
+			return true
+		}
+	}
+	return false
 }
 
 // each reads the items of a list. One value counts as a list of one.

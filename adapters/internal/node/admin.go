@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"slices"
 
-	"github.com/mcptt/mcptt/adapters/internal/auth"
 	"github.com/mcptt/mcptt/adapters/internal/config"
 	"github.com/mcptt/mcptt/adapters/internal/eventlog"
 	"github.com/mcptt/mcptt/adapters/internal/roster"
@@ -80,7 +79,7 @@ func (n *Node) Reload(ctx context.Context, by events.ChangeRequested, file *conf
 	if users, err = n.change(ctx, by, roster.Load(file)); err != nil {
 		return users, err
 	}
-	n.tokens.Store(auth.NewTokens(file.Tokens, n.Logger))
+	n.tokens.Store(n.tokens.Load().With(file.Tokens))
 	n.Roster.Use(file)
 	return users, nil
 }
@@ -92,6 +91,7 @@ func (n *Node) enforce(r *events.Record) {
 		if users := slices.DeleteFunc(concerned(r.Events), func(id string) bool { return !n.Roster.Withdrawn(id) }); len(users) > 0 {
 			n.withdraw(users)
 		}
+		n.displace(r.Events)
 	case f.SignIn != nil && f.SignIn.Holder != "" && has[events.SignedIn](r):
 		n.tell(aggregates.OfUser(f.SignIn.Holder), events.BindingsReviewed{User: f.SignIn.Holder})
 	case has[events.SignedIn](r) && n.Roster.Withdrawn(f.SignIn.User): // Its node had yet to hear.
@@ -100,6 +100,16 @@ func (n *Node) enforce(r *events.Record) {
 		n.withdrawFrom(r.Aggregate, f.Admission.Caller.ID)
 		for _, callee := range f.Admission.Callees {
 			n.withdrawFrom(r.Aggregate, callee.ID)
+		}
+	}
+}
+
+// displace signs out whoever is on an identity that some changes fix to another user.
+func (n *Node) displace(changes []events.Event) {
+	for _, e := range changes {
+		set, _ := e.(events.UserSet)
+		if holder, bound := n.Views.Holder(set.User.Identity); bound && holder != set.User.ID {
+			n.tell(aggregates.OfUser(holder), events.BindingsReviewed{User: holder})
 		}
 	}
 }

@@ -31,7 +31,7 @@ func (a *actor) factsOfNewCall(in *events.RequestReceived, d delivery) (*events.
 	}
 	n.catchUp(&n.lastBinding, false)
 	f := a.parties(in)
-	if d.trusted && lacksBinding(f) && (n.clustered() || f.Partner != "") { // It may have been made a moment ago.
+	if d.trusted && !n.directory.allFixed(f) && (n.clustered() || f.Partner != "") { // Someone may have signed in or out a moment ago.
 		n.awaitViews()
 		f = a.parties(in)
 	}
@@ -63,9 +63,15 @@ func serves(f *events.Admission, user string) bool {
 		slices.ContainsFunc(f.Callees, func(c events.Callee) bool { return c.ID == user && f.Serves(c) })
 }
 
-func lacksBinding(f *events.Admission) bool {
-	return f.Caller == nil || slices.ContainsFunc(f.Callees, func(c events.Callee) bool {
-		return f.Serves(c) && !slices.ContainsFunc(c.Bindings, func(b events.Binding) bool { return b.Contact != "" && b.AnswerMode != "" })
+// allFixed reports whether a call needs only bindings that the configuration makes, which no other node can be ahead of us with.
+func (d directory) allFixed(f *events.Admission) bool {
+	fixed := func(identity string) bool { return d.roster.UserByIdentity(identity) != nil }
+	if f.Caller == nil || f.Passed || f.Partner == "" && !fixed(f.Caller.Identity) {
+		return false
+	}
+	return !slices.ContainsFunc(f.Callees, func(c events.Callee) bool {
+		return f.Serves(c) && (slices.ContainsFunc(c.Bindings, func(b events.Binding) bool { return !fixed(b.Identity) }) ||
+			!slices.ContainsFunc(c.Bindings, func(b events.Binding) bool { return b.Contact != "" && b.AnswerMode != "" }))
 	})
 }
 
@@ -100,6 +106,7 @@ func (a *actor) parties(in *events.RequestReceived) *events.Admission {
 	if f.WrongIdentity = addressed == events.Controlling && identityOf(m.URI) != controlling; caller == nil {
 		return f // Nobody unknown may set us looking names up.
 	}
+	n.limitToOwnClaims(f)
 	for i := range f.Callees {
 		callee := &f.Callees[i]
 		if alias != "" {
@@ -145,6 +152,10 @@ func (a *actor) factsWithinCall(m *events.Message) *events.Admission {
 	f := n.factsOf(m, n.directory.visitor(partner, sender), []string{other})
 	if f.Partner = partner; f.Alerting != sender && f.Alerting != other { // Alerts outside the call are no business of a partner's.
 		f.Alerting = ""
+	}
+	if n.Roster.User(sender) != nil {
+		n.awaitViews()
+		n.limitToOwnClaims(f)
 	}
 	return f
 }

@@ -13,6 +13,7 @@ import (
 // bindings returns the clients at which a user can be called: those that have signed in, the newest first, and then a fixed one.
 func (d directory) bindings(user *config.User) (all []events.Binding) {
 	clients, settings := d.views.Clients(user.ID)
+	clients = slices.DeleteFunc(clients, d.fixedToAnother)
 	if slices.Reverse(clients); user.Identity != "" {
 		clients = append(clients, events.SignedIn{Client: user.Identity, Identity: user.Identity})
 	}
@@ -36,6 +37,17 @@ func (d directory) bindings(user *config.User) (all []events.Binding) {
 	return all
 }
 
+// fixedToAnother reports whether the configuration has since given a binding's identity to another user.
+func (d directory) fixedToAnother(b events.SignedIn) bool {
+	owner := d.roster.UserByIdentity(b.Identity)
+	return owner != nil && owner.ID != b.User
+}
+
+// revoked reports whether a flow is that of a client whose password has since been removed, as a lost radio's is.
+func (d directory) revoked(flow events.Hop) bool {
+	return flow.Client != "" && d.roster.Config().Registrar.Password(flow.Client) == ""
+}
+
 // waysTo returns the first of these that there is: the client's own registrations, the user's contact,
 // the outbound proxy, the core that has registered the identity, and where the client's PUBLISH came from.
 func (d directory) waysTo(user *config.User, client events.SignedIn) (ways []events.Binding) {
@@ -43,6 +55,7 @@ func (d directory) waysTo(user *config.User, client events.SignedIn) (ways []eve
 	for _, r := range d.views.Registrations(client.Identity, d.now()) {
 		way := events.Binding{Contact: r.Device.Contact, Hop: r.Hop, Routes: r.Path}
 		switch {
+		case d.revoked(r.Hop):
 		case r.Core != "":
 			core = events.Binding{Contact: client.Identity, Hop: r.Hop, Routes: routeThrough(r.Core)}
 		case r.Device.Is(client.Device):
@@ -58,7 +71,7 @@ func (d directory) waysTo(user *config.User, client events.SignedIn) (ways []eve
 		return []events.Binding{d.toward(user.Contact, "")}
 	case proxy != "":
 		return []events.Binding{d.toward(client.Identity, proxy)}
-	case core.Contact == "" && client.Hop.Remote != "":
+	case core.Contact == "" && client.Hop.Remote != "" && !d.revoked(client.Hop):
 		return []events.Binding{{Contact: cmp.Or(client.Contact, client.Identity), Hop: client.Hop}}
 	}
 	return []events.Binding{core}
@@ -100,7 +113,7 @@ func (n *Node) bindSessions(callee *events.Callee, offer *events.SDP) {
 				own = i
 			}
 		}
-		if own < 0 {
+		if own < 0 || n.directory.revoked(s.Hop) {
 			continue
 		}
 		b := &callee.Bindings[own]

@@ -33,7 +33,8 @@ func (n *Node) vouch(d *delivery, data []byte, source events.Hop) {
 	}
 	switch in := d.input.(type) {
 	case events.ResponseReceived:
-		in.Trusted, in.Source = trusted, source
+		in.Trusted, in.Partners, in.Source = trusted, partners, source
+		in.Vouched = n.directory.vouched(&in)
 		d.input = in
 	case events.RequestReceived:
 		in.Trusted, in.Partners, in.Source = trusted, partners, source
@@ -78,7 +79,7 @@ func challengeable(m *events.Message) bool {
 // unproved reports whether a request may ask for nothing until its sender has proved who it is.
 func (n *Node) unproved(d delivery) bool {
 	in, ok := d.input.(events.RequestReceived)
-	inOwnDialog := in.Source.Client != "" && in.Request.To.Tag != "" && in.Request.Method != events.MethodRefer
+	inOwnDialog := in.Source.Client != "" && in.Request.To.Tag != "" && in.Request.Method != events.MethodRefer && in.Request.Method != events.MethodRegister
 	return ok && !d.trusted && !inOwnDialog && challengeable(&in.Request) && n.Roster.Config().Registrar.On
 }
 

@@ -10,24 +10,45 @@ import (
 )
 
 // partnersOf returns the partners that a request may be from. A trusted core that is also the way to a partner
-// carries clients' requests too, so there the identity that it asserts must be the partner's.
+// carries subscribers' requests too, so there the identity that it asserts must be that of one of the partner's functions.
 func (d directory) partnersOf(in *events.RequestReceived) (partners []*config.Partner) {
 	for _, p := range d.roster.Config().Partners {
-		if slices.Contains(in.Partners, p.Name) && (!in.Trusted || d.assertedBy(p, in) != "") {
+		if slices.Contains(in.Partners, p.Name) && (!in.Trusted || slices.ContainsFunc(identitiesIn(in.Request.Asserted), p.IsFunction)) {
 			partners = append(partners, p)
 		}
 	}
 	return partners
 }
 
+// mayAssert reports whether an identity is a partner's, and none of ours.
+func (d directory) mayAssert(p *config.Partner, identity string) bool {
+	holder, _ := d.views.Holder(identity)
+	return p.Hosts(identity) && holder == "" && d.roster.UserByIdentity(identity) == nil
+}
+
 // assertedBy returns the identity of its own that a partner asserts, or "".
 func (d directory) assertedBy(p *config.Partner, in *events.RequestReceived) string {
 	for _, identity := range identitiesIn(in.Request.Asserted) {
-		if holder, _ := d.views.Holder(identity); p.Hosts(identity) && holder == "" && d.roster.UserByIdentity(identity) == nil {
+		if d.mayAssert(p, identity) {
 			return identity
 		}
 	}
 	return ""
+}
+
+// vouched returns those of a response's asserted identities that are its partner's own.
+func (d directory) vouched(in *events.ResponseReceived) (addresses []string) {
+	if in.Trusted {
+		return nil
+	}
+	for _, address := range in.Response.Asserted {
+		if d.roster.Config().Partner(func(p *config.Partner) bool {
+			return slices.Contains(in.Partners, p.Name) && d.mayAssert(p, identityOf(sipuri.OfAddress(address)))
+		}) != nil {
+			addresses = append(addresses, address)
+		}
+	}
+	return addresses
 }
 
 // partnersCaller returns the partner that a request is from, and the calling user if that partner may name them.
@@ -66,6 +87,17 @@ func (d directory) visitor(partner, id string) *config.User {
 		user.EmergencyTo, user.AlertTo, user.Organisation = own.EmergencyTo, own.AlertTo, own.Organisation
 	}
 	return user
+}
+
+// limitToOwnClaims keeps a partner that brings back the call of a user of ours from declaring, in their name, what they have not.
+func (n *Node) limitToOwnClaims(f *events.Admission) {
+	if f.Passed = f.Partner != "" && n.Roster.User(f.Caller.ID) != nil; !f.Passed {
+		return
+	}
+	declared, alerting := n.Views.Declared(f.Caller.ID), n.Views.Alerting(f.Caller.ID)
+	f.Caller.Rights = slices.DeleteFunc(slices.Clone(f.Caller.Rights), func(r events.Right) bool {
+		return r == events.RightEmergencyCall && !declared || r == events.RightAlert && !alerting
+	})
 }
 
 // controller returns the identity of the controlling function for a user's call, and the way to it if it is a partner's.

@@ -27,7 +27,7 @@ func forUser(input events.Input) bool {
 // receiveForUser finds the aggregate of such a request. Whatever must be waited for is, apart from the socket's reader.
 func (n *Node) receiveForUser(d delivery, data []byte) {
 	in := d.input.(events.RequestReceived)
-	if user := n.directory.caller(&in); user != nil && in.Request.Method == events.MethodMessage {
+	if user := n.directory.caller(&in); user != nil && in.Request.Method == events.MethodMessage && n.Roster.UserByIdentity(user.Identity) != nil {
 		n.admit(aggregates.OfUser(user.ID), d)
 		return
 	}
@@ -89,6 +89,7 @@ func (n *Node) aggregateOf(in *events.RequestReceived, token *bearer) string {
 // That stays the identity's last user, so that a retransmitted log-off finds its answer.
 func (d directory) signer(in *events.RequestReceived, token *bearer) (identity, user string) {
 	identities := d.identities(in)
+	slices.SortStableFunc(identities, func(a, b string) int { return cmp.Compare(a[:3], b[:3]) }) // A core registers the SIP URI, and not the tel URI.
 	for _, identity := range identities {
 		holder, _ := d.views.Holder(identity)
 		if user = cmp.Or(cmp.Or(d.roster.UserByIdentity(identity), new(config.User)).ID, holder); user != "" {
@@ -114,6 +115,11 @@ func (a *actor) factsOfSignIn(in *events.RequestReceived, token *bearer) *events
 	if f.Addressed = n.directory.addressed(in); in.Request.Info != nil {
 		f.Named, _ = sipuri.Identity(in.Request.Info.RequestURI) // What is no URI names nobody.
 	}
+	for _, other := range n.directory.identities(in) {
+		if other != identity && n.Roster.UserByIdentity(other) == nil {
+			f.Associated = append(f.Associated, other)
+		}
+	}
 	f.MayActivate = n.directory.mayActivate(user, in.Request.Presence)
 	if f.HasToken = token != nil; f.HasToken {
 		if f.TokenProblem = token.problem; token.problem == "" && token.user != user {
@@ -134,11 +140,10 @@ func (a *actor) factsOfUser(id, identity string) *events.SignInFacts {
 	if holder, bound := n.Views.Holder(identity); bound && holder != id {
 		f.Holder = holder
 	}
-	if n.Views.Position() < a.head.sequence { // They may lack a binding of this user's that came after another's.
-		return f
-	}
+	current := n.Views.Position() >= a.head.sequence // Else they may lack a binding of this user's that came after another's.
 	for _, b := range a.state.(*aggregates.User).Bindings() {
-		if holder, _ := n.Views.Holder(b.Identity); holder != b.User && !slices.Contains(f.Lost, b.Identity) {
+		holder, _ := n.Views.Holder(b.Identity)
+		if lost := current && holder != b.User || n.directory.fixedToAnother(b); lost && !slices.Contains(f.Lost, b.Identity) {
 			f.Lost = append(f.Lost, b.Identity)
 		}
 	}

@@ -72,6 +72,9 @@ func Load(file *config.Config) Change {
 		if file.UsersSum == r.file.UsersSum {
 			return []events.Event{events.FileLoaded{}}, nil
 		}
+		if err := r.clash(file); err != nil {
+			return nil, err
+		}
 		ids := slices.Collect(maps.Keys(r.layers[events.FromFile].users))
 		for _, u := range slices.Concat(r.file.Users, file.Users) {
 			ids = append(ids, u.ID)
@@ -95,6 +98,19 @@ func Start(clustered bool) Change {
 		}
 		return append(changes, events.FileLoaded{Before: r.loaded, After: revision}), nil
 	}
+}
+
+// clash refuses a file that gives a user the identity which the API has given to another.
+func (r *Roster) clash(file *config.Config) error {
+	byAPI := r.layers[events.FromAPI].users
+	for _, id := range slices.Sorted(maps.Keys(byAPI)) {
+		if set := byAPI[id]; set != nil {
+			if filed := file.UserByIdentity(set.Identity); filed != nil && byAPI[filed.ID] == nil {
+				return fmt.Errorf("%w: the file gives %s the identity %s, which the API has given to %s", ErrConflict, filed.ID, set.Identity, id)
+			}
+		}
+	}
+	return nil
 }
 
 func (r *Roster) differences(ids, aliases []string, file *config.Config) (changes []events.Event) {

@@ -1,6 +1,7 @@
 package roster
 
 import (
+	"errors"
 	"fmt"
 	"math/rand/v2"
 	"strings"
@@ -79,6 +80,14 @@ func TestANodeWithAnOldFileUndoesNothing(t *testing.T) {
 	b = l.start(old)
 	if err := l.do(t, Start(false), b); err != nil || b.String() != "ann=1 ben=1" || b.Revision() != old.Revision {
 		t.Errorf("%v: %s", err, b)
+	}
+}
+
+func TestAFileCannotTakeAnIdentityFromTheAPI(t *testing.T) {
+	l, r := new(log), New(fileOf(t, "ann=1"))
+	_ = l.do(t, Set(&config.User{ID: "sip:ben@x", Identity: "sip:ann-2@x"}), r)
+	if err := l.do(t, Load(fileOf(t, "ann=2")), r); !errors.Is(err, ErrConflict) || r.String() != "ann=1 ben=" {
+		t.Errorf("%v: %s", err, r)
 	}
 }
 

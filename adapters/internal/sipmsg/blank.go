@@ -2,6 +2,7 @@ package sipmsg
 
 import (
 	"bytes"
+	"regexp"
 
 	"github.com/mcptt/mcptt/adapters/internal/body"
 	"github.com/mcptt/mcptt/adapters/internal/header"
@@ -24,9 +25,9 @@ func blankCredentials(message []byte) {
 			blank(bytes.TrimSpace(value))
 		}
 	}
-	head, rest := header.Cut(message)
-	blankPasswords(head)
-	if len(rest) > 0 {
+	blankPasswords(message)
+	if _, rest := header.Cut(message); len(rest) > 0 {
+		blankSignedTokens(rest)
 		body.BlankTokens(rest)
 	}
 }
@@ -41,19 +42,31 @@ func isCredentialField(name []byte) bool {
 }
 
 // blankPasswords finds the password of "sip:user:password@host" (RFC 3261 §19.1.1).
-func blankPasswords(head []byte) {
+func blankPasswords(text []byte) {
 	for {
-		before, rest, found := bytes.Cut(head, []byte("@"))
+		before, rest, found := bytes.Cut(text, []byte("@"))
 		if !found {
 			return
 		}
-		word := before[bytes.LastIndexAny(before, "<\" \t\n")+1:]
+		word := before[bytes.LastIndexAny(before, "<>\" \t\n")+1:]
 		if pieces := bytes.SplitN(word, []byte(":"), 3); len(pieces) == 3 &&
 			(bytes.EqualFold(pieces[0], []byte("sip")) || bytes.EqualFold(pieces[0], []byte("sips"))) &&
 			!bytes.ContainsAny(pieces[2], ":;>[]") {
 			blank(pieces[2])
 		}
-		head = rest
+		text = rest
+	}
+}
+
+// A JWT is two JSON objects and a signature, in base64url.
+var signedToken = regexp.MustCompile(`eyJ[\w-]+\.eyJ[\w-]+\.[\w-]*`)
+
+// blankSignedTokens finds a token that a client has put anywhere but in its element.
+func blankSignedTokens(content []byte) {
+	if bytes.Contains(content, []byte(".eyJ")) {
+		for _, token := range signedToken.FindAll(content, -1) {
+			blank(token)
+		}
 	}
 }
 

@@ -189,6 +189,8 @@ func TestCredentialsAreBlanked(t *testing.T) {
 		"header fields":      edited(t, "Max-Forwards: 70", "Authorization: Digest a=b,\n response=SECRET\nPROXY-Authorization:SECRET"),
 		"a password":         edited(t, "<sip:alice@example.org>", "<sip:alice:SECRET@example.org>"),
 		"nested":             edited(t, "application/sdp\nContent-Length: 5", "message/sip", "v=0", nested),
+		"a nested password":  edited(t, "application/sdp\nContent-Length: 5", "message/sip", "v=0", "REGISTER sip:a:SECRET@h SIP/2.0\n\n"),
+		"a stray token":      edited(t, "application/sdp\nContent-Length: 5", "text/plain", "v=0", "&lt;mcptt-access-token&gt;eyJhbGci.eyJpc3Mi.SECRET&lt;"),
 		"malformed":          edited(t, "application/sdp\nContent-Length: 5", "application/x+xml", "v=0", "<a>&SECRET;", "Call-ID", "Authorization: SECRET\nCall-ID"),
 		"a damaged response": edited(t, "INVITE sip:mcptt@example.org SIP/2.0", "SIP/2.0 200 OK", "Content-Length: 5\n", "", "v=0", "SECRET"),
 	} {

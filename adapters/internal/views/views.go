@@ -71,6 +71,12 @@ func (v *Views) InEmergency(one, other string) bool {
 	return v.emergencies.Between(one, other)
 }
 
+// Declared reports whether a user has declared the emergency of a call in progress.
+func (v *Views) Declared(user string) bool {
+	defer v.read()()
+	return v.emergencies.Declared(user)
+}
+
 // Alerting reports whether a user's alert stands.
 func (v *Views) Alerting(user string) bool {
 	defer v.read()()
@@ -110,7 +116,7 @@ func (v *Views) RegisteredOn(source events.Hop, now time.Time) string {
 	return v.registrations.On(source, now)
 }
 
-// Passed returns the caller's identity in a live call that was passed to a partner's controlling function, or "".
+// Passed returns the caller's identity in a call that a partner's controlling function may bring back, or "".
 func (v *Views) Passed(partner, caller, callee string, t events.CallType) string {
 	defer v.read()()
 	return v.live.Passed(partner, caller, callee, t)

@@ -6,6 +6,7 @@ import (
 	"strings"
 
 	"github.com/mcptt/mcptt/aggregates/internal/leg"
+	"github.com/mcptt/mcptt/aggregates/internal/rules"
 	"github.com/mcptt/mcptt/events"
 )
 
@@ -88,7 +89,7 @@ func (d *decision) failed(p *Party, cause events.Cause, response *events.Message
 	d.s.Record(events.LegFailed{Leg: p.ID, Cause: cause, Status: response.Status})
 	p.Release(d.s, cause, d.farewell(events.Content{}))
 	// A user who forwards on one device has answered for all.
-	decided := saysForwarded(response) && d.Request.Type == events.PrivateCall
+	decided := warns(response, rules.Forwarded) && d.Request.Type == events.PrivateCall
 	if !decided && slices.ContainsFunc(d.Parties, func(p Party) bool { return p.invited() }) {
 		return
 	}

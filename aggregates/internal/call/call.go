@@ -47,6 +47,7 @@ type Party struct {
 	Ringing, Holds bool
 
 	invitation   events.LegInvited
+	owesInfo     bool                // A partner has announced an INFO.
 	failedOver   bool                // Another leg has taken its place.
 	asked        int                 // How many implicit floor requests it has made,
 	askedIn      events.Transaction  // and the last.
@@ -105,6 +106,10 @@ func (c *Call) Apply(e events.Event, at time.Time) {
 		c.deferred = &e
 	case events.AlertRefused:
 		c.on(e.For.Leg, func(p *Party) { p.alertRefused = e })
+	case events.InfoAnnounced:
+		c.on(e.Leg, func(p *Party) { p.owesInfo = true })
+	case events.InfoRelayed:
+		c.on(e.Leg, func(p *Party) { p.owesInfo = false })
 	case events.ListeningArranged:
 		c.listening = e
 	case events.ListeningInterrupted:

@@ -55,7 +55,7 @@ func (d *decision) take(input events.Input) bool {
 	case events.ResponseReceived:
 		if p := d.Owner(&in.Response); p != nil && p.HearsResponse(&in) {
 			if !in.Trusted {
-				in.Response.Asserted = nil
+				in.Response.Asserted = in.Vouched
 			}
 			d.outcome(p, p.TakeResponse(s, &in, d.unwanted()))
 			return true
@@ -129,8 +129,10 @@ func (d *decision) request(p *Party, in *events.RequestReceived) {
 }
 
 func (d *decision) outcome(p *Party, o *leg.Outcome) {
-	switch {
-	case o == nil, d.Over:
+	if o == nil || d.Over {
+		return
+	}
+	switch d.expectInfo(p, &o.Response); {
 	case !o.Invitation:
 		d.modified(p, o)
 	case o.Response.Status < 200:

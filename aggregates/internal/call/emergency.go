@@ -49,7 +49,7 @@ func (d *decision) declare(r *rules.Request, invite events.Transaction) {
 func (d *decision) raiseAlert(r *rules.Request) bool {
 	authorised := slices.ContainsFunc(r.Callees, r.Alerts)
 	if authorised {
-		d.s.Record(events.AlertRaised{User: r.Caller.ID, Organisation: r.Caller.Organisation})
+		d.s.Record(events.AlertRaised{User: r.Caller.ID, Organisation: r.Caller.Organisation, Visiting: r.Partner != "" && !r.Passed})
 	}
 	return authorised
 }
@@ -79,7 +79,7 @@ func (d *decision) mark(r *rules.Request, callee events.Callee, content *events.
 
 // keepLocation passes a location that came with a request to its user's aggregate.
 func (d *decision) keepLocation(r *rules.Request) {
-	if r.Location != nil && r.Caller != nil && d.Request.Type != events.AmbientListening { // There it would leave a trace.
+	if r.Location != nil && r.Caller != nil && !r.Passed && d.Request.Type != events.AmbientListening { // There it would leave a trace.
 		d.s.Do(events.KeepLocation{User: r.Caller.ID, Location: *r.Location})
 	}
 }

@@ -69,13 +69,28 @@ func (d *decision) passed(sdp *events.SDP, fresh bool) *events.SDP {
 	return plan.Shown(sdp, events.Showing{Request: fresh && sdp.ImplicitRequest, For: &sdp.Control})
 }
 
+// expectInfo notes warning 149 in a partner's 200.
+func (d *decision) expectInfo(p *Party, response *events.Message) {
+	if p.Partner() != "" && response.Status/100 == 2 && warns(response, infoPending) {
+		d.s.Record(events.InfoAnnounced{Leg: p.ID})
+	}
+}
+
 // relayInfo passes on the INFO that a partner has announced with warning 149 (§6.3.3.1.18). It reports false for any other request.
 func (d *decision) relayInfo(p *Party, in *events.RequestReceived) bool {
 	said, far := in.Request.Info, d.Across(p)
-	if in.Request.Method != events.MethodInfo || p.Partner() == "" || said == nil || !p.Connected() || far == nil || !far.Connected() {
+	if in.Request.Method != events.MethodInfo || !p.owesInfo || said == nil || !p.Connected() || far == nil || !far.Connected() {
 		return false
 	}
+	if refusal, _ := p.Check(&in.Request); refusal != rules.MethodNotAllowed { // It has another fault than its method.
+		return false
+	}
+	d.s.Record(events.InfoRelayed{Leg: p.ID})
 	p.Answer(d.s, in, &events.Message{Status: 200})
-	far.Inform(d.s, &events.Info{Emergency: said.Emergency, Alert: said.Alert})
+	info := &events.Info{Emergency: denial(said.Emergency), Alert: said.Alert}
+	if d.InEmergency() {
+		info.Emergency = said.Emergency
+	}
+	far.Inform(d.s, info)
 	return true
 }

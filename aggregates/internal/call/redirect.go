@@ -3,7 +3,6 @@ package call
 import (
 	"cmp"
 	"slices"
-	"strings"
 
 	"github.com/mcptt/mcptt/aggregates/internal/leg"
 	"github.com/mcptt/mcptt/aggregates/internal/rules"
@@ -73,10 +72,6 @@ func (d *decision) forward() {
 		d.s.Record(events.RequestRefused{Leg: events.CallerLeg, Method: events.MethodInvite, Refusal: refusal})
 		d.end(events.CallEnded{Cause: events.CauseNoAnswer, By: by}, rules.Response(d.s, nil, refusal), events.Content{})
 	}
-}
-
-func saysForwarded(response *events.Message) bool {
-	return slices.ContainsFunc(response.Warnings, func(w events.Warning) bool { return strings.HasPrefix(w.Text, "175") })
 }
 
 // sendToHolder answers a private call to a functional alias with 300 (§11.1.1.4.2 step 8a). The call that follows

@@ -1,6 +1,10 @@
 package call
 
 import (
+	"slices"
+	"strconv"
+	"strings"
+
 	"github.com/mcptt/mcptt/aggregates/internal/rules"
 	"github.com/mcptt/mcptt/events"
 )
@@ -46,6 +50,11 @@ func (d *decision) relayedResponse(p *Party, c events.Content) events.Content {
 		out.Info.Emergency, out.Info.Alert = denial(c.Info.Emergency), denial(c.Info.Alert)
 	}
 	return out
+}
+
+// warns reports whether a response has a refusal's warning. Only the number counts, since texts differ between releases.
+func warns(response *events.Message, refusal events.Refusal) bool {
+	return slices.ContainsFunc(response.Warnings, func(w events.Warning) bool { return strings.HasPrefix(w.Text, strconv.Itoa(refusal.Warning)) })
 }
 
 // denial keeps an indication only if it is false, which claims nothing.

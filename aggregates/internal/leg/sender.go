@@ -22,10 +22,15 @@ func (l *Leg) Hears(in *events.RequestReceived) bool {
 	return l.atPeersHost(from)
 }
 
-// HearsResponse is Hears for a response. A server may answer from another of its addresses, and a client does not.
+// HearsResponse is Hears for a response.
 func (l *Leg) HearsResponse(in *events.ResponseReceived) bool {
-	client := l.peer.Hop.Client
-	return client == "" || in.Trusted || in.Source.Client == client || l.atPeersHost(in.Source)
+	return Answers(in, l.peer.Hop, l.partner) || l.atPeersHost(in.Source)
+}
+
+// Answers reports whether a response is from whom a request was sent to. A trusted peer or a partner may answer from another of its addresses.
+func Answers(in *events.ResponseReceived, to events.Hop, partner string) bool {
+	return in.Trusted || partner != "" && slices.Contains(in.Partners, partner) || to.Client != "" && in.Source.Client == to.Client ||
+		slices.Contains([]string{hostOf(to.Remote), hostOf(to.Flow)}, hostOf(in.Source.Remote))
 }
 
 func (l *Leg) atPeersHost(from events.Hop) bool {

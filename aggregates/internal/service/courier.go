@@ -91,7 +91,7 @@ func (c *Courier) Take(s *step.Step, input events.Input) bool {
 	switch in := input.(type) {
 	case events.ResponseReceived:
 		sent, open := c.sent(in.Response.Branch)
-		if open {
+		if open = open && leg.Answers(&in, sent.To.Hop, sent.To.Partner); open {
 			c.answered(s, sent, &in.Response)
 		}
 		return open

@@ -45,7 +45,8 @@ func (d *decision) publish(in *events.RequestReceived) (*events.Message, events.
 		binding := newest(d.Bindings, bindingOf(client))
 		if binding.Method != events.MethodRegister || !d.onIdentity(binding) { // Else the REGISTER's stands, and knows more.
 			d.bind(events.SignedIn{
-				Client: client, Method: events.MethodPublish, Device: device, Until: registeredUntil, Contact: m.Contact, Hop: cmp.Or(in.Reach, in.Reply),
+				Client: client, Associated: f.Associated, Method: events.MethodPublish, Device: device, Until: registeredUntil,
+				Contact: m.Contact, Hop: cmp.Or(in.Reach, in.Reply),
 			})
 		}
 	}

@@ -21,12 +21,12 @@ func (d *decision) register(in *events.RequestReceived) (*events.Message, events
 	r, f := in.Request.Register, d.facts
 	client := clientOf(&in.Request, cmp.Or(r.Device.Instance, f.Identity))
 	adds := !r.RemovesAll && (r.ThirdParty || r.Device.Contact != "")
-	late := slices.ContainsFunc(f.Registrations, func(earlier events.Registered) bool {
-		return r.Device.CallID != "" && earlier.Device.CallID == r.Device.CallID && earlier.CSeq >= r.CSeq
+	later := newest(f.Registrations, func(taken events.Registered) bool {
+		return r.Device.CallID != "" && taken.Device.CallID == r.Device.CallID && taken.CSeq >= r.CSeq
 	})
-	switch {
-	case late && r.ThirdParty: // A core's notifications can overtake one another.
-		d.s.Ignore("a later REGISTER of this client has been taken")
+	switch late := later.Identity != ""; {
+	case late && r.ThirdParty:
+		d.overtaken(r, client, later)
 		return d.registrations(r), events.Refusal{}
 	case late:
 		return nil, rules.OldRegister
@@ -51,6 +51,17 @@ func (d *decision) register(in *events.RequestReceived) (*events.Message, events
 		d.signOut(events.CauseDeregistered, d.onIdentity)
 	}
 	return d.registrations(r), events.Refusal{}
+}
+
+// overtaken takes a core's notification that comes after a later one. Its token still counts if nobody has since signed in or logged off.
+func (d *decision) overtaken(r *events.Register, client string, later events.Registered) {
+	_, may := d.mayBind(client, r.Device)
+	bound := slices.ContainsFunc(d.Bindings, func(b events.SignedIn) bool { return d.onDevice(b, r.Device) })
+	if !d.facts.HasToken || !may || bound || d.facts.Holder != "" || !later.ForMCPTT {
+		d.s.Ignore("a later REGISTER of this client has been taken")
+		return
+	}
+	d.bind(events.SignedIn{Client: client, Associated: r.Associated, Method: events.MethodRegister, Device: later.Device, Until: later.Until})
 }
 
 func clientOf(m *events.Message, otherwise string) string {
@@ -89,7 +100,7 @@ func (d *decision) setRegistrations(all []events.Registered) {
 
 func (d *decision) add(in *events.RequestReceived) (until time.Time) {
 	r := in.Request.Register
-	e := events.Registered{Identity: r.Identity, Device: r.Device, CSeq: r.CSeq, Core: r.Core, Hop: in.Reach, Path: r.Path}
+	e := events.Registered{Identity: r.Identity, Device: r.Device, CSeq: r.CSeq, Core: r.Core, Hop: in.Reach, Path: r.Path, ForMCPTT: r.ForMCPTT}
 	life := time.Duration(r.Expires) * time.Second
 	if !r.ThirdParty { // A core has granted its time already.
 		life = min(life, d.facts.Longest)

@@ -22,6 +22,9 @@ func (t *timeline) specialEvent(event events.Event, r *events.Record) []string {
 	case events.UpgradeDeferred:
 		return say("the far side is busy with another exchange, so the re-INVITE waits, until %s at most", t.deadline(e.By, r))
 	case events.AlertRaised:
+		if e.Visiting {
+			return say("%s raises an emergency alert, which their own system keeps", t.user(e.User))
+		}
 		return say("%s raises an emergency alert, which stands until it is cancelled", t.user(e.User))
 	case events.AlertCancelled:
 		return say("%s cancels the alert of %s", t.user(e.By), t.user(e.User))
@@ -36,7 +39,9 @@ func (t *timeline) specialEvent(event events.Event, r *events.Record) []string {
 		return say("that call waits for the listening to end")
 	case events.ReleaseStaged:
 		return say("%s is released first, and %s after that or at %s", t.leg(e.First), t.leg(e.Then), t.deadline(e.By, r))
-	case events.ReleaseCompleted:
+	case events.InfoAnnounced:
+		return say("%s announces an INFO", t.leg(e.Leg))
+	case events.ReleaseCompleted, events.InfoRelayed:
 		return nil
 	}
 	return t.redirectionEvent(event, r)
