@@ -52,6 +52,8 @@ type Redirection struct {
 type Forwardings struct {
 	Immediate int `json:"immediate,omitempty"`
 	Other     int `json:"other,omitempty"`
+
+	First string `json:"first,omitempty"` // The user or alias whom the caller asked for, before being sent elsewhere.
 }
 
 // Forward is what a user's settings do with a private call.

@@ -168,7 +168,7 @@ func (r *reader) merge(n *yaml.Node, known keys, given map[string]*yaml.Node, de
 func mayBeSecret(content []*yaml.Node) bool {
 	last := content[len(content)-1]
 	for i := 0; i < len(content); i += 2 {
-		if content[i].Line == last.Line && secretKey.MatchString(content[i].Value) {
+		if key := content[i]; key.Line == last.Line && secretKey.MatchString(key.Value) && (key != last || strings.ContainsAny(key.Value, ":= ")) {
 			return true
 		}
 	}

@@ -109,9 +109,6 @@ func (a *actor) parties(in *events.RequestReceived) *events.Admission {
 	n.limitToOwnClaims(f)
 	for i := range f.Callees {
 		callee := &f.Callees[i]
-		if alias != "" {
-			callee.TakesEmergency, callee.TakesAlert = callee.TakesEmergency || caller.EmergencyTo.Allows(alias), callee.TakesAlert || caller.AlertTo.Allows(alias)
-		}
 		if remote == nil {
 			n.bind(callee, m.SDP, addressed != events.Terminating)
 		}
@@ -124,7 +121,17 @@ func (a *actor) parties(in *events.RequestReceived) *events.Admission {
 		n.addAliases(f, info, caller)
 		n.addReplaces(f, m)
 	}
+	standIn(f, caller, cmp.Or(alias, cmp.Or(f.Mapping, new(events.Mapping)).Forwardings.First))
 	return f
+}
+
+// standIn lets the callees take the emergency and the alert that were meant for the user or alias in whose place they are called.
+func standIn(f *events.Admission, caller *config.User, asked string) {
+	for i := range f.Callees {
+		if callee := &f.Callees[i]; asked != "" {
+			callee.TakesEmergency, callee.TakesAlert = callee.TakesEmergency || caller.EmergencyTo.Allows(asked), callee.TakesAlert || caller.AlertTo.Allows(asked)
+		}
+	}
 }
 
 // bind finds a callee's clients or, for a controlling function, the partner that has them.

@@ -96,9 +96,12 @@ func (n *Node) factsOfSubscription(in *events.RequestReceived) (*events.Admissio
 
 // factsOfStatus returns nil unless the aggregate is a subscription that stands.
 func (a *actor) factsOfStatus() *events.StatusFacts {
-	n, watch := a.node, a.call.Load().Watch
+	n, watch := a.node, a.load.Watch
 	if watch.User == "" {
 		return nil
+	}
+	if n.Views.Position() < a.head.sequence { // They may be older than what it has last said.
+		n.awaitViews()
 	}
 	subscriber := n.directory.boundTo(watch.Identity)
 	if subscriber == nil { // A node that lags may not know of the binding.
@@ -114,12 +117,6 @@ func (a *actor) factsOfStatus() *events.StatusFacts {
 
 // hasNoNews spares a subscription's owner, or a takeover, an input that would change nothing.
 func (a *actor) hasNoNews() bool {
-	if a.call == nil {
-		return true
-	}
-	if a.node.Views.Position() < a.head.sequence { // They may be older than what it has last said.
-		a.node.awaitViews()
-	}
 	f := a.factsOfStatus()
 	return f == nil || !a.call.HasNews(f)
 }

@@ -44,7 +44,7 @@ func (a *actor) facts(d delivery) (facts events.Facts, listenings map[string]str
 		facts.SignIn = a.factsOfUser(in.User, "")
 	case events.AliasReviewed:
 		facts.Alias, err = a.factsOfAlias(in.Alias)
-	case events.StatusChanged:
+	case events.StatusChanged, events.ResponseReceived:
 		facts.Status = a.factsOfStatus()
 	case events.TimerFired, events.SendFailed:
 		if a.call == nil {
@@ -162,7 +162,7 @@ func (n *Node) mark(r *events.Record, sequence uint64) {
 			raise(&n.lastEmergency)
 		case events.LocationReported:
 			raise(&n.lastLocation)
-		case events.Registered, events.Deregistered, events.SignedIn, events.SignedOut, events.SettingsPublished, events.SettingsRemoved:
+		case events.Registered, events.Deregistered, events.SignedIn, events.SignedOut, events.SettingsPublished, events.SettingsRemoved, events.MappingStored:
 			raise(&n.lastBinding)
 		case events.LegFailedOver:
 			if n.network != nil { // Else it is history.

@@ -11,24 +11,26 @@ import (
 	"github.com/mcptt/mcptt/events"
 )
 
-// mappingOf returns the mapping that a private call claims to follow, or nil.
+// mappingOf returns the mapping that a private call follows, or nil. One that does not say that it was forwarded is counted as such all the same.
 func (a *actor) mappingOf(f *events.Admission, info *events.Info) *events.Mapping {
-	kind := events.AliasMapping
+	find := func(kind events.MappingKind) *events.Mapping {
+		m := a.node.Views.Mapping(a.name, kind, f.Caller.ID, f.Callees[0].ID, a.node.now())
+		if m != nil && m.ID == a.claimed.Mapping.ID && a.claimed.By.Aggregate != a.name {
+			return nil
+		}
+		return m
+	}
 	switch {
 	case f.Partner != "" || f.Alias != "" || len(f.Callees) != 1 || info.SessionType != string(events.PrivateCall):
 		return nil
 	case isTrue(info.Transfer):
-		kind = events.TransferMapping
-	case isTrue(info.Forwarding):
-		kind = events.ForwardingMapping
-	case info.CalledAlias == "":
-		return nil
+		return find(events.TransferMapping)
+	case !isTrue(info.Forwarding) && info.CalledAlias != "":
+		if m := find(events.AliasMapping); m != nil && m.By == identityOf(info.CalledAlias) {
+			return m
+		}
 	}
-	m := a.node.Views.Mapping(a.name, kind, f.Caller.ID, f.Callees[0].ID, a.node.now())
-	if m == nil || m.ID == a.claimed.Mapping.ID && a.claimed.By.Aggregate != a.name || kind == events.AliasMapping && m.By != identityOf(info.CalledAlias) {
-		return nil
-	}
-	return m
+	return find(events.ForwardingMapping)
 }
 
 // claimMapping gives the mapping that a record uses to this call, by an append beside the call that caused it. It

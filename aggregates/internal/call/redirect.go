@@ -25,7 +25,8 @@ func forwardingsOf(r *rules.Request) (counted events.Forwardings) {
 		counted = r.Info.Listed
 	}
 	if m := r.Mapping; m != nil {
-		counted = events.Forwardings{Immediate: max(counted.Immediate, m.Forwardings.Immediate), Other: max(counted.Other, m.Forwardings.Other)}
+		ours := m.Forwardings
+		counted = events.Forwardings{Immediate: max(counted.Immediate, ours.Immediate), Other: max(counted.Other, ours.Other), First: ours.First}
 	}
 	return counted
 }
@@ -82,7 +83,7 @@ func (d *decision) sendToHolder(holder string) {
 	if d.Request.Partner == "" {
 		d.s.Record(events.MappingStored{Mapping: events.Mapping{
 			ID: d.s.Secret(), Kind: events.AliasMapping, User: d.Request.Caller, Target: holder, By: alias,
-			Until: d.s.Now.Add(leg.Timeout), Cause: events.CallRef{ID: d.Request.ID, Aggregate: d.s.Aggregate()},
+			Until: d.s.Now.Add(leg.Timeout), Cause: events.CallRef{ID: d.Request.ID, Aggregate: d.s.Aggregate()}, Forwardings: events.Forwardings{First: alias},
 		}})
 	}
 	final := &events.Message{Status: 300}

@@ -75,7 +75,7 @@ var (
 
 // MayCall reports whether the caller's PrivateCall list lets it call this user. It does not apply to an alias or to a call that was redirected.
 func (r *Request) MayCall(callee events.Callee) bool {
-	return callee.OnCallersList != events.Unlisted || r.Caller.Rights.Has(events.RightCallAnyUser) || r.Alias != "" || r.Mapping != nil
+	return callee.OnCallersList != events.Unlisted || r.Caller.Rights.Has(events.RightCallAnyUser) || r.Alias != "" || r.Mapping != nil && r.Redirected() != ""
 }
 
 // MayListen reports whether rights allow an ambient listening call of this type.

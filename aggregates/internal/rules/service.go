@@ -3,6 +3,7 @@ package rules
 import (
 	"cmp"
 	"slices"
+	"strings"
 
 	"github.com/mcptt/mcptt/events"
 )
@@ -35,8 +36,18 @@ func needs(service, name string, warning int, text string, rights ...events.Righ
 	})
 }
 
-// Service is checked for such a MESSAGE.
-var Service = Table{
+// CheckService returns the refusal, if any, of such a MESSAGE. The steps that all services share are cited from the clause of its own.
+func CheckService(r *Request) (events.Refusal, bool) {
+	refusal, refused := service.Check(r)
+	for start, clause := range map[string]string{"private-call-call-back": "11.1.5", "remotely": "11.1.7", "forward": "11.1.9"} {
+		if strings.HasPrefix(r.ServiceType(), start) {
+			refusal.Clause = strings.Replace(refusal.Clause, "11.1.8", clause, 1)
+		}
+	}
+	return refusal, refused
+}
+
+var service = Table{
 	tooManyHops,
 	unknownService,
 	Rule{unknownService.Refusal, func(r *Request) bool { return r.Addressed == events.PreEstablished }},
@@ -108,6 +119,7 @@ var (
 // Redirected returns what has sent the caller to the callee: by a mapping, or by the word of a partner that has the right. It is empty if nothing has.
 func (r *Request) Redirected() events.MappingKind {
 	switch {
+	case r.Mapping != nil && r.Mapping.Kind == events.ForwardingMapping && !IsTrue(r.Info.Forwarding): // It only counts the hop.
 	case r.Mapping != nil:
 		return r.Mapping.Kind
 	case r.Partner == "" || r.Caller == nil || r.Info.SessionType != string(events.PrivateCall):

@@ -3,6 +3,7 @@
 package service
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/mcptt/mcptt/aggregates/internal/rules"
@@ -51,7 +52,8 @@ func (e *Errand) forwardings(f *events.ServiceFacts) (counted events.Forwardings
 	if e.Type != events.ForwardRequest {
 		return counted
 	}
-	if counted = f.Forwardings; e.Info.ForwardReason == events.ForwardImmediate {
+	counted = f.Forwardings
+	if counted.First = cmp.Or(counted.First, e.Sender); e.Info.ForwardReason == events.ForwardImmediate {
 		counted.Immediate++
 	} else {
 		counted.Other++

@@ -28,7 +28,7 @@ func (c *Courier) accept(s *step.Step, in *events.RequestReceived) {
 	r := &rules.Request{Message: m, Admission: s.Facts.Admission, Service: f}
 	refusal, refused := rules.Inspect(m)
 	if !refused {
-		refusal, refused = rules.Service.Check(r)
+		refusal, refused = rules.CheckService(r)
 	}
 	if refused {
 		rules.Refuse(s, m, in.Reply, refusal)

@@ -23,6 +23,7 @@ type Subscription struct {
 
 	leg      leg.Leg
 	notified events.Presence
+	awaiting bool // The last NOTIFY is unanswered.
 	over     bool
 }
 
@@ -37,6 +38,9 @@ func (s *Subscription) Apply(e events.Event, at time.Time) {
 		s.leg = leg.Open(e)
 	case events.StatusNotified:
 		s.notified = e.Presence
+	case events.RequestSent, events.RequestCompleted:
+		_, s.awaiting = e.(events.RequestSent)
+		s.leg.Apply(e, at)
 	case events.SubscriptionEnded:
 		s.over = true
 	default:
@@ -47,12 +51,12 @@ func (s *Subscription) Apply(e events.Event, at time.Time) {
 // Stands reports whether it has been accepted and has not ended.
 func (s *Subscription) Stands() bool { return s.Terms.User != "" && !s.over }
 
-// HasNews reports whether some facts would make it send anything.
+// HasNews reports whether some facts would make it send anything now. A change waits for the answer to the last NOTIFY.
 func (s *Subscription) HasNews(f *events.StatusFacts) bool {
 	same := slices.EqualFunc(s.notified.Aliases, f.Presence.Aliases, func(a, b events.AliasStatus) bool {
 		return a.Alias == b.Alias && a.Status == b.Status && a.Until.Equal(b.Until)
 	})
-	return s.Stands() && (f.Lapsed || !same || s.notified.Request != f.Presence.Request)
+	return s.Stands() && (f.Lapsed || !s.awaiting && (!same || s.notified.Request != f.Presence.Request))
 }
 
 // Deadlines gives each running timer to visit.
@@ -82,6 +86,7 @@ func (s *Subscription) Decide(st *step.Step, input events.Input) bool {
 		if mine {
 			d.leg.TakeResponse(st, &in, events.Content{})
 			d.failIf(in.Response.Status >= 300 && in.Response.Status != 500 && in.Response.Status != 503) // 500 is for one that a later has overtaken.
+			d.review()
 		}
 		return mine
 	case events.SendFailed:
@@ -120,7 +125,7 @@ func (d *decision) review() {
 	switch f := d.s.Facts.Status; {
 	case f == nil || !d.HasNews(f):
 	case f.Lapsed:
-		d.end(events.CauseLoggedOff, "rejected", events.Presence{Entity: d.Terms.User})
+		d.end(events.CauseNotPermitted, "rejected", events.Presence{Entity: d.Terms.User})
 	default:
 		d.notify(f.Presence)
 	}

@@ -25,7 +25,7 @@ func (t *timeline) input(input events.Input, received []byte) (label, what strin
 	case events.TimerFired:
 		return "timer", t.timer(in.Timer) + " runs out", nil
 	case events.SendFailed:
-		return "unsent", fmt.Sprintf("%s to %s (%s): %s", in.Method, t.leg(in.Leg), address(in.To), in.Problem), nil
+		return "unsent", fmt.Sprintf("%s to %s (%s): %s", in.Method, t.peer(in.Method, in.Leg), address(in.To), in.Problem), nil
 	case events.ReleaseRequested:
 		return "in", "a release by operator " + in.Operator, nil
 	case events.UserWithdrawn:
@@ -117,7 +117,7 @@ func media(sdp *events.SDP) string {
 }
 
 func (t *timeline) timer(timer events.Timer) string {
-	who := t.leg(timer.Leg)
+	who := t.peer(timer.Method, timer.Leg)
 	switch timer.Name {
 	case events.TimerRing:
 		return "the ring timer for " + who

@@ -47,10 +47,18 @@ func (n names) leg(id events.LegID) string {
 	return n.user(user)
 }
 
+// peer is leg for a transaction. A MESSAGE, which has no leg of the call, goes to the caller.
+func (n names) peer(method string, id events.LegID) string {
+	if method == events.MethodMessage {
+		id = events.CallerLeg
+	}
+	return n.leg(id)
+}
+
 // sender names the party whose dialog a message is in.
 func (n names) sender(m *events.Message) string {
 	for _, l := range n.legs {
-		if l.SIPCallID == m.CallID {
+		if l.SIPCallID == m.CallID || m.Method == events.MethodMessage && m.Status != 0 {
 			return n.leg(l.Leg)
 		}
 	}

@@ -6,7 +6,7 @@ import "github.com/mcptt/mcptt/events"
 func (t *timeline) redirectionEvent(event events.Event, r *events.Record) []string {
 	switch e := event.(type) {
 	case events.MappingUsed:
-		return say("it follows the %s by %s in call %s", e.Kind, t.user(e.By), e.Cause.ID)
+		return say("it follows the %s in call %s", t.redirection(e.Mapping), e.Cause.ID)
 	case events.ForwardingArmed:
 		if e.When == events.ForwardImmediate {
 			return nil
@@ -27,4 +27,11 @@ func (t *timeline) redirectionEvent(event events.Event, r *events.Record) []stri
 		return nil
 	}
 	return t.mediaEvent(event, r)
+}
+
+func (t *timeline) redirection(m events.Mapping) string {
+	if m.Kind == events.AliasMapping {
+		return "300 for the alias " + m.By
+	}
+	return string(m.Kind) + " by " + t.user(m.By)
 }

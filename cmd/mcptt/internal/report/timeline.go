@@ -105,7 +105,8 @@ func (t *timeline) steps() {
 		}
 		if claim, ok := r.Input.(events.MappingClaimed); ok {
 			t.margin = strings.Repeat(" ", numberWidth) + when
-			t.line("link   %s calls %s, in call %s", t.user(claim.Mapping.User), t.user(claim.Mapping.Target), claim.By.ID)
+			m := claim.Mapping
+			t.line("link   %s calls %s after the %s, in call %s", t.user(m.User), t.user(m.Target), t.redirection(m), claim.By.ID)
 			continue
 		}
 		t.margin = fmt.Sprintf("%*d", numberWidth, r.Number) + when
@@ -147,7 +148,7 @@ func (t *timeline) command(c events.Command, message []byte) string {
 	if send.Status != 0 {
 		name = responseName(send.Method, send.Status, message)
 	}
-	return fmt.Sprintf("%s to %s (%s)", name, t.leg(send.Leg), address(send.To))
+	return fmt.Sprintf("%s to %s (%s)", name, t.peer(send.Method, send.Leg), address(send.To))
 }
 
 // message prints a SIP message at the left edge, since its lines are long.
