@@ -58,8 +58,8 @@ func (all *Mappings) store(stored events.Mapping, now time.Time) {
 		}
 	}
 	all.drop(stored.User, func(m mapping) bool { return m.ID == stored.ID || m.Kind == stored.Kind && m.Target == stored.Target })
-	own := append(all.byUser[stored.User], mapping{Mapping: stored})
-	all.byUser[stored.User] = own[max(len(own)-mappingsMax, 0):]
+	own := all.byUser[stored.User]
+	all.byUser[stored.User] = append(own[max(len(own)+1-mappingsMax, 0):], mapping{Mapping: stored})
 }
 
 func (all *Mappings) drop(user string, which func(mapping) bool) {

@@ -71,19 +71,19 @@ func (r *radio) outside(service, method, headers, kind, body string) (status fun
 		from: "<sip:" + r.name + "@example.org>;tag=radio",
 	}
 	other.write(method, "1", "<sip:mcptt@example.org>", headers, kind, body)
-	return func() (status string) {
-		r.t.Helper()
-		r.await("an answer to "+method, func() bool {
-			i := slices.IndexFunc(r.messages, func(m string) bool {
-				return strings.HasPrefix(m, "SIP/2.0 ") && m[8] != '1' && field(m, "Call-ID") == id
-			})
-			if i >= 0 {
-				status = r.messages[i][8:11]
-			}
-			return i >= 0
-		})
-		return status
-	}
+	return func() string { return r.finalStatus(id) }
+}
+
+func (r *radio) finalStatus(callID string) (status string) {
+	r.t.Helper()
+	r.await("a final response", func() bool {
+		i := slices.IndexFunc(r.messages, func(m string) bool { return strings.HasPrefix(m, "SIP/2.0 ") && m[8] != '1' && field(m, "Call-ID") == callID })
+		if i >= 0 {
+			status = r.messages[i][8:11]
+		}
+		return i >= 0
+	})
+	return status
 }
 
 func (r *radio) ask(service, recipient, info string) {
@@ -125,13 +125,7 @@ func TestRacesOnACluster(t *testing.T) {
 			}
 			var finals []string
 			for _, r := range rivals {
-				r.await("a final response", func() bool {
-					i := slices.IndexFunc(r.messages, func(m string) bool { return m[8] != '1' })
-					if i >= 0 {
-						finals = append(finals, r.messages[i][8:11])
-					}
-					return i >= 0
-				})
+				finals = append(finals, r.finalStatus(r.callID))
 			}
 			if slices.Sort(finals); !slices.Equal(finals, []string{"200", "403", "403"}) {
 				t.Fatalf("round %d: %v", round, finals)

@@ -49,7 +49,7 @@ func readPresence(root *xmldoc.Element) (*events.Presence, error) {
 func writePresence(p *events.Presence) string {
 	element := func(namespace, local string, attributes ...string) *xmldoc.Element {
 		e := &xmldoc.Element{Name: xml.Name{Space: namespace, Local: local}}
-		for i := 0; i < len(attributes); i += 2 {
+		for i := 0; i+1 < len(attributes); i += 2 {
 			e.Attr = append(e.Attr, xml.Attr{Name: xml.Name{Local: attributes[i]}, Value: attributes[i+1]})
 		}
 		return e

@@ -216,7 +216,7 @@ func (p *phone) takeRequest(m *text) {
 	}
 	p.answered[cseq] = nil
 	switch method := m.method(); {
-	case method == "INVITE" && m.param("To", "tag") == "":
+	case method == "INVITE" && m.tag("To") == "":
 		p.ring(m)
 	case method == "CANCEL", method == "BYE":
 		p.respond(m, p.response(m, 200))

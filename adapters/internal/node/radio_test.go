@@ -135,8 +135,8 @@ func (m *text) set(rows ...string) *text {
 	return m
 }
 
-func (m *text) param(header, name string) string {
-	_, rest, _ := strings.Cut(m.get(header), ";"+name+"=")
+func (m *text) tag(header string) string {
+	_, rest, _ := strings.Cut(m.get(header), ";tag=")
 	value, _, _ := strings.Cut(rest, ";")
 	return value
 }
@@ -310,7 +310,7 @@ func (d *dialog) response(request *text, status int) *text {
 	for _, name := range []string{"Via", "From", "To", "Call-ID", "CSeq"} {
 		m.set(request.rows(name)...)
 	}
-	if request.param("To", "tag") == "" && status > 100 {
+	if request.tag("To") == "" && status > 100 {
 		m.set("To: " + request.get("To") + ";tag=" + d.radio)
 	}
 	if method := request.method(); (method == "INVITE" || method == "UPDATE") && status > 100 && status < 300 {

@@ -12,7 +12,7 @@ const sessionPSI = "sip:mcptt-session@example.org"
 func (d *dialog) refer(referTo string) *text {
 	m := d.request("REFER")
 	return m.set("To: <"+d.target+">", "Refer-To: <"+referTo+">", "Refer-Sub: false", "Supported: norefersub",
-		"Target-Dialog: "+d.callID+";local-tag="+m.param("To", "tag")+";remote-tag="+d.radio, "P-Asserted-Identity: <sip:"+d.radio+"@example.org>")
+		"Target-Dialog: "+d.callID+";local-tag="+m.tag("To")+";remote-tag="+d.radio, "P-Asserted-Identity: <sip:"+d.radio+"@example.org>")
 }
 
 // referCall asks for a call. The headers and the parts travel in each callee's URI.

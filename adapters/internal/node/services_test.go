@@ -136,6 +136,6 @@ func (f *flow) withDialogs(line string) string {
 	return dialogOf.ReplaceAllStringFunc(line, func(name string) string {
 		r := f.radio(strings.Trim(name, "{}"))
 		tags := new(text).set("To: "+r.local, "From: "+r.remote)
-		return r.callID + ";to-tag=" + tags.param("To", "tag") + ";from-tag=" + tags.param("From", "tag")
+		return r.callID + ";to-tag=" + tags.tag("To") + ";from-tag=" + tags.tag("From")
 	})
 }

@@ -51,7 +51,7 @@ func (d *decision) invitation(r *rules.Request, callee events.Callee) events.Con
 	content.AcceptContact, content.RejectContact = r.AcceptContact, r.RejectContact
 	content.Info.CallingUser = r.Caller.ID
 	if d.listening.Type == "" {
-		content.Replaces = r.Admission.Replaces
+		content.Replaces = r.Replaces
 		markRedirection(r, content.Info)
 		d.mark(r, callee, &content)
 	}
