@@ -1,0 +1,50 @@
+package sakke
+
+import (
+	"math/big"
+
+	"filippo.io/bigmod"
+)
+
+// Parameter set 1 (RFC 6509 appendix A): the curve is y² = x³ - 3x modulo p, P has the order q = (p+1)/4, and g = <P,P>.
+const (
+	hexP = "997ABB1F0A563FDA65C61198DAD0657A416C0CE19CB48261BE9AE358B3E01A2EF40AAB27E2FC0F1B228730D531A59CB0E791B39FF7C88A19356D27F4A666A6D0" +
+		"E26C6487326B4CD4512AC5CD65681CE1B6AFF4A831852A82A7CF3C521C3C09AA9F94D6AF56971F1FFCE3E82389857DB080C5DF10AC7ACE87666D807AFEA85FEB"
+	hexPx = "53FC09EE332C29AD0A7990053ED9B52A2B1A2FD60AEC69C698B2F204B6FF7CBFB5EDB6C0F6CE2308AB10DB9030B09E1043D5F22CDB9DFA55718BD9E7406CE890" +
+		"9760AF765DD5BCCB337C86548B72F2E1A702C3397A60DE74A7C1514DBA66910DD5CFB4CC80728D87EE9163A5B63F73EC80EC46C4967E0979880DC8ABEAE63895"
+	hexPy = "0A8249063F6009F1F9F1F0533634A135D3E82016029906963D778D821E141178F5EA69F4654EC2B9E7F7F5E5F0DE55F66B598CCF9A140B2E416CFF0CA9E032B9" +
+		"70DAE117AD547C6CCAD696B5B7652FE0AC6F1E80164AA989492D979FC5A4D5F213515AD7E9CB99A980BDAD5AD5BB4636ADB9B5706A67DCDE75573FD71BEF16D7"
+	hexG = "66FC2A432B6EA392148F15867D623068C6A87BD1FB94C41E27FABE658E015A87371E94744C96FEDA449AE9563F8BC446CBFDA85D5D00EF577072DA8F541721BE" +
+		"EE0FAED1828EAB90B99DFB0138C7843355DF0460B4A9FD74B4F1A32BCAFA1FFAD682C033A7942BCCE3720F20B9B7B0403C8CAE87B7A0042ACDE0FAB36461EA46"
+)
+
+var (
+	prime = number(hexP)
+	order = new(big.Int).Rsh(offset(prime, 1), 2)
+
+	p, q                 = modulus(prime), modulus(order)
+	pMinusTwo, qMinusTwo = offset(prime, -2).Bytes(), offset(order, -2).Bytes()
+	wide                 = modulus(new(big.Int).Lsh(big.NewInt(1), 8*elementSize)) // Holds any 128 octets.
+	millerDigits         = signedDigits(offset(order, -1))
+
+	one  = element{1}
+	base = point{constant(hexPx), constant(hexPy), one}
+	g    = constant(hexG)
+)
+
+func number(hex string) *big.Int {
+	n, _ := new(big.Int).SetString(hex, 16)
+	return n
+}
+
+func offset(n *big.Int, by int64) *big.Int { return new(big.Int).Add(n, big.NewInt(by)) }
+
+func modulus(n *big.Int) *bigmod.Modulus {
+	m, _ := bigmod.NewModulus(n.Bytes()) // It fails only below two.
+	return m
+}
+
+func constant(hex string) element {
+	e, _ := parseElement(number(hex).Bytes())
+	return e
+}
