@@ -67,6 +67,7 @@ type AliasRemoved struct {
 type AliasesPublished struct {
 	User     string   `json:"user"`
 	Client   string   `json:"client"`
+	Fixed    string   `json:"fixed,omitempty"`   // The fixed binding of the same identity, whose wishes the client takes on.
 	Aliases  []string `json:"aliases,omitempty"` // All that it wants.
 	TakeOver bool     `json:"take_over,omitempty"`
 	Wish     string   `json:"wish"` // Names this one.
@@ -92,11 +93,12 @@ type AliasFacts struct {
 
 // AliasWish is one user's.
 type AliasWish struct {
-	User        string `json:"user"`
-	Wish        string `json:"wish"`
-	Permitted   bool   `json:"permitted,omitempty"`
-	TakeOver    bool   `json:"take_over,omitempty"`     // The user asks for that.
-	MayTakeOver bool   `json:"may_take_over,omitempty"` // The alias and the user's rights allow it.
+	User        string   `json:"user"`
+	Wish        string   `json:"wish"`
+	Clients     []string `json:"clients,omitempty"`
+	Permitted   bool     `json:"permitted,omitempty"`
+	TakeOver    bool     `json:"take_over,omitempty"`     // The user asks for that.
+	MayTakeOver bool     `json:"may_take_over,omitempty"` // The alias and the user's rights allow it.
 }
 
 // AliasActivated gives a user a seat.

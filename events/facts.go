@@ -51,6 +51,7 @@ type Admission struct {
 	// Alias is the functional alias that is called. Its holders are the Callees, unless it is a partner's.
 	Alias string `json:"alias,omitempty"`
 
+	Vacant      *Callee  `json:"vacant,omitempty"`       // That alias, if nobody holds it.
 	CalledAlias string   `json:"called_alias,omitempty"` // The one by which the caller has found the callee.
 	Mapping     *Mapping `json:"mapping,omitempty"`
 	Replaces    string   `json:"replaces,omitempty"` // As the callee is to get it.

@@ -82,6 +82,7 @@ type Mapping struct {
 	Target string      `json:"target"`
 	By     string      `json:"by"` // The user who transfers or forwards, or the alias.
 	Until  time.Time   `json:"until"`
+	Alias  string      `json:"alias,omitempty"` // The one that a transfer or a forwarding named, of which Target is a holder.
 
 	Cause       CallRef     `json:"cause"`
 	Forwardings Forwardings `json:"forwardings,omitzero"` // This one included.
@@ -117,8 +118,12 @@ type ServiceRequested struct {
 	Sender    string `json:"sender"`
 	Recipient string `json:"recipient"`
 	Target    string `json:"target,omitempty"`
+	ToAlias   bool   `json:"to_alias,omitempty"`
 
-	ControlledBy string `json:"controlled_by,omitempty"` // The partner to whose controlling function it goes.
+	// ControlledBy is the partner to whose controlling function it goes. Call and Forwardings are kept for when that brings it back.
+	ControlledBy string      `json:"controlled_by,omitempty"`
+	Call         *CallRef    `json:"call,omitempty"`
+	Forwardings  Forwardings `json:"forwardings,omitzero"`
 
 	// Request, if a MESSAGE came in, has the header fields that its response copies.
 	Request *Message `json:"request,omitempty"`
@@ -157,6 +162,7 @@ type MappingStored struct {
 
 // MappingDropped ends the mappings that a user has been given by another: to one target, or to any.
 type MappingDropped struct {
+	ID     string      `json:"id,omitempty"` // Only that one.
 	Kind   MappingKind `json:"kind"`
 	User   string      `json:"user"`
 	By     string      `json:"by"`

@@ -67,12 +67,14 @@ func (a *Aliases) Apply(r *events.Record) {
 func (a *Aliases) publish(e events.AliasesPublished) {
 	a.prepare()
 	a.last[e.User] = events.Presence{Client: e.Tuple, Request: e.Request}
-	a.withdraw(e.User, e.Client, func(alias string) bool {
+	unwanted := func(alias string) bool {
 		return len(e.Aliases) == 0 || slices.Contains(e.Aliases, alias) == e.Withdraws
-	})
-	if e.Withdraws {
+	}
+	if a.withdraw(e.User, e.Client, unwanted); e.Withdraws {
+		a.withdraw(e.User, e.Fixed, unwanted)
 		return
 	}
+	defer a.withdraw(e.User, e.Fixed, func(string) bool { return true })
 	for _, alias := range e.Aliases {
 		s := a.of(alias, e.User)
 		if s.wish, s.takeOver = e.Wish, e.TakeOver; !slices.Contains(s.clients, e.Client) {
@@ -134,7 +136,7 @@ func (a *Aliases) Holders(alias string) (users []string) {
 func (a *Aliases) Wishes(alias string) (wishes []events.AliasWish) {
 	for _, s := range a.byAlias[alias] {
 		if state := s.state(); state == events.Activated || state == events.Activating {
-			wishes = append(wishes, events.AliasWish{User: s.user, Wish: s.wish, TakeOver: s.takeOver})
+			wishes = append(wishes, events.AliasWish{User: s.user, Wish: s.wish, Clients: slices.Clone(s.clients), TakeOver: s.takeOver})
 		}
 	}
 	return wishes

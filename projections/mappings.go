@@ -39,7 +39,7 @@ func (all *Mappings) Apply(r *events.Record) {
 			all.drop(e.User, func(m mapping) bool { return m.ID == e.ID })
 		case events.MappingDropped:
 			all.drop(e.User, func(m mapping) bool {
-				return m.Kind == e.Kind && m.By == e.By && cmp.Or(e.Target, m.Target) == m.Target
+				return m.Kind == e.Kind && m.By == e.By && cmp.Or(e.Target, m.Target) == m.Target && cmp.Or(e.ID, m.ID) == m.ID
 			})
 		case events.SignedOut:
 			all.drop(e.User, func(mapping) bool { return true })

@@ -77,7 +77,9 @@ func (r *radio) outside(service, method, headers, kind, body string) (status fun
 func (r *radio) finalStatus(callID string) (status string) {
 	r.t.Helper()
 	r.await("a final response", func() bool {
-		i := slices.IndexFunc(r.messages, func(m string) bool { return strings.HasPrefix(m, "SIP/2.0 ") && m[8] != '1' && field(m, "Call-ID") == callID })
+		i := slices.IndexFunc(r.messages, func(m string) bool {
+			return strings.HasPrefix(m, "SIP/2.0 ") && m[8] != '1' && field(m, "Call-ID") == callID
+		})
 		if i >= 0 {
 			status = r.messages[i][8:11]
 		}
@@ -101,9 +103,10 @@ func transferTo(target string) string {
 
 var transferred = infoBody("private", "<anyExt><call-transfer-ind>true</call-transfer-ind></anyExt>")
 
+const rounds = 20
+
 // Each node has an address of its own, so that two requests can be made to reach two nodes at once.
 func TestRacesOnACluster(t *testing.T) {
-	const rounds = 20
 	alice, bob, carol := newRadio(t, "alice"), newRadio(t, "bob"), newRadio(t, "carol")
 	settings := withSecret + "aliases:\n"
 	for i := range rounds {
@@ -115,45 +118,48 @@ func TestRacesOnACluster(t *testing.T) {
 	}
 	c.start()
 
-	t.Run("a mapping is used once", func(t *testing.T) {
-		alice.call(c[0].sip, private, "bob")
-		for round := range rounds {
-			alice.ask(c[round%3].sip, "bob", transferTo("carol@mcptt.example.org"))
-			rivals := []*radio{newRadio(t, "bob"), newRadio(t, "bob"), newRadio(t, "bob")}
-			for i, r := range rivals {
-				r.sendCall(c[i].sip, transferred, "carol")
-			}
-			var finals []string
-			for _, r := range rivals {
-				finals = append(finals, r.finalStatus(r.callID))
-			}
-			if slices.Sort(finals); !slices.Equal(finals, []string{"200", "403", "403"}) {
-				t.Fatalf("round %d: %v", round, finals)
-			}
-		}
-		if links := strings.Count(c[1].ask("replay", "--call", c[1].history()[0].ID), "Led to"); links != rounds {
-			t.Errorf("%d links", links)
-		}
-	})
+	raceForMappings(t, c, alice)
+	raceForSeats(t, c, bob, carol)
+}
 
-	t.Run("the last seat has one holder", func(t *testing.T) {
-		wanted := ""
-		for round := range rounds {
-			wanted += fmt.Sprintf(`<fa:functionalAlias functionalAliasID="sip:post%02d@mcptt.example.org"/>`, round)
-			pidf := `<presence xmlns:fa="urn:3gpp:ns:mcpttPresInfoFA:1.0"><tuple id="t"><status>` + wanted + "</status></tuple></presence>"
-			one := bob.outside(c[round%3].sip, "PUBLISH", "Event: presence\nExpires: 4294967295\n", "application/pidf+xml", pidf)
-			other := carol.outside(c[(round+1)%3].sip, "PUBLISH", "Event: presence\nExpires: 4294967295\n", "application/pidf+xml", pidf)
-			if a, b := one(), other(); a != "200" || b != "200" {
-				t.Fatalf("round %d: %s and %s", round, a, b)
-			}
-			eventually(t, "the seat to be taken", func() bool { return len(c[0].holders()[round]) > 0 })
+func raceForMappings(t *testing.T, c cluster, alice *radio) {
+	alice.call(c[0].sip, private, "bob")
+	for round := range rounds {
+		alice.ask(c[round%3].sip, "bob", transferTo("carol@mcptt.example.org"))
+		rivals := []*radio{newRadio(t, "bob"), newRadio(t, "bob"), newRadio(t, "bob")}
+		for i, r := range rivals {
+			r.sendCall(c[i].sip, transferred, "carol")
 		}
-		for _, n := range c {
-			if all := n.holders(); slices.ContainsFunc(all, func(users []string) bool { return len(users) != 1 }) || !slices.EqualFunc(all, c[0].holders(), slices.Equal) {
-				t.Errorf("%s has the holders %v", n.name, all)
-			}
+		var finals []string
+		for _, r := range rivals {
+			finals = append(finals, r.finalStatus(r.callID))
 		}
-	})
+		if slices.Sort(finals); !slices.Equal(finals, []string{"200", "403", "403"}) {
+			t.Fatalf("round %d: %v", round, finals)
+		}
+	}
+	if links := strings.Count(c[1].ask("replay", "--call", c[1].history()[0].ID), "Led to"); links != rounds {
+		t.Errorf("%d links", links)
+	}
+}
+
+func raceForSeats(t *testing.T, c cluster, bob, carol *radio) {
+	wanted := ""
+	for round := range rounds {
+		wanted += fmt.Sprintf(`<fa:functionalAlias functionalAliasID="sip:post%02d@mcptt.example.org"/>`, round)
+		pidf := `<presence xmlns:fa="urn:3gpp:ns:mcpttPresInfoFA:1.0"><tuple id="t"><status>` + wanted + "</status></tuple></presence>"
+		one := bob.outside(c[round%3].sip, "PUBLISH", "Event: presence\nExpires: 4294967295\n", "application/pidf+xml", pidf)
+		other := carol.outside(c[(round+1)%3].sip, "PUBLISH", "Event: presence\nExpires: 4294967295\n", "application/pidf+xml", pidf)
+		if a, b := one(), other(); a != "200" || b != "200" {
+			t.Fatalf("round %d: %s and %s", round, a, b)
+		}
+		eventually(t, "the seat to be taken", func() bool { return len(c[0].holders()[round]) > 0 })
+	}
+	for _, n := range c {
+		if all := n.holders(); slices.ContainsFunc(all, func(users []string) bool { return len(users) != 1 }) || !slices.EqualFunc(all, c[0].holders(), slices.Equal) {
+			t.Errorf("%s has the holders %v", n.name, all)
+		}
+	}
 }
 
 func TestRedirectionBetweenDeployments(t *testing.T) {

@@ -34,17 +34,21 @@ func (u *User) MayHold(alias *Alias) bool {
 	return u != nil && alias != nil && !u.Disabled && u.Listed(alias.ID, alias) && List(alias.Users).Listing(u.ID) != events.Unlisted
 }
 
-// AliasLists returns the lists that hold while a user acts under an alias: their own entry's if it has any, or else the alias's.
+// AliasLists returns the lists that hold while a user acts under an alias: each is their own entry's, or else the alias's.
 func (u *User) AliasLists(alias *Alias) (lists events.AliasLists) {
 	if u == nil || alias == nil {
 		return lists
 	}
+	lists = alias.AliasLists
 	for _, own := range u.Aliases {
-		if own.ID == alias.ID && len(own.MayCall)+len(own.MayBeCalledBy) > 0 {
-			return own.AliasLists
+		if own.ID == alias.ID && len(own.MayCall) > 0 {
+			lists.MayCall = own.MayCall
+		}
+		if own.ID == alias.ID && len(own.MayBeCalledBy) > 0 {
+			lists.MayBeCalledBy = own.MayBeCalledBy
 		}
 	}
-	return alias.AliasLists
+	return lists
 }
 
 func (r *reader) aliasKeys(id *string, lists *events.AliasLists) keys {

@@ -113,13 +113,16 @@ func (a *actor) parties(in *events.RequestReceived) *events.Admission {
 			n.bind(callee, m.SDP, addressed != events.Terminating)
 		}
 		if user := d.roster.User(callee.ID); user != nil && !user.Disabled && remote == nil && alias == "" && kind == events.PrivateCall {
-			callee.Forward = d.forwardOf(user)
+			callee.Forward = d.forwardOf(user, caller.ID)
 		}
 	}
 	if m.Info != nil {
 		f.Mapping = a.mappingOf(f, info)
 		n.addAliases(f, info, caller)
 		n.addReplaces(f, m)
+	}
+	if alias != "" && len(f.Callees) == 0 {
+		f.Vacant = new(d.callee(alias, caller))
 	}
 	standIn(f, caller, cmp.Or(alias, cmp.Or(f.Mapping, new(events.Mapping)).Forwardings.First))
 	return f

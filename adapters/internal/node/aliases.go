@@ -13,8 +13,8 @@ import (
 	"github.com/mcptt/mcptt/events"
 )
 
-// subscriptionsMax is how many one user keeps. A radio that restarts leaves its old ones behind, so the oldest give way.
-const subscriptionsMax = 16
+// A user keeps so many subscriptions to one user, and to all. A radio that restarts leaves its old ones behind, so the oldest give way.
+const subscriptionsToOneMax, subscriptionsMax = 16, 1024
 
 var errViewsBehind = fmt.Errorf("%w: the projections are behind", eventlog.ErrUnavailable)
 
@@ -30,10 +30,16 @@ func (a *actor) factsOfAlias(id string) (*events.AliasFacts, error) {
 	f := &events.AliasFacts{Seats: alias.Seats, Life: alias.Life, Wishes: n.Views.AliasWishes(id)}
 	for i := range f.Wishes {
 		w, user := &f.Wishes[i], n.Roster.User(f.Wishes[i].User)
-		w.Permitted = alias.ID != "" && user.MayHold(alias)
+		w.Permitted = alias.ID != "" && user.MayHold(alias) && n.directory.hasAny(user, w.Clients)
 		w.MayTakeOver = w.Permitted && alias.TakeOver && user.Rights.Has(events.RightTakeOverAlias)
 	}
 	return f, nil
+}
+
+// hasAny reports whether any of some clients is still bound to a user.
+func (d directory) hasAny(user *config.User, clients []string) bool {
+	bound, _ := d.views.Clients(user.ID)
+	return slices.Contains(clients, user.Identity) || slices.ContainsFunc(bound, func(b events.SignedIn) bool { return slices.Contains(clients, b.Client) })
 }
 
 // mayActivate returns those of a PUBLISH's aliases that are on the user's list.
@@ -75,6 +81,9 @@ func (n *Node) addAliases(f *events.Admission, info *events.Info, caller *config
 	if len(f.Callees) == 1 && (holds(f.Callees[0].ID, called) || f.Mapping != nil && f.Mapping.By == called) {
 		f.CalledAlias = called
 	}
+	if f.Mapping != nil {
+		f.CalledAlias = cmp.Or(f.Mapping.Alias, f.CalledAlias)
+	}
 	for i, callee := range f.Callees {
 		lists := n.Roster.User(callee.ID).AliasLists(n.Roster.Alias(cmp.Or(f.Alias, f.CalledAlias)))
 		f.Callees[i].AliasListsCaller = config.List(lists.MayBeCalledBy).Listing(f.Caller.Alias)
@@ -91,7 +100,11 @@ func (n *Node) factsOfSubscription(in *events.RequestReceived) (*events.Admissio
 	if caller == nil {
 		return f, new(events.StatusFacts)
 	}
-	return f, &events.StatusFacts{Presence: n.Views.AliasStatus(cmp.Or(watched, caller.ID))}
+	watched = cmp.Or(watched, caller.ID)
+	if n.Roster.User(watched) != nil {
+		f.Callees = []events.Callee{{ID: watched}}
+	}
+	return f, &events.StatusFacts{Presence: n.Views.AliasStatus(watched)}
 }
 
 // factsOfStatus returns nil unless the aggregate is a subscription that stands.
@@ -110,7 +123,7 @@ func (a *actor) factsOfStatus() *events.StatusFacts {
 	}
 	return &events.StatusFacts{
 		Presence: n.Views.AliasStatus(watch.User),
-		Lapsed: subscriber == nil || subscriber.ID != watch.Subscriber || n.load.newerWatches(watch) >= subscriptionsMax ||
+		Lapsed: subscriber == nil || subscriber.ID != watch.Subscriber || n.load.crowdedOut(watch) ||
 			watch.User != watch.Subscriber && !subscriber.Rights.Has(events.RightQueryAliases),
 	}
 }

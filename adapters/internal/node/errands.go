@@ -29,13 +29,14 @@ func (n *Node) factsOfErrand(in *events.RequestReceived, vouched bool) (*events.
 	if service == events.ForwardRequest {
 		target = identityOf(cmp.Or(info.ForwardTarget, info.ForwardOriginal, info.CalledParty))
 	}
-	partner, sender, passed := "", d.caller(in), false
+	partner, sender, passed := "", d.caller(in), events.ServiceRequested{}
 	if addressed == events.Terminating {
 		recipient = identityOf(info.RequestURI)
 	}
 	if addressed == events.Terminating || addressed == events.Controlling {
 		partner, sender = d.partnersCaller(in, func(partner, id string) string {
-			if passed = addressed == events.Terminating && n.Views.Errand(service, id, recipient, n.now()).ControlledBy == partner; passed {
+			if sent := n.Views.Errand(service, id, recipient, n.now()); addressed == events.Terminating && d.bringsBack(partner, sent, target) {
+				passed = sent
 				return id
 			}
 			return ""
@@ -48,8 +49,8 @@ func (n *Node) factsOfErrand(in *events.RequestReceived, vouched bool) (*events.
 		return a, new(events.ServiceFacts)
 	}
 
-	f := n.newErrand(recipient, target, isTrue(info.ToAlias) && addressed != events.Terminating, partner == "")
-	f.Passed, f.MayTransferTo = passed, sender.TransferTo.Allows(target)
+	f := n.newErrand(sender.ID, recipient, target, isTrue(info.ToAlias) && addressed != events.Terminating, partner == "")
+	f.Passed, f.Call, f.Forwardings, f.MayTransferTo = passed.Type != "", passed.Call, passed.Forwardings, sender.TransferTo.Allows(target)
 	if f.Remote == nil && partner == "" && !isTrue(info.ToAlias) {
 		_, f.Remote = d.controller(sender, events.PrivateCall, "")
 	}
@@ -62,19 +63,42 @@ func (n *Node) factsOfErrand(in *events.RequestReceived, vouched bool) (*events.
 	return a, f
 }
 
+// bringsBack reports whether a partner's MESSAGE is one that we have sent it. It may change the target only by resolving an alias of its own.
+func (d directory) bringsBack(partner string, sent events.ServiceRequested, target string) bool {
+	return sent.ControlledBy == partner && (sent.Target == target || sent.ToAlias && d.mayHold(sent.Target, target))
+}
+
+// mayHold reports false for a user whom a partner names as the holder of its alias, and for whom it does not speak.
+func (d directory) mayHold(alias, user string) bool {
+	owner := d.roster.Config().PartnerOf(alias)
+	return d.roster.Alias(alias) != nil || owner != nil && owner.SpeaksFor(user) && d.roster.User(user) == nil
+}
+
 // newErrand resolves the target. A partner's alias is for that partner's controlling function, if the MESSAGE may go there.
-func (n *Node) newErrand(recipient, target string, toAlias, mayPass bool) *events.ServiceFacts {
+func (n *Node) newErrand(sender, recipient, target string, toAlias, mayPass bool) *events.ServiceFacts {
 	c := n.Roster.Config()
 	f := &events.ServiceFacts{
 		Recipient: events.Callee{ID: recipient}, Target: target, Resolved: target,
 		ImmediateMax: c.Limits.ImmediateForwardings, MappingLife: c.Timers.Mapping, Service: c.PSI.Participating,
 	}
 	if toAlias {
-		if f.Resolved = append(n.holders(target, recipient), "")[0]; mayPass {
+		if f.Resolved = n.holderFor(recipient, target, sender); mayPass {
 			_, f.Remote = n.directory.controller(nil, events.PrivateCall, target)
 		}
 	}
 	return f
+}
+
+// holderFor returns a holder of an alias who would take a user's call, or failing that any, but never the one who is passing the call on.
+func (n *Node) holderFor(caller, alias, except string) string {
+	holders := slices.DeleteFunc(n.holders(alias, caller), func(id string) bool { return id == except })
+	for _, id := range holders {
+		if user := n.Roster.User(id); user != nil && slices.ContainsFunc(n.directory.bindings(user), func(b events.Binding) bool { return b.Contact != "" }) &&
+			(user.MayBeCalledBy.Listing(caller) != events.Unlisted || user.Rights.Has(events.RightReceiveFromAnyUser)) {
+			return id
+		}
+	}
+	return append(holders, "")[0]
 }
 
 // callsAbout returns the calls that a transfer or a forwarding can be about, newest first.
@@ -83,7 +107,7 @@ func (n *Node) callsAbout(service, sender, recipient string) []views.Conversatio
 	case events.TransferRequest:
 		return n.Views.Answered(sender, recipient, n.now())
 	case events.ForwardRequest:
-		return slices.DeleteFunc(n.Views.Conversations(recipient, sender, n.now()), func(c views.Conversation) bool { return !c.Private || c.Winner != 0 })
+		return slices.DeleteFunc(n.Views.Conversations(recipient, sender, n.now()), func(c views.Conversation) bool { return !c.Private || c.Winner != 0 || c.Followed })
 	}
 	return nil
 }
@@ -106,17 +130,30 @@ func inCall(bindings []events.Binding, leg views.Dialog) []events.Binding {
 }
 
 // factsOfForwarding gathers those of the MESSAGE that would send a caller, who is on a leg, elsewhere.
-func (n *Node) factsOfForwarding(to events.Forward, caller views.Dialog) *events.ServiceFacts {
-	f := n.newErrand(caller.User, to.To, to.ToAlias, true)
+func (n *Node) factsOfForwarding(by string, to events.Forward, caller views.Dialog) *events.ServiceFacts {
+	f := n.newErrand(by, caller.User, to.To, to.ToAlias, true)
 	n.bind(&f.Recipient, nil, true)
 	f.Recipient.Bindings = inCall(f.Recipient.Bindings, caller)
 	return f
 }
 
-// forwardOf returns nil for a user who does not forward.
-func (d directory) forwardOf(user *config.User) *events.Forward {
+// factsOfRinging gathers those for any input that may leave a call unanswered.
+func (a *actor) factsOfRinging() *events.ServiceFacts {
+	if a.call == nil {
+		return nil
+	}
+	to, forwards := a.call.Forward()
+	if !forwards {
+		return nil
+	}
+	legs := a.call.Legs()
+	return a.node.factsOfForwarding(legs[len(legs)-1].User, to, views.Dialog{User: legs[0].User, Identity: legs[0].Identity, Hop: legs[0].Peer.Hop})
+}
+
+// forwardOf returns nil for a user who does not forward, and for a call from the one to whom they do.
+func (d directory) forwardOf(user *config.User, caller string) *events.Forward {
 	f := user.Forward
-	if f.When == "" {
+	if f.When == "" || f.To == caller {
 		return nil
 	}
 	return &events.Forward{When: f.When, After: f.After, To: f.To, ToAlias: f.ToAlias || d.roster.Alias(f.To) != nil}

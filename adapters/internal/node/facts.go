@@ -44,16 +44,14 @@ func (a *actor) facts(d delivery) (facts events.Facts, listenings map[string]str
 		facts.SignIn = a.factsOfUser(in.User, "")
 	case events.AliasReviewed:
 		facts.Alias, err = a.factsOfAlias(in.Alias)
-	case events.StatusChanged, events.ResponseReceived:
+	case events.StatusChanged:
 		facts.Status = a.factsOfStatus()
+	case events.ResponseReceived:
+		if facts.Status = a.factsOfStatus(); in.Response.Status >= 400 {
+			facts.Service = a.factsOfRinging()
+		}
 	case events.TimerFired, events.SendFailed:
-		if a.call == nil {
-			break
-		}
-		if to, forwards := a.call.Forward(); forwards {
-			caller := a.call.Legs()[0]
-			facts.Service = n.factsOfForwarding(to, views.Dialog{User: caller.User, Identity: caller.Identity, Hop: caller.Peer.Hop})
-		}
+		facts.Service = a.factsOfRinging()
 	}
 	return facts, listenings, err
 }
@@ -82,7 +80,7 @@ func (a *actor) factsOfRequest(facts *events.Facts, in *events.RequestReceived, 
 		}
 		f := facts.Admission
 		if facts.Media = a.reserveMedia(in, f); len(f.Callees) == 1 && f.Callees[0].Forward != nil {
-			facts.Service = n.factsOfForwarding(*f.Callees[0].Forward, views.Dialog{User: f.Caller.ID, Identity: f.Caller.Identity, Hop: in.Reach})
+			facts.Service = n.factsOfForwarding(f.Callees[0].ID, *f.Callees[0].Forward, views.Dialog{User: f.Caller.ID, Identity: f.Caller.Identity, Hop: in.Reach})
 		}
 	case m.Method == events.MethodSubscribe:
 		facts.Status = a.factsOfStatus()

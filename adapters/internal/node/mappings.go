@@ -26,7 +26,7 @@ func (a *actor) mappingOf(f *events.Admission, info *events.Info) *events.Mappin
 	case isTrue(info.Transfer):
 		return find(events.TransferMapping)
 	case !isTrue(info.Forwarding) && info.CalledAlias != "":
-		if m := find(events.AliasMapping); m != nil && m.By == identityOf(info.CalledAlias) {
+		if m := find(events.AliasMapping); m != nil && m.By == identityOf(info.CalledAlias) && a.node.directory.mayHold(m.By, m.Target) {
 			return m
 		}
 	}

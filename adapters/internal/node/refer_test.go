@@ -44,5 +44,10 @@ func (f *flow) referral(r *scripted, verb string, o options, info string) *text 
 		headers = append(headers, "Replaces: "+f.withDialogs(o["replaces"]))
 	}
 	info = "<session-type>" + cmp.Or(o["type"], "private") + "</session-type>" + info
-	return r.referCall(strings.Split(cmp.Or(o["to"], "bob"), ","), headers, r.sdpPart(cmp.Or(o["sdp"], "none")), infoPart(info))
+	m := r.referCall(strings.Split(cmp.Or(o["to"], "bob"), ","), headers, r.sdpPart(cmp.Or(o["sdp"], "none")), infoPart(info))
+	if latitude, list := o["latitude"], (part{m.get("Content-Type"), m.body}); latitude != "" {
+		m.body, o["latitude"] = "", ""
+		m.carry(list, locationPart(latitude))
+	}
+	return m
 }

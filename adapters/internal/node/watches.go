@@ -43,14 +43,16 @@ func (l *load) allWatches() (names []string) {
 	return slices.Compact(names)
 }
 
-// newerWatches counts the subscriber's later subscriptions to the same user.
-func (l *load) newerWatches(w aggregates.Watch) (newer int) {
+// crowdedOut reports whether the subscriber has too many later subscriptions.
+func (l *load) crowdedOut(w aggregates.Watch) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	for _, other := range l.watches[w.User] {
-		if other.Subscriber == w.Subscriber && other.User == w.User && other.Since.After(w.Since) {
-			newer++
+	newer, all := tally{}, 0
+	for _, other := range l.watches[w.Subscriber] {
+		if other.Subscriber == w.Subscriber && other.Since.After(w.Since) {
+			newer[other.User]++
+			all++
 		}
 	}
-	return newer
+	return newer[w.User] >= subscriptionsToOneMax || all >= subscriptionsMax
 }

@@ -19,6 +19,7 @@ const (
 type Conversation struct {
 	events.CallRef
 	Private     bool
+	Followed    bool // The caller has made the call that it was forwarded to.
 	Forwardings events.Forwardings
 	Legs        []Dialog     // By leg.
 	Winner      events.LegID // Zero until it is answered.
@@ -69,6 +70,10 @@ func (d *dialogs) apply(r *events.Record) {
 				c := &Conversation{CallRef: events.CallRef{ID: e.ID, Aggregate: r.Aggregate}, Private: e.Type == events.PrivateCall, Forwardings: e.Forwardings}
 				c.Legs = []Dialog{{User: e.Caller, Identity: e.Identity}}
 				d.byAggregate[r.Aggregate], d.byCaller[e.Caller] = c, append(d.byCaller[e.Caller], c)
+			}
+		case events.MappingUsed:
+			if c := d.byAggregate[e.Cause.Aggregate]; c != nil && e.Kind == events.ForwardingMapping {
+				c.Followed = true
 			}
 		case events.ServiceRequested:
 			e.Request, e.Content = nil, events.Content{}

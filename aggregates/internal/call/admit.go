@@ -68,6 +68,9 @@ func (d *decision) open(in *events.RequestReceived) bool {
 // admit returns the users to invite. If there are none, it has answered the caller.
 func (d *decision) admit(r *rules.Request, referred bool) []events.Callee {
 	if refusal, refused := d.check(r, referred); refused {
+		if refusal.Rule == rules.NoHolder.Rule {
+			d.raiseAlert(r)
+		}
 		d.refuse(r.Message, refusal)
 		return nil
 	}

@@ -95,7 +95,7 @@ func (d *decision) failed(p *Party, cause events.Cause, response *events.Message
 	}
 	_, forwards := d.Forward()
 	switch said := response.Info; {
-	case forwards && d.s.Facts.Service != nil && (cause == events.CauseNoAnswer || cause == events.CauseUnreachable):
+	case forwards && d.s.Facts.Service != nil && (cause == events.CauseUnreachable || unanswered(response)):
 		d.forward()
 		return
 	case response.Status == 300 && d.Request.Alias != "" && !d.controls() && said != nil && said.RequestURI != "":

@@ -47,7 +47,7 @@ func (d *decision) declare(r *rules.Request, invite events.Transaction) {
 
 // raiseAlert raises a request's alert if it is authorised, whether or not its recipient can be invited.
 func (d *decision) raiseAlert(r *rules.Request) bool {
-	authorised := slices.ContainsFunc(r.Callees, r.Alerts)
+	authorised := slices.ContainsFunc(r.Callees, r.Alerts) || r.Vacant != nil && r.Alerts(*r.Vacant)
 	if authorised {
 		d.s.Record(events.AlertRaised{User: r.Caller.ID, Organisation: r.Caller.Organisation, Visiting: r.Partner != "" && !r.Passed})
 	}

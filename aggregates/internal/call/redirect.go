@@ -75,6 +75,11 @@ func (d *decision) forward() {
 	}
 }
 
+// unanswered reports whether a failure is no user's decision, but that of a timer or of a SIP core that cannot reach them.
+func unanswered(response *events.Message) bool {
+	return slices.Contains([]int{404, 408, 480, 503}, response.Status) && !warns(response, events.Refusal{Warning: 110}) && !warns(response, rules.Forwarded)
+}
+
 // sendToHolder answers a private call to a functional alias with 300 (§11.1.1.4.2 step 8a). The call that follows
 // is judged afresh, but the mapping spares it the PrivateCall list, which the alias was spared.
 func (d *decision) sendToHolder(holder string) {

@@ -26,4 +26,5 @@ var Subscription = Table{
 	rule("may-not-query-aliases", 403, 0, "user not authorised to query another user's functional aliases", func(r *Request) bool {
 		return r.Watched != r.Caller.ID && !r.Caller.Rights.Has(events.RightQueryAliases)
 	}).At("9A.2.2.2.4"),
+	rule("unknown-user", 404, 0, "mcptt-request-uri names no user", func(r *Request) bool { return len(r.Callees) == 0 }).At("9A.2.2.2.4"),
 }

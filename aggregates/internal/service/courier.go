@@ -135,7 +135,7 @@ func (c *Courier) answered(s *step.Step, sent events.MessageSent, response *even
 	if status/100 != 2 {
 		final.Status, final.Warnings = rules.Relayable(status), response.Warnings
 		if m := c.mapping; m != nil {
-			s.Record(events.MappingDropped{Kind: m.Kind, User: m.User, By: m.By, Target: m.Target})
+			s.Record(events.MappingDropped{ID: m.ID, Kind: m.Kind, User: m.User, By: m.By, Target: m.Target})
 		}
 	}
 	s.Record(events.ServiceCompleted{Status: final.Status})

@@ -26,7 +26,7 @@ func Check(f *events.ServiceFacts, e *Errand) (events.Refusal, bool) {
 	switch counted := e.forwardings(f); {
 	case f.Remote != nil && !rules.Reachable(*f.Remote):
 		return rules.NoControllingFunction.At("11.1.1.3.1.1 step 7").Refusal, true
-	case redirects && f.Remote == nil && f.Resolved == "":
+	case redirects && f.Remote == nil && (f.Resolved == "" || f.Resolved == f.Recipient.ID):
 		return rules.NobodyHoldsAlias, true
 	case counted.Immediate > f.ImmediateMax || counted.Other > 1:
 		return rules.TooManyForwardings, true
@@ -63,17 +63,21 @@ func (e *Errand) forwardings(f *events.ServiceFacts) (counted events.Forwardings
 
 // Deliver sends an errand that [Check] has passed. The mapping is stored first, so the call that it leads to finds it (§11.1.8.3.2, §11.1.9.3.2).
 func (c *Courier) Deliver(s *step.Step, f *events.ServiceFacts, e *Errand) {
-	e.Recipient, e.Target = f.Recipient.ID, f.Target
+	e.Recipient, e.Target, e.ToAlias = f.Recipient.ID, f.Target, rules.IsTrue(e.Info.ToAlias)
 	e.Content = events.Content{Asserted: []string{"<" + f.Service + ">"}, Body: events.Body{Info: e.info(f), Parts: e.Parts}}
 	ways := slices.DeleteFunc(slices.Clone(f.Recipient.Bindings), func(b events.Binding) bool { return !rules.Reachable(b) })
 	if f.Remote != nil {
 		ways, e.ControlledBy, e.Content.Recipients = []events.Binding{*f.Remote}, f.Remote.Partner, []string{e.Recipient}
+		e.Call, e.Forwardings = f.Call, f.Forwardings
 	}
 	s.Record(e.ServiceRequested)
 	if e.redirects() && ways[0].Partner == "" {
 		m := events.Mapping{
 			ID: s.Secret(), Kind: events.TransferMapping, User: e.Recipient, Target: f.Resolved, By: e.Sender,
 			Until: s.Now.Add(f.MappingLife), Cause: *f.Call, Forwardings: e.forwardings(f),
+		}
+		if e.ToAlias {
+			m.Alias = f.Target
 		}
 		if e.Type == events.ForwardRequest { // A call is forwarded once, however often that is asked.
 			m.ID, m.Kind = f.Call.ID, events.ForwardingMapping

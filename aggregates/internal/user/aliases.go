@@ -12,6 +12,13 @@ import (
 // fixedMethod marks a binding that only ties the aliases of a fixed one to its registration.
 const fixedMethod = "fixed"
 
+// wish is a client's last publication.
+type wish struct{ client, etag string }
+
+func wishOf(client string) func(wish) bool {
+	return func(w wish) bool { return w.client == client }
+}
+
 // publishAliases takes a client's wish for functional aliases (TS 24.379 §9A.2.2.2.3). The 200 grants none of them.
 func (d *decision) publishAliases(in *events.RequestReceived) (*events.Message, events.Refusal) {
 	m, f := &in.Request, d.facts
@@ -22,9 +29,14 @@ func (d *decision) publishAliases(in *events.RequestReceived) (*events.Message, 
 	for _, wanted := range p.Aliases {
 		e.Aliases = append(e.Aliases, wanted.Alias)
 	}
+	if f.Fixed == f.User && e.Client != f.Identity {
+		e.Fixed = f.Identity
+	}
 	switch {
 	case e.Client == "" || f.Disabled:
 		return nil, rules.UnknownCaller.At("9A.2.2.2.3").Refusal
+	case m.ETag != "" && !slices.ContainsFunc(d.wishes, func(w wish) bool { return w.etag == m.ETag }):
+		return nil, rules.UnknownETag
 	case m.Presence == nil && len(m.Parts) > 0:
 		return nil, rules.NotAboutAliases
 	case cmp.Or(f.Named, p.Entity, f.User) != f.User:
@@ -33,9 +45,11 @@ func (d *decision) publishAliases(in *events.RequestReceived) (*events.Message, 
 		return nil, rules.AliasTooBrief
 	case !e.Withdraws && slices.ContainsFunc(e.Aliases, func(id string) bool { return !slices.Contains(f.MayActivate, id) }):
 		return nil, rules.MayNotActivate
-	case m.Presence == nil && !e.Withdraws && m.ETag == "":
+	case m.Presence == nil && m.ETag == "":
 		return nil, rules.NothingSaid
-	case m.Presence != nil || e.Withdraws:
+	case m.Presence == nil && !e.Withdraws: // A refresh, of what never expires.
+		e.Wish = m.ETag
+	default:
 		if device, until := d.registrationOf(in); !until.IsZero() && !slices.ContainsFunc(d.Bindings, bindingOf(e.Client)) {
 			d.bind(events.SignedIn{Client: e.Client, Method: fixedMethod, Device: device, Until: until})
 		}

@@ -16,6 +16,7 @@ type User struct {
 	Bindings []events.SignedIn
 	Settings []events.SettingsPublished
 
+	wishes     []wish
 	reportedAt time.Time // Of the last location.
 }
 
@@ -33,6 +34,9 @@ func (u *User) Apply(e events.Event) {
 		}
 	case events.SignedOut:
 		u.Bindings, u.Settings = without(u.Bindings, bindingOf(e.Client)), without(u.Settings, settingsOf(e.Client))
+		u.wishes = without(u.wishes, wishOf(e.Client))
+	case events.AliasesPublished:
+		u.wishes = append(without(u.wishes, wishOf(e.Client)), wish{e.Client, e.Wish})
 	case events.SettingsPublished:
 		u.Settings = append(without(u.Settings, settingsOf(e.Client)), e)
 	case events.SettingsRemoved:
