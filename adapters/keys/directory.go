@@ -60,7 +60,7 @@ func OpenLab(dir string) (*Lab, error) {
 }
 
 func readDocument(kind, path string) (document, error) {
-	data, err := os.ReadFile(path)
+	data, err := os.ReadFile(path) //nolint:gosec // domainName has checked the only part that a request can choose.
 	if err != nil {
 		return document{}, err
 	}

@@ -92,6 +92,6 @@ func (s server) reply(w http.ResponseWriter, answer document, err error) {
 	default:
 		w.Header().Set("Content-Type", "application/json")
 		w.Header().Set("Cache-Control", "no-store")
-		_, _ = w.Write(answer.encode()) // A radio that has gone will ask again.
+		_, _ = w.Write(answer.encode()) //nolint:gosec // It is JSON, and holds nothing from the request. A radio that has gone will ask again.
 	}
 }

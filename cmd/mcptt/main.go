@@ -18,6 +18,7 @@ type commands struct {
 	Calls  callsCommand  `cmd:"" help:"List the calls in a log."`
 	Replay replayCommand `cmd:"" help:"Show what happened in one call."`
 	Ready  readyCommand  `cmd:"" help:"Ask a node whether it can take calls."`
+	Keys   keysCommand   `cmd:"" help:"Run a key source for end-to-end encryption in a lab."`
 }
 
 // output keeps data apart from remarks, so that every command can feed a pipe.
