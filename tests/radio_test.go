@@ -257,11 +257,12 @@ func (r *radio) press() {
 	})
 }
 
-// utterance returns RTP packets of "Engine five, respond": espeak-ng's voice, resampled by
-// sox, and encoded at 12.65 kbit/s by vo-amrwbenc, since Debian's sox only decodes AMR-WB.
+const speechFile = "../cmd/mcptt/internal/demo/speech.awb"
+
+// utterance returns that speech as RTP packets.
 func utterance(ssrc uint32) (packets [][]byte) {
 	const frameSize = 33
-	file := bytes.TrimPrefix(must(os.ReadFile("testdata/speech.awb")), []byte("#!AMR-WB\n"))
+	file := bytes.TrimPrefix(must(os.ReadFile(speechFile)), []byte("#!AMR-WB\n"))
 	for frame := range slices.Chunk(file, frameSize) {
 		header := binary.BigEndian.AppendUint16([]byte{0x80, 99}, uint16(len(packets)))
 		header = binary.BigEndian.AppendUint32(binary.BigEndian.AppendUint32(header, uint32(320*len(packets))), ssrc)

@@ -3,13 +3,17 @@ package main
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"io"
 	"os"
 	"os/signal"
+	"strings"
 	"syscall"
 
 	"github.com/alecthomas/kong"
+
+	"github.com/mcptt/mcptt/cmd/mcptt/internal/report"
 )
 
 type commands struct {
@@ -17,12 +21,28 @@ type commands struct {
 	Check  checkCommand  `cmd:"" help:"Check a configuration, and print what each user may do."`
 	Calls  callsCommand  `cmd:"" help:"List the calls in a log."`
 	Replay replayCommand `cmd:"" help:"Show what happened in one call."`
+	Radio  radioCommand  `cmd:"" help:"Be an MCPTT client: at a prompt, or for one call."`
 	Ready  readyCommand  `cmd:"" help:"Ask a node whether it can take calls."`
 	Keys   keysCommand   `cmd:"" help:"Run a key source for end-to-end encryption in a lab."`
 }
 
 // output keeps data apart from remarks, so that every command can feed a pipe.
 type output struct{ data, notes io.Writer }
+
+// failure is an error with an exit status of its own.
+type failure struct {
+	error
+	status int
+}
+
+// printable escapes what a peer may have put in an error.
+func printable(err error) string {
+	lines := strings.Split(err.Error(), "\n")
+	for i, line := range lines {
+		lines[i] = report.Safe(line)
+	}
+	return strings.Join(lines, "\n")
+}
 
 func main() {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
@@ -50,7 +70,10 @@ func run(ctx context.Context, args []string, out *output) int {
 		return 2
 	}
 	if err := command.Run(); err != nil {
-		fmt.Fprintf(out.notes, "mcptt: %v\n", err)
+		fmt.Fprintf(out.notes, "mcptt: %s\n", printable(err))
+		if f, own := errors.AsType[failure](err); own {
+			return f.status
+		}
 		return 1
 	}
 	return 0

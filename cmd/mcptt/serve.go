@@ -7,13 +7,16 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
+	"sync"
 	"syscall"
 
 	"github.com/mcptt/mcptt/adapters/service"
+	"github.com/mcptt/mcptt/cmd/mcptt/internal/demo"
 )
 
 type serveCommand struct {
 	Config         string `help:"The configuration. Without it: example users, on loopback only." placeholder:"FILE"`
+	Demo           bool   `help:"Have simulated radios of the example users make calls of every kind."`
 	Data           string `help:"Where the event log is kept." default:"mcptt-data" placeholder:"DIR"`
 	SIP            string `name:"sip" help:"Where to take SIP, over UDP and TCP." default:"127.0.0.1:5060" placeholder:"HOST:PORT"`
 	Advertise      string `help:"The address in Via and Contact, if peers reach --sip at another." placeholder:"HOST:PORT"`
@@ -46,13 +49,16 @@ SIGHUP has it read its configuration again.
 
 Examples:
 
-  mcptt serve
+  mcptt serve --demo
   mcptt serve --config mcptt.yaml --data /var/lib/mcptt --sip '[::]:5060' --sync always
   mcptt serve --config mcptt.yaml --node a --cluster 192.0.2.11:6222 --peers 192.0.2.12:6222,192.0.2.13:6222 \
     --sip 192.0.2.10:5060 --shared-sip`
 }
 
 func (c *serveCommand) Run(ctx context.Context, out *output) error {
+	if c.Demo && c.Config != "" {
+		return errors.New("--demo has the example users, so it cannot go with --config")
+	}
 	logger := slog.New(slog.NewTextHandler(out.notes, nil))
 	hangUps := make(chan os.Signal, 1) // From now, or one during the start would end the process.
 	signal.Notify(hangUps, syscall.SIGHUP)
@@ -81,6 +87,14 @@ func (c *serveCommand) Run(ctx context.Context, out *output) error {
 		return err
 	}
 	c.greet(out, node)
+	var show sync.WaitGroup
+	if c.Demo {
+		show.Go(func() {
+			if err := demo.Run(ctx, node.SIPAddress(), out.data); err != nil && ctx.Err() == nil {
+				logger.Error("the demo has stopped", "error", err)
+			}
+		})
+	}
 	for {
 		select {
 		case <-hangUps:
@@ -89,6 +103,7 @@ func (c *serveCommand) Run(ctx context.Context, out *output) error {
 			}
 		case <-ctx.Done():
 			logger.Info("stopping")
+			show.Wait()
 			return node.Close()
 		}
 	}
@@ -111,13 +126,23 @@ func (c *serveCommand) greet(out *output, node *service.Service) {
 		fmt.Fprintf(out.data, "List the calls with:\n  mcptt calls --server http://%s --token TOKEN\n", node.HTTPAddress())
 		return
 	}
-	fmt.Fprintf(out.data, `The example users are alice, bob, carol and dispatch. In another terminal, from the
-repository, have alice call bob with SIPp, then look at what happened:
-
-  sipp -sf bench/callee.xml -i 127.0.0.1 -p 5070 -m 1 -bg
-  sipp -sf bench/caller.xml -inf bench/pairs.csv -i 127.0.0.1 -p 5080 -m 1 -d 1000 %s
+	radio, other := "go run ./cmd/mcptt radio --sip "+node.SIPAddress(), "parrot"
+	fmt.Fprintln(out.data, "The example users are alice, bob, carol and dispatch. From the repository, in other terminals:")
+	if fmt.Fprintln(out.data); !c.Demo {
+		other = "bob"
+		fmt.Fprintf(out.data, "  %s --user bob --auto-answer\n", radio)
+	}
+	fmt.Fprintf(out.data, `  %s --user alice    # then: call %s
   export MCPTT_SERVER=http://%s MCPTT_TOKEN=%s
   go run ./cmd/mcptt calls
   go run ./cmd/mcptt replay --call ID
-`, node.SIPAddress(), node.HTTPAddress(), node.ExampleToken())
+
+`, radio, other, node.HTTPAddress(), node.ExampleToken())
+	if !c.Demo {
+		fmt.Fprintf(out.data, `Or have SIPp make the call:
+
+  sipp -sf bench/callee.xml -i 127.0.0.1 -p 5070 -m 1 -bg
+  sipp -sf bench/caller.xml -inf bench/pairs.csv -i 127.0.0.1 -p 5080 -m 1 -d 1000 %s
+`, node.SIPAddress())
+	}
 }

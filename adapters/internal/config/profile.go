@@ -37,6 +37,12 @@ func readDocument(path, kind string) (*profile, error) {
 	return p, p.err
 }
 
+// LoadProfile reads a user profile on its own, as a client does.
+func LoadProfile(path string) (*User, error) {
+	u := new(User)
+	return u, readProfile(path, u)
+}
+
 func readProfile(path string, u *User) error {
 	p, err := readDocument(path, "mcptt-user-profile")
 	if err != nil {
