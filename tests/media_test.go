@@ -102,7 +102,7 @@ func TestSpeechCrossesEachKindOfCall(t *testing.T) {
 			n.judge()
 			speech, control := alice.heard()
 			bobsSpeech, bobsControl := bob.heard()
-			if outside.CheckSpeech(t, append(speech, bobsSpeech...)); name != "full duplex" {
+			if outside.CheckSpeech(t, append(speech, bobsSpeech...), true); name != "full duplex" {
 				outside.CheckFloor(t, append(control, bobsControl...))
 			}
 		})

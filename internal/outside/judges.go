@@ -24,10 +24,11 @@ func CheckFloor(tb testing.TB, messages [][]byte) {
 	decode(tb, messages, "5002", "rtcp", `rtcp.length_check == 1 && (rtcp.app.name == "MCPC" || rtcp.mcptt.fld_id)`)
 }
 
-// CheckSpeech is [CheckSIP] for RTP packets of payload type 99 that hold AMR-WB, octet-aligned.
-func CheckSpeech(tb testing.TB, packets [][]byte) {
+// CheckSpeech is [CheckSIP] for RTP packets of payload type 99 that hold AMR-WB.
+func CheckSpeech(tb testing.TB, packets [][]byte, octetAligned bool) {
 	tb.Helper()
-	decode(tb, packets, "5000", "rtp", "amr.wb.toc.ft", "-d", "rtp.pt==99,amr", "-o", "amr.mode:Wideband AMR")
+	packing := map[bool]string{true: "RFC 3267 octet aligned", false: "RFC 3267 BW-efficient"}[octetAligned]
+	decode(tb, packets, "5000", "rtp", "amr.wb.toc.ft", "-d", "rtp.pt==99,amr", "-o", "amr.mode:Wideband AMR", "-o", "amr.encoding.version:"+packing)
 }
 
 func decode(tb testing.TB, messages [][]byte, port, protocol, understood string, options ...string) {

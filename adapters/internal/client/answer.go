@@ -138,7 +138,18 @@ func (c *Client) pickUp(call *Call) {
 
 func (c *Client) decline(call *Call, response *Message, why error) {
 	c.respond(call.invitation, response)
-	if c.session.call == call {
+	c.drop(call, why)
+}
+
+// cancelled takes a CANCEL, which the host has answered along with its INVITE.
+func (c *Client) cancelled(call *Call) {
+	if call != nil && call.invitation != nil {
+		c.drop(call, ErrHungUp)
+	}
+}
+
+func (c *Client) drop(call *Call, why error) {
+	if call.invitation = nil; c.session.call == call {
 		c.freeSession()
 	}
 	c.end(call, why, nil)

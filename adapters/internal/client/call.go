@@ -171,6 +171,9 @@ func (c *Client) end(call *Call, why error, farewell Info) {
 	if call.Phase == Over {
 		return
 	}
+	if call.invitation != nil {
+		c.respond(call.invitation, &Message{Status: 487})
+	}
 	c.leave(call, farewell)
 	c.stopWaiting(call)
 	if call.Private.released(); call.Group != nil {
@@ -196,9 +199,6 @@ func (c *Client) callRequest(call *Call, m *Message) {
 	switch m.Method {
 	case "BYE":
 		c.respond(m, &Message{Status: 200})
-		if call.invitation != nil {
-			c.respond(call.invitation, &Message{Status: 487})
-		}
 		var why error
 		if reason := m.Info["release-reason"]; strings.Contains(reason, "MIKEY") {
 			why = fmt.Errorf("%w by the caller", ErrKey)
@@ -207,9 +207,7 @@ func (c *Client) callRequest(call *Call, m *Message) {
 		}
 		c.end(call, why, nil)
 	case "CANCEL":
-		if call.invitation != nil {
-			c.end(call, ErrHungUp, nil)
-		}
+		c.cancelled(call)
 	case "INFO":
 		c.informed(call, m)
 	case "ACK":

@@ -263,10 +263,7 @@ func (c *Client) sessionRequest(m *Message) {
 		c.respond(m, &Message{Status: 200})
 		c.loseSession(errors.New("the service has ended it"))
 	case "CANCEL":
-		if call := s.call; call != nil && call.invitation != nil {
-			c.freeSession()
-			c.end(call, ErrHungUp, nil)
-		}
+		c.cancelled(s.call)
 	case "ACK":
 		s.remote = cmp.Or(m.SDP, s.remote)
 	case "INVITE", "UPDATE":

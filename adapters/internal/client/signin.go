@@ -2,6 +2,7 @@ package client
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"slices"
 	"strconv"
@@ -94,7 +95,8 @@ func (c *Client) publish(token string) {
 		switch {
 		case a.round != round:
 		case r.Status == 412 && c.Online:
-			c.Online = false
+			c.goOffline(errors.New("the service has lost the binding"))
+			c.account.failures = 0
 			c.SignIn()
 		case r.Err() != nil:
 			c.goOffline(fmt.Errorf("signing in: %w", r.Err()))
