@@ -60,6 +60,11 @@ linters:
             - github.com/mcptt/mcptt/events
             - github.com/mcptt/mcptt/aggregates
             - github.com/mcptt/mcptt/projections
+        client:
+          list-mode: strict
+          files: ["**/adapters/internal/client/**", "!$test"]
+          allow: [cmp, encoding/binary, errors, fmt, net/netip, slices, strconv, strings, time,
+            github.com/mcptt/mcptt/events, github.com/mcptt/mcptt/adapters/internal/mcpt]
         adapters:
           list-mode: lax
           files: ["**/adapters/**"]
@@ -80,7 +85,7 @@ linters:
   exclusions:
     presets: [std-error-handling]
     rules:
-      - path-except: ^(events|aggregates|projections)/
+      - path-except: ^(events|aggregates|projections|adapters/internal/client)/
         linters: [forbidigo]
       - path: _test\.go$
         linters: [gosec]

@@ -24,7 +24,7 @@ func TestConformanceNamesTestsThatExist(t *testing.T) {
 		t.Fatal(err)
 	}
 
-	for row := range strings.Lines(string(must(os.ReadFile("../docs/conformance.md")))) {
+	for row := range strings.Lines(string(must(os.ReadFile("../docs/conformance.md"))) + string(must(os.ReadFile("../docs/conformance-radio.md")))) {
 		cells := strings.Split(row, "|")
 		if len(cells) < 5 || cells[3] == " Test " || cells[3] == "---" {
 			continue

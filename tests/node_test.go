@@ -195,7 +195,15 @@ func (n *node) source() []string {
 	if n.process == nil && n.data != "" {
 		return []string{"--data", n.data}
 	}
-	return []string{"--server", "http://" + n.http, "--token", token}
+	return []string{"--server", "http://" + n.http, "--token", n.token()}
+}
+
+// token returns one with every role.
+func (n *node) token() string {
+	if printed := regexp.MustCompile(`MCPTT_TOKEN=(\S+)`).FindStringSubmatch(n.printed()); printed != nil {
+		return printed[1]
+	}
+	return token
 }
 
 // ask runs a command on the node's log.

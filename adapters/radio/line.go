@@ -27,6 +27,7 @@ type line struct {
 	client.Line
 	speech, floor *net.UDPConn
 	knocker       *time.Timer
+	closed        bool
 
 	plan  client.Plan
 	call  *Call
@@ -129,15 +130,15 @@ func (l *line) follow(r *Radio, p client.Plan) {
 
 // knock opens a way through a NAT with an empty datagram, which no receiver takes for anything (RFC 6263 §4.1).
 func (l *line) knock() {
-	_, err := l.speech.WriteToUDPAddrPort(nil, l.plan.Speech)
-	_, _ = l.floor.WriteToUDPAddrPort(nil, l.plan.Floor) // There may be no such stream.
-	if !errors.Is(err, net.ErrClosed) {
+	if !l.closed {
+		_, _ = l.speech.WriteToUDPAddrPort(nil, l.plan.Speech) // The peer may not be known yet.
+		_, _ = l.floor.WriteToUDPAddrPort(nil, l.plan.Floor)
 		l.knocker.Reset(knockEvery)
 	}
 }
 
 func (l *line) close() {
-	l.plan, l.call = client.Plan{}, nil
+	l.plan, l.call, l.closed = client.Plan{}, nil, true
 	l.knocker.Stop()
 	l.speech.Close()
 	l.floor.Close()

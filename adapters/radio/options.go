@@ -44,7 +44,8 @@ type Options struct {
 	Session        bool
 	SessionService string // By default Service, with -session after its user name.
 
-	EmergencyPriority, NormalPriority string // Values of Resource-Priority: by default mcpttp.15 and mcpttp.4.
+	// Values of Resource-Priority: by default mcpttp.15, mcpttp.8 and mcpttp.4.
+	EmergencyPriority, ImminentPerilPriority, NormalPriority string
 
 	// AutoAnswer has private calls answered without the user, unless the caller asks otherwise or the radio is in a call.
 	AutoAnswer bool
@@ -89,7 +90,7 @@ func (o *Options) settings() (s client.Settings, err error) {
 		s.SessionService = cmp.Or(o.SessionService, strings.Replace(s.Service, "@", "-session@", 1))
 	}
 	s.EmergencyPriority, s.NormalPriority = cmp.Or(o.EmergencyPriority, "mcpttp.15"), cmp.Or(o.NormalPriority, "mcpttp.4")
-	s.AutoAnswer, s.HasKeys = o.AutoAnswer, o.Keys != nil
+	s.PerilPriority, s.AutoAnswer, s.HasKeys = cmp.Or(o.ImminentPerilPriority, "mcpttp.8"), o.AutoAnswer, o.Keys != nil
 	return s, nil
 }
 

@@ -21,10 +21,15 @@ type received struct {
 	acks    chan struct{}
 }
 
+// whole reports whether a message has the fields that name its dialog and its place there. sipgo lets others through.
+func whole(m sip.Message) bool {
+	return m.From() != nil && m.To() != nil && m.CallID() != nil && m.CSeq() != nil
+}
+
 func (a *Agent) receive(request *sip.Request, tx *sip.ServerTx) {
 	defer a.survive()
 	a.trace(false, request)
-	if request.From() == nil || request.To() == nil || request.CallID() == nil {
+	if !whole(request) {
 		tx.Terminate()
 		return
 	}
@@ -70,9 +75,13 @@ func (a *Agent) watchInvite(m *client.Message, tx *sip.ServerTx) {
 		go cancelled()
 	}
 	go func() {
+		defer a.survive()
 		for {
 			select {
 			case ack := <-tx.Acks():
+				if !whole(ack) {
+					continue
+				}
 				if d, _ := a.place(ack, new(client.Message)); d != nil {
 					a.acked(d, ack, decode(ack))
 				}
@@ -117,16 +126,13 @@ func (a *Agent) place(request *sip.Request, m *client.Message) (d *dialog, statu
 }
 
 func (a *Agent) replaced(value string) int {
-	if value == "" {
-		return 0
-	}
 	callID, params := sipuri.CutParams(value)
 	ours, _ := params.Get("to-tag")
 	theirs, _ := params.Get("from-tag")
 	if d := a.dialogWith(callID, ours); d != nil && d.remoteTag == theirs && d.confirmed {
 		return d.id
 	}
-	return -1
+	return 0
 }
 
 func (a *Agent) acked(d *dialog, ack *sip.Request, m *client.Message) {

@@ -104,14 +104,20 @@ func (a *Agent) transact(d *dialog, m *client.Message, then func(*client.Message
 		return nil, nil, err
 	}
 	if invites {
-		tx.OnRetransmission(func(r *sip.Response) { go a.acknowledge(d, request, r) })
+		tx.OnRetransmission(func(r *sip.Response) {
+			if whole(r) {
+				go a.acknowledge(d, request, r)
+			}
+		})
 	}
 	var cancels <-chan struct{} // Only after a provisional response (RFC 3261 §9.1).
 	var givesUp <-chan time.Time
 	for {
 		select {
 		case response := <-tx.Responses():
-			if a.trace(false, response); !response.IsProvisional() {
+			if a.trace(false, response); !response.IsProvisional() && !whole(response) {
+				return nil, nil, errors.New("its response lacks From, To or Call-ID")
+			} else if !response.IsProvisional() {
 				return request, response, nil
 			}
 			cancels = released
@@ -254,7 +260,7 @@ func (a *Agent) retries(d *dialog, request *sip.Request, response *sip.Response)
 
 // challenged takes the first challenge that it can answer (RFC 8760 §2.4). Later requests count its nonce up, and save a round trip.
 func (a *Agent) challenged(response *sip.Response) bool {
-	proxied := response.StatusCode == 407
+	proxied := response.StatusCode == sip.StatusProxyAuthRequired
 	for _, value := range values(response, map[bool]string{true: "Proxy-Authenticate", false: "WWW-Authenticate"}[proxied]) {
 		if c, err := digest.ParseChallenge(value); err == nil && digest.CanDigest(c) && a.Password != "" {
 			a.locked(func() { a.challenge, a.proxied, a.uses = c, proxied, 0 })

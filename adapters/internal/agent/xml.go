@@ -46,7 +46,7 @@ func with(e *element, name, value string) *element {
 // params are the children of mcptt-Params that a client sends, in the schema's order. All others go in its anyExt.
 var params = strings.Fields(`mcptt-access-token session-type mcptt-request-uri mcptt-called-party-id emergency-ind alert-ind imminentperil-ind mcptt-client-id`)
 
-var wrappers = map[string]string{
+var wrappers = map[string]string{ //nolint:gosec // Names of elements.
 	"mcptt-access-token": "mcpttString", "mcptt-client-id": "mcpttString",
 	"mcptt-request-uri": "mcpttURI", "mcptt-called-party-id": "mcpttURI", "functional-alias-URI": "mcpttURI", "called-functional-alias-URI": "mcpttURI",
 	"emergency-ind": "mcpttBoolean", "alert-ind": "mcpttBoolean", "imminentperil-ind": "mcpttBoolean", "remotely-initiated-call-request-ind": "mcpttBoolean",

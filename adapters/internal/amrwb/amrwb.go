@@ -118,7 +118,7 @@ func Unpack(payload []byte, octetAligned bool) (frames [][]byte) {
 		if !ok {
 			return nil
 		}
-		frames[i] = append(frame, speech...) //nolint:gocritic // It is that element.
+		frames[i] = append(frame, speech...)
 	}
 	return frames
 }

@@ -10,7 +10,7 @@ import (
 
 // Calls that the radio takes: TS 24.379 §11.1.1.2.1.2 and §11.1.6.2.1.2.
 
-// ringMax is past any ring time of the service's, whose CANCEL may have been lost.
+// ringMax ends a call in either direction that is not answered, in case the service's word on that has been lost.
 const ringMax = 3 * time.Minute
 
 func (c *Client) invited(m *Message) {
@@ -27,7 +27,7 @@ func (c *Client) invited(m *Message) {
 		status = 488
 	case !ok, len(c.calls) >= callsMax, c.account.closed:
 		status = 486
-	case m.Replaces < 0:
+	case m.Get("Replaces") != "" && m.Replaces == 0:
 		status = 481
 	}
 	if status != 0 {
@@ -85,7 +85,7 @@ func (c *Client) commence(call *Call, m *Message) {
 	}
 	busy := c.find(func(other *Call) bool { return other != call && !other.ListenedTo() && other.Phase == Active }) != nil
 	manual := call.forced == "Manual" || call.Type == FirstToAnswer || strings.HasPrefix(strings.ToLower(m.Get("Answer-Mode")), "manual")
-	if call.forced == "Auto" || call.ambient() || m.Replaces > 0 || c.AutoAnswer && !manual && !busy && !call.onSession {
+	if call.forced == "Auto" || call.ambient() || m.Replaces != 0 || c.AutoAnswer && !manual && !busy && !call.onSession {
 		c.pickUp(call)
 		return
 	}

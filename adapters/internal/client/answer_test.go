@@ -30,7 +30,7 @@ func TestACalleeRefuses(t *testing.T) {
 	for want, change := range map[string]func(*Message){
 		"488, warning 136: authentication of the MIKEY-SAKKE I_MESSAGE failed": func(m *Message) { m.SDP.Key = []byte("mallory") },
 		"488 ": func(m *Message) { m.SDP.Secure = true },
-		"481 ": func(m *Message) { m.Replaces = -1 },
+		"481 ": func(m *Message) { m.With("Replaces", "gone") },
 	} {
 		r := newRig(t, Settings{HasKeys: true, AutoAnswer: true})
 		r.invite(change)

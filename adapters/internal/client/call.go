@@ -129,8 +129,12 @@ func (c *Client) stopWaiting(call *Call) {
 
 // connect makes a call active. Asked says that our request for the floor is with the server already.
 func (c *Client) connect(call *Call, asked bool, text string) {
+	if call.Type == PrivateCall && !call.Incoming && call.Encrypted && call.local.Key == nil {
+		c.failKey(call, errors.New("the service has not said who holds the alias"))
+		return
+	}
 	c.stopWaiting(call)
-	call.Phase, call.Connected, call.quiet, call.invitation = Active, true, false, nil
+	call.Phase, call.Connected, call.quiet, call.invitation, call.route.forward = Active, true, false, nil, nil
 	c.notice(NoticeConnected, call, call.Peer, text)
 	if call.InEmergency() && !call.Incoming {
 		c.notice(NoticeEmergency, call, c.User, "")

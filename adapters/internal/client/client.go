@@ -16,7 +16,7 @@ type Settings struct {
 	Service                  string // The participating function.
 	SessionService           string // If it is to keep a pre-established session.
 
-	EmergencyPriority, NormalPriority string
+	EmergencyPriority, PerilPriority, NormalPriority string
 
 	Profile    *Profile // Nil leaves every check to the service.
 	AutoAnswer bool
@@ -35,16 +35,16 @@ type Client struct {
 	Online  bool
 	Problem error // Why it is not, or has no session.
 
-	Position    *Position
-	InEmergency bool // The MCPTT emergency state (TS 24.379 §G.1).
-	Alert       AlertState
-	GroupAlert  AlertState
+	Position     *Position
+	InEmergency  bool // The MCPTT emergency state (TS 24.379 §G.1).
+	Alert        AlertState
+	GroupAlert   AlertState
+	alertedGroup string
 
 	Aliases   []Alias
 	CallBacks []CallBack
 
 	calls   []*Call
-	groups  map[string]*Group
 	session session
 	account account
 	watch   watch
@@ -59,7 +59,7 @@ type Client struct {
 
 // New returns a client that has not signed in.
 func New(s Settings) *Client {
-	return &Client{Settings: s, Alert: NoAlert, GroupAlert: NoAlert, groups: map[string]*Group{}}
+	return &Client{Settings: s, Alert: NoAlert, GroupAlert: NoAlert}
 }
 
 // Step runs one input, which may take the spare line, and returns what is to be done.
@@ -127,12 +127,22 @@ type Notice struct {
 
 // The kinds of [Notice].
 const (
-	NoticeOnline, NoticeOffline                              = "online", "offline"
-	NoticeIncoming, NoticeCalling, NoticeRinging             = "incoming", "calling", "ringing"
-	NoticeConnected, NoticeEnded                             = "connected", "ended"
-	NoticeTalking, NoticeIdle, NoticeQueued                  = "talking", "idle", "queued"
-	NoticeEmergency, NoticeEmergencyOver                     = "emergency", "emergency-over"
-	NoticeCallBack, NoticeAliases, NoticeWarning, NoticeHeld = "call-back", "aliases", "warning", "hold"
+	NoticeOnline        = "online"
+	NoticeOffline       = "offline"
+	NoticeIncoming      = "incoming"
+	NoticeCalling       = "calling"
+	NoticeRinging       = "ringing"
+	NoticeConnected     = "connected"
+	NoticeEnded         = "ended"
+	NoticeTalking       = "talking"
+	NoticeIdle          = "idle"
+	NoticeQueued        = "queued"
+	NoticeEmergency     = "emergency"
+	NoticeEmergencyOver = "emergency-over"
+	NoticeCallBack      = "call-back"
+	NoticeAliases       = "aliases"
+	NoticeWarning       = "warning"
+	NoticeHeld          = "hold"
 )
 
 func (c *Client) do(o Output) { c.out = append(c.out, o) }
@@ -218,7 +228,7 @@ func (c *Client) Request(m *Message) {
 	switch call := c.callOn(m.Dialog); {
 	case m.Method == "MESSAGE":
 		c.message(m)
-	case m.Method == "OPTIONS":
+	case m.Method == "OPTIONS": //nolint:usestdlibvars // SIP's.
 		c.respond(m, &Message{Status: 200})
 	case m.Method == "NOTIFY":
 		c.notified(m)

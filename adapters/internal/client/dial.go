@@ -43,7 +43,8 @@ type route struct {
 	transfer, remote bool
 	replaces         string
 	priority         string // Resource-Priority, from a remote request.
-	alertRefused     bool
+
+	emergency, alert, alertRefused bool // The first two are what the user wants, of whichever target.
 
 	forwardings      int
 	immediate, other []Info
@@ -99,11 +100,11 @@ func (c *Client) start(call *Call) {
 	w.To = slices.Clone(w.To)
 	switch {
 	case call.Type == GroupCall:
-		call.Group = c.group(call.Peer)
+		call.Group = &Group{MEGC: Capable, MIGC: Capable, MEG: NoEmergency, MIG: NoEmergency, MEA: &c.GroupAlert}
 	case call.ambient():
 		w.Emergency, w.Alert, w.FullDuplex, w.ToAlias = false, false, false, false
-	case w.Emergency || w.Alert || c.InEmergency:
-		c.authoriseEmergency(call)
+	default:
+		call.route.emergency, call.route.alert = w.Emergency || w.Alert || c.InEmergency, w.Alert
 	}
 	if w.Mode == "" && slices.ContainsFunc(c.CallBacks, func(b CallBack) bool { return b.Theirs && b.User == call.Peer }) {
 		w.Mode = Manual // §11.1.5.2.3.
@@ -114,7 +115,8 @@ func (c *Client) start(call *Call) {
 // authoriseEmergency lets a call go on as an ordinary one if it may not be more: the user still needs to reach someone.
 func (c *Client) authoriseEmergency(call *Call) {
 	w := &call.wish
-	if w.Emergency = c.Profile.allowsEmergency(w.To); !w.Emergency {
+	w.Alert, call.route.alertRefused = call.route.alert, false
+	if w.Emergency = c.Profile.allowsEmergency(w.To); !w.Emergency && (!w.ToAlias || call.Type != PrivateCall) { // Its holder may be allowed.
 		c.notice(NoticeWarning, call, "", "the user profile does not allow this emergency call")
 	}
 	if w.Alert && w.Emergency && !c.Profile.allowsAlert(w.To) {
@@ -126,6 +128,11 @@ func (c *Client) authoriseEmergency(call *Call) {
 
 // attempt makes one request to the call's present target. The key of a first-to-answer call is the winner's to make, and an alias has none.
 func (c *Client) attempt(call *Call, why string) {
+	if call.route.emergency {
+		c.authoriseEmergency(call)
+	}
+	c.stopWaiting(call)
+	call.wait = c.after(ringMax, func() { c.end(call, &Refusal{Status: 408, Text: "nothing has come of the call"}, nil) })
 	w := call.wish
 	call.Peer, call.local.Key = w.To[0], nil
 	call.Encrypted = c.HasKeys && !w.Clear && call.Type != GroupCall
@@ -145,7 +152,8 @@ func (c *Client) attempt(call *Call, why string) {
 
 func (c *Client) place(call *Call) {
 	w := call.wish
-	if c.session.state == notInUse && !w.OnDemand && !call.ambient() && call.Type != GroupCall {
+	alone := call.Type == FirstToAnswer && len(w.To) == 1 && !w.ToAlias // A REFER for that is refused (§11.1.1.3.1.2).
+	if c.session.state == notInUse && !w.OnDemand && !alone && !call.ambient() && call.Type != GroupCall {
 		c.refer(call)
 		return
 	}
@@ -206,6 +214,7 @@ func (c *Client) describe(call *Call, m *Message) {
 		c.describePrivate(call, m)
 	}
 	info.mark("call-to-functional-alias-ind", w.ToAlias)
+	info.put("called-functional-alias-URI", call.route.calledAlias)
 	if slices.Contains(c.Aliases, Alias{w.As, Activated}) {
 		info["functional-alias-URI"] = w.As
 	}
@@ -229,7 +238,6 @@ func (c *Client) describePrivate(call *Call, m *Message) {
 		m.With("Answer-Mode", map[string]string{Automatic: "Auto", Manual: "Manual"}[w.Mode])
 	}
 	m.With("Replaces", route.replaces)
-	info.put("called-functional-alias-URI", route.calledAlias)
 	info.mark("remotely-initiated-call-request-ind", route.remote)
 	info.mark("transfer-announced-ind", w.Announce)
 	info.mark("call-transfer-ind", route.transfer)

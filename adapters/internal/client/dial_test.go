@@ -116,7 +116,7 @@ func TestEmergencyOnDemand(t *testing.T) {
 }
 
 func TestEmergencyOnASession(t *testing.T) {
-	for alert, want := range map[string]string{"": "3 2 3", "true": "3 2 3", "false": "3 2 1"} {
+	for alert, want := range map[string]string{"no body": "3 2 3", "": "3 2 3", "true": "3 2 3", "false": "3 2 1"} {
 		r := newRig(t, Settings{SessionService: "sip:session@x"})
 		call := r.dial(Wish{Emergency: true, Alert: true})
 		r.want("Resource-Priority", r.send("REFER").Message.Get("Resource-Priority"), "mcpttp.15")
@@ -124,7 +124,9 @@ func TestEmergencyOnASession(t *testing.T) {
 		r.signal(mcpt.Connect, "one")
 		r.wantStates(call, "2 4 2")
 		info := Info{"emergency-ind": "true"}
-		info.put("alert-ind", alert)
+		if info.put("alert-ind", alert); alert == "no body" {
+			info = nil
+		}
 		r.onSession(&Message{Method: "INVITE", SDP: relay(), Info: info})
 		r.wantStates(call, want)
 		r.want("the answer", []any{r.response().Status, r.response().SDP.Speech}, []any{200, r.session.line.Speech})
@@ -237,4 +239,80 @@ func TestSigningInAgain(t *testing.T) {
 		r.want("the next try", r.told(), "[REGISTER]")
 	}
 	r.want("shown", r.shown(), "offline")
+}
+
+func TestEachTargetIsAuthorisedForAnEmergency(t *testing.T) {
+	bothWays(t, Settings{Profile: profile(events.RightEmergencyCall)}, func(r *rig, method string) {
+		r.dial(Wish{Emergency: true, To: []string{"duty"}, ToAlias: true})
+		r.reply(method, &Message{Status: 300, Info: Info{"mcptt-request-uri": "bob"}})
+		r.want("to bob", []string{r.sent(method).Info["emergency-ind"], r.shown()}, "[true calling calling]")
+		r.reply(method, warning(480, "175 call is forwarded"))
+		r.message("bob", forwarding("bob", "immediate", "carol"))
+		r.want("to carol", []string{r.sent(method).Info["emergency-ind"], r.shown()}, "[ calling calling warning calling]")
+	})
+}
+
+func TestAnEncryptedCallToAnAliasNeedsThe300(t *testing.T) {
+	bothWays(t, Settings{HasKeys: true}, func(r *rig, method string) {
+		call := r.dial(Wish{To: []string{"duty"}, ToAlias: true})
+		if r.reply(method, &Message{Status: 200, SDP: relay()}); method == "REFER" {
+			r.signal(mcpt.Connect, "one")
+		}
+		r.want("the call", []bool{call.Connected, errors.Is(call.Err, ErrKey)}, "[false true]")
+	})
+}
+
+func TestACallOfWhichNothingComesIsGivenUp(t *testing.T) {
+	bothWays(t, Settings{}, func(r *rig, _ string) {
+		call := r.dial(Wish{})
+		r.wait(ringMax)
+		r.want("the call", call.Err, "408 nothing has come of the call")
+	})
+}
+
+func TestAnEmergencyCallRingsOnASession(t *testing.T) {
+	r := newRig(t, Settings{SessionService: "sip:session@x"})
+	r.onSession(&Message{Method: "INVITE", SDP: relay(), Info: Info{"session-type": "private", "mcptt-calling-user-id": "bob", "emergency-ind": "true"}})
+	r.want("the radio", []any{r.told(), r.shown()}, "[[180] incoming emergency]")
+}
+
+func TestAGroupsEmergencyEndsWithItsCallAndItsAlertByMessage(t *testing.T) {
+	r := newRig(t, Settings{})
+	call := r.connect(Wish{Type: GroupCall, To: []string{"fire"}, Emergency: true, Alert: true})
+	r.do(func() { _ = r.HangUp(call) })
+	r.do(func() { r.EndEmergency(ignore) })
+	r.reply("MESSAGE", &Message{Status: 200})
+	r.want("the alert", []any{r.sent("MESSAGE").Info["mcptt-request-uri"], r.GroupAlert}, []any{"fire", NoAlert})
+	g := r.connect(Wish{Type: GroupCall, To: []string{"fire"}, ImminentPeril: true}).Group
+	r.want("MEG and MIG", []PriorityState{g.MEG, g.MIG}, []PriorityState{NoEmergency, InProgress})
+}
+
+func TestAliasesAreAskedForAgainWithALostBinding(t *testing.T) {
+	r := newRig(t, Settings{})
+	r.do(func() { r.Activate([]string{"duty"}, false, ignore) })
+	r.request(&Message{Method: "NOTIFY", Dialog: r.watch.dialog, Presence: &Presence{Request: r.watch.request, Aliases: []Alias{{"duty", Activated}}}})
+	r.wait(registrationLife / 2 * time.Second)
+	r.reply("REGISTER", &Message{Status: 200})
+	r.reply("PUBLISH", &Message{Status: 412})
+	r.reply("REGISTER", &Message{Status: 200})
+	r.told()
+	r.reply("PUBLISH", &Message{Status: 200})
+	r.want("what is sent, and held", []any{r.told(), r.Held()}, "[[SUBSCRIBE PUBLISH] []]")
+}
+
+func TestAnAnswerOutdatesAForwarding(t *testing.T) {
+	r := newRig(t, Settings{SessionService: "sip:session@x"})
+	call := r.dial(Wish{})
+	r.message("bob", forwarding("bob", "no-answer", "carol"))
+	r.signal(mcpt.Connect, "one")
+	r.signal(mcpt.Disconnect, "one", mcpt.Number(mcpt.ReasonCause, 4))
+	r.want("the call", []any{call.Phase, call.Peer}, []any{Over, "bob"})
+}
+
+func TestASessionWithoutFloorControlIsNotKept(t *testing.T) {
+	r := newRig(t, Settings{SessionService: "sip:session@x"})
+	r.onSession(&Message{Method: "BYE"})
+	r.wait(sessionRetry)
+	r.reply("INVITE", &Message{Status: 200, SDP: &SDP{Speech: relayFloor, Payload: 99}})
+	r.want("a session", r.HasSession(), false)
 }

@@ -1,17 +1,11 @@
 package client
 
-// Group holds the machines of a priority group call (TS 24.379 §6.2.8.1). They outlive the call, and MEA is the user's.
+// Group holds the machines of a priority group call (TS 24.379 §6.2.8.1). MEA is the user's. The others
+// end with the call, since nothing then tells the radio how the group stands.
 type Group struct {
 	MEGC, MIGC CallState
 	MEG, MIG   PriorityState
 	MEA        *AlertState
-}
-
-func (c *Client) group(id string) *Group {
-	if c.groups[id] == nil {
-		c.groups[id] = &Group{MEGC: Capable, MIGC: Capable, MEG: NoEmergency, MIG: NoEmergency, MEA: &c.GroupAlert}
-	}
-	return c.groups[id]
 }
 
 // requestEmergency is §6.2.8.1.1.

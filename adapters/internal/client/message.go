@@ -11,8 +11,10 @@ import (
 const (
 	icsi = "urn:urn-7:3gpp-service.ims.icsi.mcptt"
 
-	// MCPTTTag and ServiceTag are the media feature tags of an MCPTT client (RFC 3840).
-	MCPTTTag, ServiceTag = "+g.3gpp.mcptt", `+g.3gpp.icsi-ref="urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt"`
+	// MCPTTTag is one of the two media feature tags of an MCPTT client (RFC 3840).
+	MCPTTTag = "+g.3gpp.mcptt"
+	// ServiceTag is the other.
+	ServiceTag = `+g.3gpp.icsi-ref="urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt"`
 
 	forever = "4294967295"
 )
@@ -39,7 +41,7 @@ type Message struct {
 	Transaction, Dialog int
 	Opens               bool   // It is an INVITE in no dialog yet.
 	DialogName          string // How Replaces would name its dialog.
-	Replaces            int    // The dialog that its Replaces names, or -1 if there is none such.
+	Replaces            int    // The dialog that its Replaces names, or zero if there is none such.
 }
 
 // Field is a header field.

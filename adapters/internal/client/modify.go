@@ -28,11 +28,13 @@ func (c *Client) markGroup(call *Call, m *Message) {
 	switch w := call.wish; {
 	case w.Emergency:
 		c.InEmergency = true
-		call.Group.requestEmergency(w.Alert)
+		if call.Group.requestEmergency(w.Alert); w.Alert {
+			c.alertedGroup = call.Peer
+		}
 		c.claimEmergency(call, m)
 	case w.ImminentPeril:
 		call.Group.requestPeril()
-		m.Info["imminentperil-ind"] = "true"
+		m.With("Resource-Priority", c.PerilPriority).Info["imminentperil-ind"] = "true"
 	}
 }
 
@@ -66,7 +68,7 @@ func (c *Client) Declare(call *Call, alert bool, done func(error)) {
 		done(ErrNotAuthorised)
 		return
 	}
-	call.wish.To, call.wish.Alert, call.route.alertRefused = peer, alert, false
+	call.wish.To, call.wish.ToAlias, call.route.alert = peer, false, alert
 	c.authoriseEmergency(call)
 	m := &Message{Info: Info{"session-type": call.Type}}
 	c.markEmergency(call, m)
@@ -124,18 +126,23 @@ func (c *Client) CancelEmergency(call *Call, done func(error)) {
 func (c *Client) EndEmergency(done func(error)) {
 	c.InEmergency = false
 	if err := c.Profile.need(events.RightCancelAlert); err != nil {
-		if c.Alert == NoAlert {
+		if c.Alert == NoAlert && c.GroupAlert == NoAlert {
 			err = nil
 		}
 		done(err)
 		return
 	}
-	m := c.request("MESSAGE").forMCPTT()
-	m.Info["alert-ind"] = "false"
-	move(&c.Alert, AlertInitiated, AlertCancelPending)
+	m, alert := c.request("MESSAGE").forMCPTT(), &c.Alert
+	if m.Info["alert-ind"] = "false"; c.GroupAlert == AlertInitiated { // §12.1.1.2.
+		m.Info["mcptt-request-uri"], m.Info["mcptt-client-id"], alert = c.alertedGroup, c.ClientID, &c.GroupAlert
+	}
+	move(alert, AlertInitiated, AlertCancelPending)
 	c.ask(m, func(err error) {
-		c.Alert.settle(AlertCancelPending, new(err != nil))
-		done(err)
+		if alert.settle(AlertCancelPending, new(err != nil)); err == nil && c.Alert == AlertInitiated && alert != &c.Alert {
+			c.EndEmergency(done)
+		} else {
+			done(err)
+		}
 	})
 }
 

@@ -279,7 +279,8 @@ func (c *Client) sessionRequest(m *Message) {
 func (c *Client) sessionModified(m *Message) {
 	s, ok := &c.session, &Message{Status: 200}
 	call := s.call
-	rings := m.SDP != nil && strings.EqualFold(m.Info["session-type"], PrivateCall) && m.Info["emergency-ind"] == "" && (call == nil || call.Phase == SettingUp)
+	rings := m.SDP != nil && strings.EqualFold(m.Info["session-type"], PrivateCall) &&
+		(call == nil && m.Info["mcptt-calling-user-id"] != "" || m.Info["emergency-ind"] == "" && (call == nil || call.Phase == SettingUp))
 	switch {
 	case s.state == startStop:
 		c.respond(m, &Message{Status: 491})
@@ -324,7 +325,7 @@ func (c *Client) confirmKey(call *Call, m, ok *Message) {
 func (c *Client) confirm(call *Call, m *Message) {
 	alert := m.Info.flag("alert-ind")
 	switch {
-	case call.Private.MEPC == Requested && !call.modifying && m.Info != nil:
+	case call.Private.MEPC == Requested && !call.modifying:
 		call.Private.confirmed(cmp.Or(alert, new(true)))
 		if call.Phase == Active {
 			c.notice(NoticeEmergency, call, c.User, "")

@@ -114,6 +114,7 @@ func (c *Client) goOnline() {
 	c.Online, c.Problem, c.account.failures = true, nil, 0
 	c.notice(NoticeOnline, nil, c.User, "")
 	if c.openSession(); len(c.watch.wanted) > 0 && c.watch.done == nil {
+		c.dropWatch() // It has ended with the binding.
 		c.Activate(c.watch.wanted, false, ignore)
 	}
 }
@@ -135,6 +136,10 @@ func (c *Client) SignOut(done func(error)) {
 	a, registered := &c.account, c.Online
 	a.round++
 	c.Online, a.closed = false, true
+	if call := c.session.call; call != nil && call.Phase == Active {
+		c.freeSession() // The session's BYE ends the call too.
+		c.end(call, nil, nil)
+	}
 	c.loseSession(ErrOffline)
 	for _, call := range slices.Clone(c.calls) {
 		call.mayRelease = true

@@ -13,6 +13,7 @@ import (
 
 	"github.com/mcptt/mcptt/adapters/keys"
 	"github.com/mcptt/mcptt/adapters/radio"
+	"github.com/mcptt/mcptt/cmd/mcptt/internal/report"
 )
 
 // speech is "Engine five, respond": espeak-ng's voice, encoded at 12.65 kbit/s by vo-amrwbenc.
@@ -77,7 +78,7 @@ func (c crew) play(ctx context.Context, s scene, round int, out io.Writer) {
 	scene, cancel := context.WithTimeout(ctx, sceneWait)
 	defer cancel()
 	if err := s.play(scene, c, round); err != nil && ctx.Err() == nil {
-		fmt.Fprintf(out, "%s  demo: that was cut short: %v\n", time.Now().Format(time.TimeOnly), err)
+		fmt.Fprintf(out, "%s  demo: that was cut short: %s\n", time.Now().Format(time.TimeOnly), report.Safe(err.Error()))
 	}
 	for name := range stations {
 		for _, call := range c[name].Status().Calls {

@@ -2,7 +2,6 @@ package handset
 
 import (
 	"cmp"
-	"encoding/json"
 	"errors"
 	"fmt"
 	"io"
@@ -73,7 +72,7 @@ func (h *Handset) conclude(err error) {
 }
 
 func (h *Handset) encode(v any) {
-	_ = json.NewEncoder(h.screen).Encode(v) // Nobody is left to tell of a closed output.
+	_ = report.WriteJSON(h.screen, v) // Nobody is left to tell of a closed output.
 }
 
 // show is called with the lock held.

@@ -89,7 +89,7 @@ func talkTime(c *projections.Call) (time.Duration, bool) {
 func JSON(w io.Writer, calls Calls) error {
 	for c, err := range calls {
 		if err == nil {
-			err = writeJSON(w, c)
+			err = WriteJSON(w, c)
 		}
 		if err != nil {
 			return err

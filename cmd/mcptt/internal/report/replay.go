@@ -134,7 +134,7 @@ func (r Replay) JSON(w io.Writer) error {
 	}
 	for _, record := range f.records {
 		for _, line := range r.lines(f.summary.ID, record) {
-			if err := writeJSON(w, line); err != nil {
+			if err := WriteJSON(w, line); err != nil {
 				return err
 			}
 		}
@@ -142,7 +142,7 @@ func (r Replay) JSON(w io.Writer) error {
 	if r.At.IsZero() {
 		return nil
 	}
-	return writeJSON(w, stateLine{
+	return WriteJSON(w, stateLine{
 		place: place{Time: r.At.UTC(), Record: f.lastOwn().Number, Kind: "state"}, Type: "State",
 		CallType: f.summary.Type, Call: f.summary, Talker: f.talker(),
 		Legs: f.aggregate.Legs(), Timers: append([]aggregates.Deadline{}, f.aggregate.Deadlines()...),

@@ -29,8 +29,8 @@ func Safe(text string) string {
 	return b.String()
 }
 
-// writeJSON writes one line. It too may reach a terminal, so it uses JSON's own escapes wherever [Safe] would escape.
-func writeJSON(w io.Writer, v any) error {
+// WriteJSON writes one line. It too may reach a terminal, so it uses JSON's own escapes wherever [Safe] would escape.
+func WriteJSON(w io.Writer, v any) error {
 	var encoded, line bytes.Buffer
 	encoder := json.NewEncoder(&encoded)
 	encoder.SetEscapeHTML(false)
