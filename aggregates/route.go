@@ -47,6 +47,14 @@ func IsCall(aggregate string) bool {
 // FloorOf returns the name under which a call's floor control is recorded.
 func FloorOf(call string) string { return floorPrefix + strings.TrimPrefix(call, callPrefix) }
 
+// CallOfFloor undoes [FloorOf]. It returns "" for any other name.
+func CallOfFloor(floor string) string {
+	if key, is := strings.CutPrefix(floor, floorPrefix); is {
+		return callPrefix + key
+	}
+	return ""
+}
+
 // LinksOf returns the name under which the calls that a call has led to are recorded.
 func LinksOf(call string) string { return linksPrefix + strings.TrimPrefix(call, callPrefix) }
 

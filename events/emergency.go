@@ -89,3 +89,18 @@ type InfoRelayed struct {
 
 func (InfoAnnounced) event() {}
 func (InfoRelayed) event()   {}
+
+// OperatorActed is the input of a record that tells what an operator has done outside any call.
+type OperatorActed struct {
+	Operator string `json:"operator"`
+}
+
+// AlarmAcknowledged says that a dispatcher has seen a user's emergency. It ends nothing.
+type AlarmAcknowledged struct {
+	Alarm    string `json:"alarm"`
+	User     string `json:"user"`
+	Operator string `json:"operator"`
+}
+
+func (OperatorActed) input()     {}
+func (AlarmAcknowledged) event() {}

@@ -11,13 +11,13 @@ var vocabulary = byName(
 	RequestReceived{}, ResponseReceived{}, MalformedReceived{}, TimerFired{}, SendFailed{},
 	ReleaseRequested{}, CallWaiting{}, TakenOver{}, LocationReceived{},
 	MediaLost{}, FloorUnused{}, FloorState{}, SignalAcknowledged{},
-	BindingsReviewed{}, ChangeRequested{}, UserWithdrawn{}, MappingClaimed{}, AliasReviewed{}, StatusChanged{},
+	BindingsReviewed{}, ChangeRequested{}, UserWithdrawn{}, MappingClaimed{}, AliasReviewed{}, StatusChanged{}, OperatorActed{},
 
 	CallRequested{}, CallRefused{}, CallAdmitted{}, LegInvited{}, LegRinging{}, LegFailed{}, CallAnswered{},
 	CallHeld{}, CallResumed{}, CallEnded{}, RequestRefused{}, InputIgnored{}, CalleeRefused{}, LegFailedOver{},
 
 	EmergencyStarted{}, EmergencyPaired{}, EmergencyJoined{}, EmergencyEnded{}, UpgradeDeferred{},
-	AlertRaised{}, AlertCancelled{}, AlertRefused{}, InfoAnnounced{}, InfoRelayed{}, LocationReported{},
+	AlertRaised{}, AlertCancelled{}, AlertRefused{}, InfoAnnounced{}, InfoRelayed{}, LocationReported{}, AlarmAcknowledged{},
 	ListeningArranged{}, ListeningInterrupted{}, ReleaseStaged{}, ReleaseCompleted{},
 
 	LegOpened{}, EarlyDialogUpdated{}, DialogConfirmed{}, DialogDiscarded{}, TargetChanged{}, MediaDescribed{},

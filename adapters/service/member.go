@@ -80,10 +80,10 @@ func (m *member) leave() error {
 
 func (m *member) describe(name, revision string) web.Cluster {
 	if m == nil {
-		return web.Cluster{Nodes: []web.Node{{Name: name, Config: revision}}, Leader: name, CurrentReplicas: 1}
+		return web.Cluster{Nodes: []web.Node{{Name: name, Config: revision}}, Leader: name, CurrentReplicas: 1, Replicas: 1}
 	}
 	replicas := m.data.Replicas()
-	c := web.Cluster{Leader: replicas.Leader, CurrentReplicas: replicas.Current}
+	c := web.Cluster{Leader: replicas.Leader, CurrentReplicas: replicas.Current, Replicas: m.data.Copies()}
 	for _, other := range m.cluster.Members() {
 		c.Nodes = append(c.Nodes, web.Node{Name: other.Node, Config: other.Config, Leaving: other.Leaving})
 		c.ConfigsDiffer = c.ConfigsDiffer || other.Config != revision

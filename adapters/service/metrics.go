@@ -13,6 +13,16 @@ import (
 // gauges registers metrics that are read when they are asked for.
 type gauges struct{ promauto.Factory }
 
+func measure(registry prometheus.Registerer, o Options, ready func() error, data *store.Store, m *member) {
+	g := gauges{promauto.With(registry)}
+	if g.ofNode(ready); o.NATS == "" {
+		g.ofDisk(data)
+	}
+	if m != nil {
+		g.ofCluster(m)
+	}
+}
+
 func (g gauges) add(name, help string, value func() int) {
 	g.NewGaugeFunc(prometheus.GaugeOpts{Namespace: "mcptt", Name: name, Help: help}, func() float64 { return float64(value()) })
 }

@@ -11,9 +11,10 @@ import (
 	"net/netip"
 	"slices"
 
+	"github.com/mcptt/mcptt/adapters/internal/feed"
+
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
-	"github.com/prometheus/client_golang/prometheus/promauto"
 
 	"github.com/mcptt/mcptt/adapters/internal/certs"
 	"github.com/mcptt/mcptt/adapters/internal/config"
@@ -40,6 +41,10 @@ type Options struct {
 	Advertise string // The host:port in Via and Contact, if peers reach SIP at another.
 	HTTP      string // host:port.
 	DNS       string // The ip:port of a server to ask for SIP peers, in place of the host's.
+
+	// Feed and FeedWebSocket are where consoles reach the feed over NATS, as host:port. FeedTLS needs TLSCert and TLSKey.
+	Feed, FeedWebSocket string
+	FeedTLS             bool
 
 	// SIPTLS and HTTPS are further listeners, as host:port. They need TLSCert and TLSKey.
 	SIPTLS, HTTPS string
@@ -68,6 +73,7 @@ type Options struct {
 type Service struct {
 	sip, sipTLS, http, https string
 	reload                   func(context.Context, events.ChangeRequested) (web.Reloaded, error)
+	feed                     []string
 	exampleToken             string
 	stops                    []func() error
 }
@@ -78,8 +84,10 @@ func Start(ctx context.Context, o Options) (*Service, error) {
 	s := new(Service)
 	o.Logger = cmp.Or(o.Logger, slog.Default())
 	if o.Config == nil {
-		if err := cmp.Or(onLoopback(o.SIP), onLoopback(o.HTTP), onLoopback(o.mediaAddress()), onLoopback(cmp.Or(o.SIPTLS, o.SIP)), onLoopback(cmp.Or(o.HTTPS, o.HTTP))); err != nil {
-			return nil, err
+		for _, address := range []string{o.SIP, o.HTTP, o.mediaAddress(), o.SIPTLS, o.HTTPS, o.Feed, o.FeedWebSocket} {
+			if err := onLoopback(cmp.Or(address, o.SIP)); err != nil {
+				return nil, err
+			}
 		}
 		o.Config = &Config{settings: config.Example()}
 		s.exampleToken = o.Config.settings.Operators[0].Token
@@ -122,7 +130,8 @@ func (s *Service) start(ctx context.Context, o Options) error {
 	}
 	member := newMember(o, data, &parts)
 	calls := node.New(parts)
-	if projections, err = projector.Start(context.WithoutCancel(ctx), parts.Log, o.Logger, parts.Views.Project, calls.Observe); err != nil {
+	consoles := feed.NewHub(parts.Log, data.LogID(), parts.Roster, parts.CatchUp)
+	if projections, err = projector.Start(context.WithoutCancel(ctx), parts.Log, o.Logger, parts.Views.Project, calls.Observe, consoles.Project); err != nil {
 		return err
 	}
 	s.onClose(projections.Close)
@@ -159,18 +168,14 @@ func (s *Service) start(ctx context.Context, o Options) error {
 
 	api := web.Options{
 		Roster: parts.Roster, Change: calls.Change, Reload: s.reload,
-		Log: parts.Log, Views: parts.Views, CatchUp: projections.CatchUp, Release: calls.Release,
+		Log: parts.Log, Views: parts.Views, CatchUp: projections.CatchUp, Release: calls.Release, Feed: consoles, Note: calls.Note,
 		Ready:   func() error { return cmp.Or(projections.Err(), calls.Ready()) },
 		Cluster: func() web.Cluster { return member.describe(data.Node(), parts.Roster.Revision()) },
 		Metrics: registry, Logger: o.Logger,
 	}
-	measured := gauges{promauto.With(registry)}
-	measured.ofNode(api.Ready)
-	if o.NATS == "" {
-		measured.ofDisk(data)
-	}
-	if member != nil {
-		measured.ofCluster(member)
+	measure(registry, o, api.Ready, data, member)
+	if err := s.serveFeed(ctx, o, api, certificates); err != nil {
+		return err
 	}
 	front.Store(new(web.Handler(api)))
 	return member.awaitLease(ctx)
@@ -205,7 +210,7 @@ func (s *Service) Close() error {
 }
 
 func (o Options) certificates() (*certs.Store, error) {
-	if (o.TLSCert == "") != (o.TLSKey == "") || o.TLSCert == "" && o.SIPTLS+o.HTTPS != "" {
+	if (o.TLSCert == "") != (o.TLSKey == "") || o.TLSCert == "" && (o.SIPTLS+o.HTTPS != "" || o.FeedTLS) {
 		return nil, errors.New("TLS needs both --tls-cert and --tls-key")
 	}
 	return certs.Open(certs.Files{Cert: o.TLSCert, Key: o.TLSKey, CA: o.TLSCA}, o.Logger)

@@ -9,8 +9,8 @@ import (
 	"github.com/alecthomas/kong"
 
 	"github.com/mcptt/mcptt/adapters/history"
-	"github.com/mcptt/mcptt/cmd/mcptt/internal/moment"
-	"github.com/mcptt/mcptt/cmd/mcptt/internal/report"
+	"github.com/mcptt/mcptt/internal/moment"
+	"github.com/mcptt/mcptt/internal/report"
 	"github.com/mcptt/mcptt/projections"
 )
 

@@ -13,7 +13,7 @@ import (
 
 	"github.com/alecthomas/kong"
 
-	"github.com/mcptt/mcptt/cmd/mcptt/internal/report"
+	"github.com/mcptt/mcptt/internal/report"
 )
 
 type commands struct {
@@ -21,6 +21,7 @@ type commands struct {
 	Check  checkCommand  `cmd:"" help:"Check a configuration, and print what each user may do."`
 	Calls  callsCommand  `cmd:"" help:"List the calls in a log."`
 	Replay replayCommand `cmd:"" help:"Show what happened in one call."`
+	Watch  watchCommand  `cmd:"" help:"Print the events of a running service as they happen."`
 	Radio  radioCommand  `cmd:"" help:"Be an MCPTT client: at a prompt, or for one call."`
 	Ready  readyCommand  `cmd:"" help:"Ask a node whether it can take calls."`
 	Keys   keysCommand   `cmd:"" help:"Run a key source for end-to-end encryption in a lab."`

@@ -20,12 +20,16 @@ type serveCommand struct {
 	Data           string `help:"Where the event log is kept." default:"mcptt-data" placeholder:"DIR"`
 	SIP            string `name:"sip" help:"Where to take SIP, over UDP and TCP." default:"127.0.0.1:5060" placeholder:"HOST:PORT"`
 	Advertise      string `help:"The address in Via and Contact, if peers reach --sip at another." placeholder:"HOST:PORT"`
-	HTTP           string `name:"http" help:"Where to serve the API, health and metrics." default:"127.0.0.1:8080" placeholder:"HOST:PORT"`
+	HTTP           string `name:"http" help:"Where to serve the console, the API, health and metrics." default:"127.0.0.1:8080" placeholder:"HOST:PORT"`
 	Media          string `help:"The relay's UDP ports, eight for a call. Default: 10000-29999 on the host of --sip." placeholder:"HOST:LOW-HIGH"`
 	MediaAdvertise string `help:"The address in SDP, if peers reach --media at another." placeholder:"IP"`
 	Node           string `help:"This node's name in the log. A data directory keeps its first." placeholder:"NAME"`
 	Sync           string `help:"When records reach the disk: interval (within a second) or always (before they are acted on)." enum:"interval,always" default:"interval"`
 	DNS            string `name:"dns" help:"The DNS server to ask for SIP peers, in place of the host's." placeholder:"IP:PORT"`
+
+	Feed          string `group:"Feed" help:"Where consoles reach the feed over NATS. It is always served over HTTP." placeholder:"HOST:PORT"`
+	FeedWebSocket string `group:"Feed" name:"feed-ws" help:"The same, over WebSocket." placeholder:"HOST:PORT"`
+	FeedTLS       bool   `group:"Feed" name:"feed-tls" help:"Both demand TLS, with --tls-cert."`
 
 	SIPTLS  string `group:"TLS" name:"sip-tls" help:"Where to take SIP over TLS as well." placeholder:"HOST:PORT"`
 	HTTPS   string `group:"TLS" name:"https" help:"Where to serve the API over TLS as well." placeholder:"HOST:PORT"`
@@ -67,6 +71,7 @@ func (c *serveCommand) Run(ctx context.Context, out *output) error {
 		Data: c.Data, Node: c.Node, SyncAlways: c.Sync == "always",
 		SIP: c.SIP, Advertise: c.Advertise, HTTP: c.HTTP, Media: c.Media, MediaAdvertise: c.MediaAdvertise, Logger: logger,
 		DNS: c.DNS, SIPTLS: c.SIPTLS, HTTPS: c.HTTPS, TLSCert: c.TLSCert, TLSKey: c.TLSKey, TLSCA: c.TLSCA,
+		Feed: c.Feed, FeedWebSocket: c.FeedWebSocket, FeedTLS: c.FeedTLS,
 		Cluster: c.Cluster, Peers: c.Peers, SharedSIP: c.SharedSIP,
 		NATS: c.NATS, NATSCredentials: c.NATSCreds, NATSCert: c.NATSCert, NATSKey: c.NATSKey, NATSCA: c.NATSCA,
 	}
@@ -121,12 +126,16 @@ func (c *serveCommand) greet(out *output, node *service.Service) {
 	if secure := node.HTTPSAddress(); secure != "" {
 		http += "\n        https://" + secure
 	}
+	for _, url := range node.FeedURLs() {
+		sip += "\n  Feed  " + url
+	}
 	fmt.Fprintf(out.data, "mcptt is taking calls.\n  SIP   %s\n  HTTP  %s\n  Log   %s\n\n", sip, http, log)
 	if node.ExampleToken() == "" {
-		fmt.Fprintf(out.data, "List the calls with:\n  mcptt calls --server http://%s --token TOKEN\n", node.HTTPAddress())
+		fmt.Fprintf(out.data, "The console is at the HTTP address. List the calls with:\n  mcptt calls --server http://%s --token TOKEN\n", node.HTTPAddress())
 		return
 	}
 	radio, other := "go run ./cmd/mcptt radio --sip "+node.SIPAddress(), "parrot"
+	fmt.Fprintf(out.data, "This link signs you in to the dispatch console:\n\n  http://%s/#token=%s\n\n", node.HTTPAddress(), node.ExampleToken())
 	fmt.Fprintln(out.data, "The example users are alice, bob, carol and dispatch. From the repository, in other terminals:")
 	if fmt.Fprintln(out.data); !c.Demo {
 		other = "bob"
@@ -134,6 +143,7 @@ func (c *serveCommand) greet(out *output, node *service.Service) {
 	}
 	fmt.Fprintf(out.data, `  %s --user alice    # then: call %s
   export MCPTT_SERVER=http://%s MCPTT_TOKEN=%s
+  go run ./cmd/mcptt watch
   go run ./cmd/mcptt calls
   go run ./cmd/mcptt replay --call ID
 

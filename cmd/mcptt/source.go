@@ -11,7 +11,7 @@ import (
 	"github.com/alecthomas/kong"
 
 	"github.com/mcptt/mcptt/adapters/history"
-	"github.com/mcptt/mcptt/cmd/mcptt/internal/report"
+	"github.com/mcptt/mcptt/internal/report"
 )
 
 // source is the flags that say which log a command reads.

@@ -7,6 +7,7 @@ import (
 	"net/netip"
 	"regexp"
 	"strings"
+	"sync"
 	"testing"
 	"time"
 
@@ -32,11 +33,18 @@ func (s server) Write(fault []byte) (int, error) {
 
 func newServer(t *testing.T) *server {
 	s := &server{t: t}
+	var starting sync.Mutex
+	starting.Lock()
+	defer starting.Unlock()
 	var err error
 	if s.conn, err = net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)}); err == nil {
 		s.Agent, err = New(t.Context(), Options{
 			Server: s.conn.LocalAddr().String(), Transport: "udp", Identity: "sip:a@x", Logger: slog.New(slog.NewTextHandler(s, nil)),
-			OnRequest: func(m *client.Message) { s.Respond(m.Transaction, &client.Message{Status: 200}) }, OnLost: func(int, error) {},
+			OnLost: func(int, error) {}, OnRequest: func(m *client.Message) {
+				starting.Lock()
+				defer starting.Unlock()
+				s.Respond(m.Transaction, &client.Message{Status: 200})
+			},
 		})
 	}
 	if err != nil {

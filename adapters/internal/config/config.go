@@ -73,13 +73,6 @@ type Limits struct{ Calls, CallsPerUser, DevicesPerUser, ImmediateForwardings, E
 // Priorities are values of Resource-Priority.
 type Priorities struct{ Emergency, Normal string }
 
-// Operator is someone who may use the HTTP API.
-type Operator struct {
-	Name  string
-	Token string `json:"-"`
-	Roles []string
-}
-
 // User is an MCPTT user.
 type User struct {
 	ID, Identity, Contact string

@@ -15,8 +15,6 @@ import (
 
 const shortToken = 16 // Characters.
 
-var roles = []string{"dispatch", "investigate", "ambient", "admin"}
-
 // Parse reads a configuration. The paths of profiles are relative to the folder of file.
 func Parse(file string, data []byte) (*Config, error) {
 	root, err := document(file, data)

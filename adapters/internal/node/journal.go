@@ -86,7 +86,7 @@ func (j *journal) append(r *events.Record) (err error) {
 		sequence, err := n.Log.Append(n.ctx, j.name, j.head.sequence, r.Stored)
 		last := r
 		if errors.Is(err, eventlog.ErrConflict) {
-			last, sequence, err = n.lastOfFloor(n.ctx, j.name)
+			last, sequence, err = n.lastOf(n.ctx, j.name)
 		}
 		if err != nil {
 			return err
@@ -97,8 +97,8 @@ func (j *journal) append(r *events.Record) (err error) {
 	}
 }
 
-// lastOfFloor returns an empty record if there is none.
-func (n *Node) lastOfFloor(ctx context.Context, name string) (*events.Record, uint64, error) {
+// lastOf returns an empty record if there is none.
+func (n *Node) lastOf(ctx context.Context, name string) (*events.Record, uint64, error) {
 	entry, err := n.Log.Last(ctx, name)
 	if err != nil {
 		return nil, 0, fmt.Errorf("%w: reading %s: %w", eventlog.ErrUnavailable, name, err)

@@ -101,7 +101,7 @@ func (a *actor) factsOfLostMedia() (*events.MediaFacts, error) {
 	const patience = 2 * time.Second
 	ctx, cancel := context.WithTimeout(a.node.ctx, patience)
 	defer cancel()
-	last, _, err := a.node.lastOfFloor(ctx, aggregates.FloorOf(a.name))
+	last, _, err := a.node.lastOf(ctx, aggregates.FloorOf(a.name))
 	if err != nil {
 		return nil, err
 	}

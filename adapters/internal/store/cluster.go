@@ -155,3 +155,11 @@ func (s *Store) Conn() *nats.Conn { return s.conn }
 
 // Replicas returns how the log's servers stand.
 func (s *Store) Replicas() eventlog.Replicas { return s.log.Replicas() }
+
+// Copies returns how many servers should have the log.
+func (s *Store) Copies() int {
+	if s.server == nil && s.conn.ConnectedClusterName() == "" && s.conn.IsConnected() {
+		return 1
+	}
+	return replicas
+}

@@ -2,49 +2,55 @@ package web
 
 import (
 	"context"
-	"crypto/sha256"
-	"crypto/subtle"
 	"fmt"
 	"net/http"
 	"slices"
 	"strings"
 
 	"github.com/mcptt/mcptt/adapters/internal/config"
-	"github.com/mcptt/mcptt/adapters/internal/roster"
 )
 
-// The roles that the routes ask for. None implies another.
 const (
-	roleDispatch    = "dispatch"
-	roleInvestigate = "investigate"
-	roleAmbient     = "ambient"
-	roleAdmin       = "admin"
+	roleDispatch    = config.RoleDispatch
+	roleInvestigate = config.RoleInvestigate
+	roleAmbient     = config.RoleAmbient
+	roleAdmin       = config.RoleAdmin
 )
 
 type operatorKey struct{}
 
-// authenticate passes on only requests that bear an operator's token (RFC 6750 §2.1, §3).
-func authenticate(users *roster.Roster, next http.Handler) http.HandlerFunc {
+// authenticate passes on only requests that bear an operator's token (RFC 6750 §2.1, §3), or the console's cookie.
+func (a *api) authenticate(next http.Handler) http.HandlerFunc {
+	origins := http.NewCrossOriginProtection()
 	return func(w http.ResponseWriter, r *http.Request) {
-		scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-		if token = strings.TrimSpace(token); token == "" || !strings.EqualFold(scheme, "Bearer") {
+		operator, known := a.identify(r)
+		switch byToken := bearer(r) != ""; {
+		case !known && !byToken:
 			w.Header().Set("WWW-Authenticate", `Bearer realm="mcptt"`)
 			refuse(w, http.StatusUnauthorized, "no-token", "this needs an operator's token, as Authorization: Bearer TOKEN")
-			return
-		}
-		// Digests are compared, and all of them, so that timing shows neither a token's length nor its place.
-		operators, offered, found := users.Config().Operators, sha256.Sum256([]byte(token)), -1
-		for i, o := range operators {
-			own := sha256.Sum256([]byte(o.Token))
-			found = subtle.ConstantTimeSelect(subtle.ConstantTimeCompare(offered[:], own[:]), i, found)
-		}
-		if found < 0 {
+		case !known:
 			w.Header().Set("WWW-Authenticate", `Bearer realm="mcptt", error="invalid_token"`)
 			refuse(w, http.StatusUnauthorized, "wrong-token", "the token is not that of any operator")
-			return
+		case !byToken && origins.Check(r) != nil:
+			refuse(w, http.StatusForbidden, "cross-site", "the console's cookie counts only from the console's own pages")
+		default:
+			next.ServeHTTP(w, r.WithContext(context.WithValue(r.Context(), operatorKey{}, operator)))
 		}
-		next.ServeHTTP(w, r.WithContext(context.WithValue(r.Context(), operatorKey{}, operators[found])))
 	}
+}
+
+func bearer(r *http.Request) string {
+	if scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " "); strings.EqualFold(scheme, "Bearer") {
+		return strings.TrimSpace(token)
+	}
+	return ""
+}
+
+func (a *api) identify(r *http.Request) (config.Operator, bool) {
+	if token := bearer(r); token != "" {
+		return a.Roster.Config().OperatorWith(token)
+	}
+	return byCookie(r, a.Roster.Config().Operators)
 }
 
 // needs admits an operator who has any one of the roles.

@@ -32,7 +32,7 @@ func (a *api) current(w http.ResponseWriter, r *http.Request) bool {
 
 func (a *api) emergencies(w http.ResponseWriter, r *http.Request) {
 	if a.current(w, r) {
-		reply(w, http.StatusOK, map[string]any{"emergencies": a.Views.Emergencies()})
+		list(w, r, "emergencies", a.Views.Emergencies(), func(e projections.Emergency) string { return keyOf(e.Since, e.User, e.Call) })
 	}
 }
 
@@ -42,7 +42,7 @@ func (a *api) liveCalls(w http.ResponseWriter, r *http.Request) {
 	}
 	ambient := hasRole(r, roleAmbient)
 	calls := slices.DeleteFunc(a.Views.LiveCalls(), func(c projections.Call) bool { return !search.Visible(c.Type, ambient) })
-	reply(w, http.StatusOK, map[string]any{"calls": calls})
+	list(w, r, "calls", calls, func(c projections.Call) string { return keyOf(c.RequestedAt, c.ID) })
 }
 
 // oneCall answers from the views if they can, and otherwise from the log, which is never stale.

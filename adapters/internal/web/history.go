@@ -1,13 +1,18 @@
 package web
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
+	"iter"
 	"net/http"
 	"net/url"
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/mcptt/mcptt/adapters/internal/eventlog"
+	"github.com/mcptt/mcptt/internal/report"
 
 	"github.com/mcptt/mcptt/adapters/internal/search"
 )
@@ -32,18 +37,41 @@ type storedRecord struct {
 }
 
 func (a *api) pastCalls(w http.ResponseWriter, r *http.Request) {
-	filter, err := filterOf(r)
-	if err != nil {
+	query, err := parameters(r, "user", "since", "until", "type", "outcome", "order", "after", "limit")
+	filter, wrongFilter := filterOf(r, query)
+	selection, wrongSelection := selectionIn(query)
+	if err := cmp.Or(err, wrongFilter, wrongSelection); err != nil {
 		refuse(w, http.StatusBadRequest, "bad-request", err.Error())
 		return
 	}
 	a.scan(w, r, func() error {
-		stream(w, search.Calls(r.Context(), a.Log, filter))
+		streamPage(w, selection.of(search.Calls(r.Context(), a.Log, filter)), &selection.next)
 		return nil
 	})
 }
 
-func (a *api) records(w http.ResponseWriter, r *http.Request) {
+// ladder answers with a call as the console draws it. A call whose chain is broken is drawn as far as it can be.
+func (a *api) ladder(w http.ResponseWriter, r *http.Request) {
+	a.withRecords(w, r, func(entries iter.Seq2[eventlog.Entry, error]) error {
+		replay, broken := report.Replay{Zone: time.UTC}, ""
+		for record, err := range search.Verified(entries) {
+			if errors.Is(err, search.ErrBroken) && len(replay.Records) > 0 {
+				broken = err.Error()
+			} else if err != nil {
+				return err
+			} else {
+				replay.Records = append(replay.Records, record)
+			}
+		}
+		ladder := replay.Ladder()
+		ladder.Broken = broken
+		reply(w, http.StatusOK, ladder)
+		return nil
+	})
+}
+
+// withRecords finds the call that a request names, for a function that either answers or returns an error.
+func (a *api) withRecords(w http.ResponseWriter, r *http.Request, answer func(iter.Seq2[eventlog.Entry, error]) error) {
 	query, err := parameters(r, "call")
 	if err == nil && query.Get("call") == "" {
 		err = errors.New("name a call, as ?call=ID")
@@ -57,6 +85,12 @@ func (a *api) records(w http.ResponseWriter, r *http.Request) {
 		if err != nil {
 			return err
 		}
+		return answer(entries)
+	})
+}
+
+func (a *api) records(w http.ResponseWriter, r *http.Request) {
+	a.withRecords(w, r, func(entries iter.Seq2[eventlog.Entry, error]) error {
 		stream(w, func(yield func(storedRecord, error) bool) {
 			for e, err := range entries {
 				if !yield(storedRecord(e), err) {
@@ -103,11 +137,7 @@ func abandoned(w http.ResponseWriter) {
 	refuse(w, http.StatusServiceUnavailable, "abandoned", "the connection was closed, so the search was given up")
 }
 
-func filterOf(r *http.Request) (search.Filter, error) {
-	query, err := parameters(r, "user", "since", "until")
-	if err != nil {
-		return search.Filter{}, err
-	}
+func filterOf(r *http.Request, query url.Values) (search.Filter, error) {
 	f := search.Filter{User: query.Get("user"), Ambient: hasRole(r, roleAmbient)}
 	for name, t := range map[string]*time.Time{"since": &f.Since, "until": &f.Until} {
 		// The + of a zone arrives as a space unless it was escaped.

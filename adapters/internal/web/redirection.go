@@ -4,27 +4,18 @@ import (
 	"net/http"
 	"time"
 
-	"github.com/mcptt/mcptt/events"
+	"github.com/mcptt/mcptt/adapters/internal/feed"
 )
-
-type mapping struct {
-	Kind   events.MappingKind `json:"kind"`
-	User   string             `json:"user"`
-	Target string             `json:"target"`
-	By     string             `json:"by"`
-	Call   string             `json:"call"`
-	Until  time.Time          `json:"until"`
-}
 
 func (a *api) mappings(w http.ResponseWriter, r *http.Request) {
 	if !a.current(w, r) {
 		return
 	}
-	all := []mapping{}
+	all := []feed.Mapping{}
 	for _, m := range a.Views.Mappings(time.Now()) {
-		all = append(all, mapping{m.Kind, m.User, m.Target, m.By, m.Cause.ID, m.Until})
+		all = append(all, feed.MappingOf(m))
 	}
-	reply(w, http.StatusOK, map[string]any{"mappings": all})
+	list(w, r, "mappings", all, func(m feed.Mapping) string { return keyOf(m.Until, m.User, m.Target, string(m.Kind)) })
 }
 
 type alias struct {
@@ -41,5 +32,5 @@ func (a *api) aliases(w http.ResponseWriter, r *http.Request) {
 	for _, entry := range a.Roster.Aliases() {
 		all = append(all, alias{entry.ID, entry.Seats, append([]string{}, a.Views.AliasHolders(entry.ID)...)})
 	}
-	reply(w, http.StatusOK, map[string]any{"aliases": all})
+	list(w, r, "aliases", all, func(a alias) string { return a.ID })
 }

@@ -18,12 +18,18 @@ const (
 // lastLine closes a stream, with either End or a problem. It is a line and not a
 // trailer, because proxies drop trailers and can make a lost connection look like a clean end.
 type lastLine struct {
-	End bool `json:"end,omitempty"`
+	End  bool   `json:"end,omitempty"`
+	Next string `json:"next,omitempty"`
 	problem
 }
 
 // stream sends one item a line, each as soon as it is found.
 func stream[T any](w http.ResponseWriter, items iter.Seq2[T, error]) {
+	streamPage(w, items, new(string))
+}
+
+// streamPage is stream for items that leave, in next, where the following page starts.
+func streamPage[T any](w http.ResponseWriter, items iter.Seq2[T, error], next *string) {
 	w.Header().Set("Content-Type", streamType)
 	control, encoder := http.NewResponseController(w), json.NewEncoder(w)
 	send := func(line any) bool {
@@ -41,5 +47,5 @@ func stream[T any](w http.ResponseWriter, items iter.Seq2[T, error]) {
 			return
 		}
 	}
-	send(lastLine{End: true})
+	send(lastLine{End: true, Next: *next})
 }

@@ -1,13 +1,12 @@
 package web
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"io"
 	"net/http"
 	"slices"
-	"strconv"
 	"time"
 
 	"github.com/mcptt/mcptt/adapters/internal/eventlog"
@@ -18,7 +17,6 @@ import (
 
 const (
 	entryMax, entryWait = 1 << 20, 10 * time.Second // Of the body of a PUT.
-	pageMax             = 1000
 	changeWait          = 5 * time.Second
 )
 
@@ -82,12 +80,8 @@ func (a *api) describe(id string) (_ user, known bool) {
 
 func (a *api) users(w http.ResponseWriter, r *http.Request) {
 	query, err := parameters(r, "after", "limit")
-	limit := pageMax
-	if text := query.Get("limit"); err == nil && text != "" {
-		if limit, err = strconv.Atoi(text); err != nil || limit < 1 || limit > pageMax {
-			err = fmt.Errorf("limit is a number from 1 to %d", pageMax)
-		}
-	}
+	limit, wrong := limitIn(query)
+	err, limit = cmp.Or(err, wrong), cmp.Or(limit, pageMax)
 	if err != nil {
 		refuse(w, http.StatusBadRequest, "bad-request", err.Error())
 		return

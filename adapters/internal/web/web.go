@@ -10,6 +10,10 @@ import (
 	"net/http"
 	"slices"
 	"strings"
+	"sync/atomic"
+
+	"github.com/mcptt/mcptt/adapters/internal/console"
+	"github.com/mcptt/mcptt/adapters/internal/feed"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
@@ -28,6 +32,7 @@ type Options struct {
 	Roster  *roster.Roster
 	Log     eventlog.Log
 	Views   *views.Views
+	Feed    *feed.Hub
 	CatchUp func(context.Context) error // Waits until Views has all that is stored.
 	Ready   func() error                // Nil while the node can take calls.
 	Cluster func() Cluster
@@ -37,6 +42,9 @@ type Options struct {
 	// Release ends a call, and returns the record of that: nil if it had ended.
 	Release func(ctx context.Context, aggregate, operator string) (*events.Record, error)
 
+	// Note stores, in an operator's name, the events that decide returns once the views have all of the log.
+	Note func(ctx context.Context, aggregate, operator string, decide func() []events.Event) (*events.Record, error)
+
 	// Change stores a change to the users. Reload reads the node's file again.
 	Change func(context.Context, events.ChangeRequested, roster.Change) (users int, err error)
 	Reload func(context.Context, events.ChangeRequested) (Reloaded, error)
@@ -45,6 +53,8 @@ type Options struct {
 type api struct {
 	Options
 	scans chan struct{} // Holds a token for each search of the log that is under way.
+
+	streams atomic.Int32
 }
 
 // Handler returns the handler of every route.
@@ -62,6 +72,14 @@ func Handler(o Options) http.Handler {
 	get(guarded, "/api/v1/cluster", needs(a.cluster, roleDispatch, roleInvestigate, roleAdmin))
 	get(guarded, callsPath, needs(a.pastCalls, roleInvestigate))
 	get(guarded, recordsPath, needs(a.records, roleInvestigate))
+	get(guarded, "/api/v1/history/ladder", needs(a.ladder, roleInvestigate))
+	get(guarded, "/api/v1/snapshot", needs(a.snapshot, roleDispatch, roleInvestigate))
+	get(guarded, "/api/v1/events", needs(a.events, roleDispatch, roleInvestigate))
+	get(guarded, "/api/v1/alarms", needs(a.alarms, roleDispatch, roleInvestigate))
+	route(guarded, "/api/v1/alarms/{id}/acknowledge", methods{http.MethodPost: needs(a.acknowledge, roleDispatch)})
+	route(guarded, "/api/v1/session", methods{
+		http.MethodGet: http.HandlerFunc(session), http.MethodPost: http.HandlerFunc(signIn), http.MethodDelete: http.HandlerFunc(signOut),
+	})
 	a.administration(guarded)
 	guarded.HandleFunc("/", func(w http.ResponseWriter, _ *http.Request) {
 		refuse(w, http.StatusNotFound, "unknown-route", "no such route")
@@ -71,7 +89,9 @@ func Handler(o Options) http.Handler {
 	get(open, "/healthz", health(func() error { return nil }))
 	get(open, "/readyz", health(o.Ready))
 	get(open, "/metrics", promhttp.HandlerFor(o.Metrics, promhttp.HandlerOpts{MaxRequestsInFlight: scrapesMax}))
-	open.Handle("/", authenticate(o.Roster, guarded))
+	get(open, "/{$}", console.Handler())
+	get(open, "/console/{file}", console.Handler())
+	open.Handle("/", a.authenticate(guarded))
 
 	return http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		w.Header().Set("Cache-Control", "no-store")

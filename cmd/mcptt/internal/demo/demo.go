@@ -13,7 +13,7 @@ import (
 
 	"github.com/mcptt/mcptt/adapters/keys"
 	"github.com/mcptt/mcptt/adapters/radio"
-	"github.com/mcptt/mcptt/cmd/mcptt/internal/report"
+	"github.com/mcptt/mcptt/internal/report"
 )
 
 // speech is "Engine five, respond": espeak-ng's voice, encoded at 12.65 kbit/s by vo-amrwbenc.

@@ -13,7 +13,7 @@ import (
 	"golang.org/x/term"
 
 	"github.com/mcptt/mcptt/adapters/radio"
-	"github.com/mcptt/mcptt/cmd/mcptt/internal/report"
+	"github.com/mcptt/mcptt/internal/report"
 )
 
 // Prompt takes commands until its input ends. At a terminal it shows how things stand, and a command that waits holds up no other.

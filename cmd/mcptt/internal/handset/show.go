@@ -9,7 +9,7 @@ import (
 	"time"
 
 	"github.com/mcptt/mcptt/adapters/radio"
-	"github.com/mcptt/mcptt/cmd/mcptt/internal/report"
+	"github.com/mcptt/mcptt/internal/report"
 )
 
 var errSilence = errors.New("no speech was heard")

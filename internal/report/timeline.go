@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/mcptt/mcptt/aggregates"
-	"github.com/mcptt/mcptt/cmd/mcptt/internal/moment"
 	"github.com/mcptt/mcptt/events"
+	"github.com/mcptt/mcptt/internal/moment"
 	"github.com/mcptt/mcptt/projections"
 )
 
@@ -105,8 +105,7 @@ func (t *timeline) steps() {
 		}
 		if claim, ok := r.Input.(events.MappingClaimed); ok {
 			t.margin = strings.Repeat(" ", numberWidth) + when
-			m := claim.Mapping
-			t.line("link   %s calls %s after the %s, in call %s", t.user(m.User), t.user(m.Target), t.redirection(m), claim.By.ID)
+			t.line("link   %s", t.link(claim))
 			continue
 		}
 		t.margin = fmt.Sprintf("%*d", numberWidth, r.Number) + when
@@ -144,11 +143,14 @@ func (t *timeline) command(c events.Command, message []byte) string {
 	if !ok {
 		return events.TypeOf(c)
 	}
-	name := requestName(send.Method, send.PeerTag)
+	return fmt.Sprintf("%s to %s (%s)", sendName(send, message), t.peer(send.Method, send.Leg), address(send.To))
+}
+
+func sendName(send events.Send, message []byte) string {
 	if send.Status != 0 {
-		name = responseName(send.Method, send.Status, message)
+		return responseName(send.Method, send.Status, message)
 	}
-	return fmt.Sprintf("%s to %s (%s)", name, t.peer(send.Method, send.Leg), address(send.To))
+	return requestName(send.Method, send.PeerTag)
 }
 
 // message prints a SIP message at the left edge, since its lines are long.
@@ -172,7 +174,7 @@ func (t *timeline) state(at time.Time) {
 	t.line("")
 	t.line("State at %s (%s), after record %d", moment.Format(at.In(t.start.Location())), t.offset(at), t.lastOwn().Number)
 	t.line("  call   %s, on %s", c.State, c.Node)
-	if user := t.talker(); user != "" {
+	if user := t.talker; user != "" {
 		t.line("  floor  held by %s", t.user(user))
 	}
 	for _, l := range t.aggregate.Legs() {

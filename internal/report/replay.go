@@ -7,8 +7,8 @@ import (
 	"time"
 
 	"github.com/mcptt/mcptt/aggregates"
-	"github.com/mcptt/mcptt/cmd/mcptt/internal/moment"
 	"github.com/mcptt/mcptt/events"
+	"github.com/mcptt/mcptt/internal/moment"
 	"github.com/mcptt/mcptt/projections"
 )
 
@@ -25,6 +25,7 @@ type folded struct {
 	records   []*events.Record
 	summary   projections.Call
 	aggregate aggregates.Call
+	talker    string
 }
 
 func (r Replay) fold() (*folded, error) {
@@ -39,6 +40,7 @@ func (r Replay) fold() (*folded, error) {
 	for _, record := range f.records {
 		f.summary.Apply(record)
 		f.aggregate.Apply(record)
+		f.talker = talkerAfter(f.talker, record, &f.summary)
 	}
 	return f, nil
 }
@@ -81,18 +83,16 @@ func (f *folded) lastOwn() (last *events.Record) {
 	return last
 }
 
-// talker returns who holds the floor, or "".
-func (f *folded) talker() (user string) {
-	for _, r := range f.records {
-		for _, e := range r.Events {
-			if c, _ := e.(events.FloorChanged); c.Change == events.FloorGranted {
-				user = c.User
-			} else if c.Change == events.FloorFreed {
-				user = ""
-			}
+// talkerAfter returns who holds the floor after a record, or "".
+func talkerAfter(user string, r *events.Record, call *projections.Call) string {
+	for _, e := range r.Events {
+		if c, _ := e.(events.FloorChanged); c.Change == events.FloorGranted {
+			user = c.User
+		} else if c.Change == events.FloorFreed {
+			user = ""
 		}
 	}
-	if !f.summary.Live() {
+	if !call.Live() {
 		return ""
 	}
 	return user
@@ -144,7 +144,7 @@ func (r Replay) JSON(w io.Writer) error {
 	}
 	return WriteJSON(w, stateLine{
 		place: place{Time: r.At.UTC(), Record: f.lastOwn().Number, Kind: "state"}, Type: "State",
-		CallType: f.summary.Type, Call: f.summary, Talker: f.talker(),
+		CallType: f.summary.Type, Call: f.summary, Talker: f.talker,
 		Legs: f.aggregate.Legs(), Timers: append([]aggregates.Deadline{}, f.aggregate.Deadlines()...),
 	})
 }

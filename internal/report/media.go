@@ -11,17 +11,20 @@ import (
 // floor tells one record of the floor. One with no events only notes addresses or a number.
 func (t *timeline) floor(r *events.Record) {
 	for _, event := range r.Events {
-		e, _ := event.(events.FloorChanged)
-		text := map[events.FloorChange]string{
-			events.FloorGranted: " has the floor", events.FloorDenied: " is denied the floor", events.FloorQueued: " waits for the floor",
-			events.FloorRevoked: " is told to stop", events.FloorFreed: " no longer has the floor",
-		}[e.Change]
-		if text == "" {
-			t.line("floor  %s", events.TypeOf(event))
-			continue
-		}
-		t.line("floor  %s", strings.TrimSuffix(t.user(e.User)+text+": "+e.Why, ": "))
+		t.line("floor  %s", t.floorChange(event))
 	}
+}
+
+func (t *timeline) floorChange(event events.Event) string {
+	e, _ := event.(events.FloorChanged)
+	text := map[events.FloorChange]string{
+		events.FloorGranted: " has the floor", events.FloorDenied: " is denied the floor", events.FloorQueued: " waits for the floor",
+		events.FloorRevoked: " is told to stop", events.FloorFreed: " no longer has the floor",
+	}[e.Change]
+	if text == "" {
+		return events.TypeOf(event)
+	}
+	return strings.TrimSuffix(t.user(e.User)+text+": "+e.Why, ": ")
 }
 
 // mediaEvent is event for the relay.

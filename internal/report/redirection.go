@@ -1,6 +1,10 @@
 package report
 
-import "github.com/mcptt/mcptt/events"
+import (
+	"fmt"
+
+	"github.com/mcptt/mcptt/events"
+)
 
 // redirectionEvent is event for transfer, forwarding and functional aliases.
 func (t *timeline) redirectionEvent(event events.Event, r *events.Record) []string {
@@ -34,4 +38,9 @@ func (t *timeline) redirection(m events.Mapping) string {
 		return "300 for the alias " + m.By
 	}
 	return string(m.Kind) + " by " + t.user(m.By)
+}
+
+func (t *timeline) link(claim events.MappingClaimed) string {
+	m := claim.Mapping
+	return fmt.Sprintf("%s calls %s after the %s, in call %s", t.user(m.User), t.user(m.Target), t.redirection(m), claim.By.ID)
 }

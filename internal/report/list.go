@@ -13,8 +13,8 @@ import (
 	"text/tabwriter"
 	"time"
 
-	"github.com/mcptt/mcptt/cmd/mcptt/internal/moment"
 	"github.com/mcptt/mcptt/events"
+	"github.com/mcptt/mcptt/internal/moment"
 	"github.com/mcptt/mcptt/projections"
 )
 

@@ -1,0 +1,70 @@
+// The search of past calls.
+
+import {ask, readLines, Refusal, why} from './api.js';
+import {$, linkToCall, make, write} from './dom.js';
+import {called, clock, count, day, duration, name, now, typeOf, zone} from './words.js';
+
+/** @typedef {import('./types.js').Call} Call */
+
+const form = /** @type {HTMLFormElement} */ ($('query'));
+let searching = new AbortController();
+
+/** @param {Call} call */
+function outcome(call) {
+  if (call.refusal) return `✕ Refused: ${call.refusal.text}`;
+  if (call.state !== 'ended') return call.state === 'ringing' ? 'Was ringing' : 'Was in progress';
+  const cause = call.released_by ? `released by ${call.released_by}` : String(call.cause).replace(/-/g, ' ');
+  return call.answered_at ? `Answered, ${cause}` : `○ Unanswered, ${cause}`;
+}
+
+/** @param {Call} call */
+function row(call) {
+  return make('tr', {className: call.emergency ? 'emergency' : ''},
+    make('td', {}, linkToCall(`${day(call.requested_at)} ${clock(call.requested_at)}`, call.id)),
+    make('td', {className: 'name'}, name(call.caller)),
+    make('td', {className: 'name'}, called(call)),
+    make('td', {className: call.emergency ? 'red' : ''}, call.emergency ? '▲ EMERGENCY' : typeOf(call)),
+    make('td', {className: call.refusal ? 'doubt' : ''}, outcome(call)),
+    make('td', {className: 'number'}, call.answered_at && call.ended_at ? duration(Date.parse(call.ended_at) - Date.parse(call.answered_at)) : ''));
+}
+
+/** @param {URLSearchParams} query */
+async function search(query) {
+  searching.abort();
+  const {signal} = searching = new AbortController();
+  let last = /** @type {{end?: boolean, next?: string, error?: string}} */ ({});
+  write($('past-count'), 'Searching…', 'quiet');
+  $('past-more').hidden = true;
+  try {
+    await readLines(await ask(`history/calls?${query}`, {signal}), line => {
+      const item = JSON.parse(line);
+      if (item.id) $('past').append(row(item));
+      else last = item;
+    });
+    if (!last.end) throw new Refusal(0, last.error || 'the answer broke off');
+  } catch (error) {
+    if (!signal.aborted) write($('past-count'), `⚠ The search is incomplete: ${why(error)}`, 'doubt');
+    return;
+  }
+  write($('past-count'), `${last.next ? 'The newest ' : ''}${count($('past').children.length, 'call', 'calls')}, as of ${clock(now())}. Times are ${zone()}.`, '');
+  query.set('after', last.next || '');
+  Object.assign($('past-more'), {hidden: !last.next, onclick: () => search(query)});
+}
+
+export function searchHistory() {
+  const query = new URLSearchParams({order: 'newest', limit: '200'});
+  new FormData(form).forEach((value, key) => {
+    const text = String(value).trim();
+    if (text && (key === 'since' || key === 'until')) query.set(key, new Date(Date.parse(text) + (key === 'until' ? 59999 : 0)).toISOString());
+    else if (text) query.set(key, text);
+  });
+  $('past').replaceChildren();
+  search(query);
+}
+
+const shiftAgo = Date.now() - 12 * 3600 * 1000;
+/** @type {HTMLInputElement} */ (form.elements.namedItem('since')).value = `${day(shiftAgo)}T${clock(shiftAgo).slice(0, 5)}`;
+form.addEventListener('submit', event => {
+  event.preventDefault();
+  searchHistory();
+});

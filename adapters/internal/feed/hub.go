@@ -1,0 +1,140 @@
+package feed
+
+import (
+	"cmp"
+	"context"
+	"maps"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/mcptt/mcptt/adapters/internal/eventlog"
+	"github.com/mcptt/mcptt/adapters/internal/roster"
+	"github.com/mcptt/mcptt/events"
+	"github.com/mcptt/mcptt/projections"
+)
+
+const (
+	// recentMax is how many events are kept in memory, at least. A console that falls further behind is cut off, and resumes from the log.
+	recentMax = 8192
+
+	// A node looks this often whether it has all of the log. It vouches for that for liveFor, and
+	// sends its consoles away after staleFor, which is longer than an election.
+	checkEvery, liveFor, staleFor = 400 * time.Millisecond, 1500 * time.Millisecond, 4 * time.Second
+)
+
+// Hub is a node's feed. Readers take from it at their own pace, so the projections never wait for one.
+type Hub struct {
+	log     eventlog.Log
+	roster  *roster.Roster
+	catchUp func(context.Context) error
+	replays chan struct{} // Holds a token for each reader that is at the log.
+	checked atomic.Pointer[time.Time]
+
+	mu         sync.Mutex
+	translator translator
+	board      board
+	mappings   projections.Mappings
+	recent     []*Event // All that follow dropped. It is only appended to, or replaced.
+	dropped    Cursor
+	newest     map[bool]Cursor // For those who may and may not know of ambient listening.
+	moved      chan struct{}   // Closed at the next event; nil while nobody waits.
+}
+
+// NewHub returns that of an empty log. catchUp waits until [Hub.Project] has had all that is stored.
+func NewHub(log eventlog.Log, logID string, users *roster.Roster, catchUp func(context.Context) error) *Hub {
+	h := &Hub{
+		log: log, roster: users, catchUp: catchUp, replays: make(chan struct{}, replaysMax), newest: map[bool]Cursor{},
+		translator: translator{source: "urn:mcptt:" + events.Hash([]byte("feed " + logID))[:16], calls: map[string]*call{}}, // The id itself keys the nonces.
+		board:      board{calls: map[string]*LiveCall{}, units: map[string]*Unit{}, alarms: alarms{}},
+	}
+	h.checked.Store(new(time.Time))
+	return h
+}
+
+// Project folds the log's next record.
+func (h *Hub) Project(sequence uint64, r *events.Record) {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.mappings.Apply(r)
+	told := h.translator.translate(sequence, r)
+	for _, e := range told {
+		h.board.apply(e)
+		if h.newest[true] = e.Cursor; !e.Secret {
+			h.newest[false] = e.Cursor
+		}
+	}
+	if h.recent = append(h.recent, told...); len(h.recent) > recentMax+recentMax/4 {
+		cut := len(h.recent) - recentMax
+		h.dropped, h.recent = h.recent[cut-1].Cursor, slices.Clone(h.recent[cut:])
+	}
+	if len(told) > 0 && h.moved != nil {
+		close(h.moved)
+		h.moved = nil
+	}
+}
+
+// Vouch says that the node has just had all of the log.
+func (h *Hub) Vouch() { h.checked.Store(new(time.Now())) }
+
+// Watch keeps looking whether the node is ready and has all of the log, until the context ends.
+func (h *Hub) Watch(ctx context.Context, ready func() error) {
+	for tick := time.Tick(checkEvery); ctx.Err() == nil; {
+		began := time.Now()
+		checking, cancel := context.WithTimeout(ctx, liveFor)
+		if ready() == nil && h.catchUp(checking) == nil {
+			h.checked.Store(&began)
+		}
+		cancel()
+		select {
+		case <-tick:
+		case <-ctx.Done():
+		}
+	}
+}
+
+// Live reports whether a reader that has had every event may show that as the present.
+func (h *Hub) Live() bool { return time.Since(*h.checked.Load()) < liveFor }
+
+// Stale reports whether a console would be better off at another node.
+func (h *Hub) Stale() bool { return time.Since(*h.checked.Load()) > staleFor }
+
+// Newest returns the cursor of the last event that an operator may see.
+func (h *Hub) Newest(ambient bool) Cursor {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	return h.newest[ambient]
+}
+
+// Alarms returns them, oldest first.
+func (h *Hub) Alarms() []Alarm {
+	h.mu.Lock()
+	all := maps.Clone(h.board.alarms)
+	h.mu.Unlock()
+	return all.list()
+}
+
+// Snapshot returns how things stand for an operator.
+func (h *Hub) Snapshot(ambient bool) Snapshot {
+	now := time.Now()
+	h.mu.Lock()
+	s := Snapshot{Cursor: h.newest[ambient].String(), Calls: slices.AppendSeq([]*LiveCall{}, maps.Values(h.board.calls)), Units: []Unit{}, Mappings: []Mapping{}}
+	units, alarms, mappings := maps.Clone(h.board.units), maps.Clone(h.board.alarms), h.mappings.List(now)
+	h.mu.Unlock()
+
+	s.Calls = slices.DeleteFunc(s.Calls, func(c *LiveCall) bool { return c.Type == events.AmbientListening && !ambient })
+	slices.SortFunc(s.Calls, func(a, b *LiveCall) int { return cmp.Or(a.RequestedAt.Compare(b.RequestedAt), cmp.Compare(a.ID, b.ID)) })
+	s.Alarms = alarms.list()
+	for _, m := range mappings {
+		s.Mappings = append(s.Mappings, MappingOf(m))
+	}
+	ids := slices.AppendSeq(h.roster.IDs(), maps.Keys(units))
+	slices.Sort(ids)
+	for _, id := range slices.Compact(ids) {
+		u, entry := *cmp.Or(units[id], &Unit{User: id}), h.roster.User(id)
+		u.Clients, u.Fixed = standing(u.Clients, now), entry != nil && entry.Identity != "" && entry.Contact != "" && !entry.Disabled
+		s.Units = append(s.Units, u)
+	}
+	return s
+}
