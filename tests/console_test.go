@@ -88,7 +88,7 @@ func TestAConsoleFollowsAnEmergency(t *testing.T) {
 	must(control.Call(t.Context(), handheld.Request{To: []string{"medic1"}, Type: handheld.Listen}))
 	desk.await("#units", "pump", "53.5461°N 9.9513°W", "Signed in")
 	duty.await("#calls", "Listening")
-	if seen := desk.text("#call-count, nav") + desk.eval("tones"); seen != "Live\nNo calls0" {
+	if seen := desk.text("#call-count, nav") + desk.eval("tones"); seen != "Overview\nNo calls0" {
 		t.Errorf("with the role dispatch alone, and no emergency: %q", seen)
 	}
 	must(0, medic.Close())
@@ -125,7 +125,7 @@ func TestAConsoleFollowsAnEmergency(t *testing.T) {
 	duty.do(chromedp.Reload())
 	duty.await("#emergencies", "No longer in an emergency call", "Acknowledge")
 	duty.click("#alarms button")
-	desk.await("#emergencies", "No emergencies")
+	desk.await("#emergencies", "No emergencies", "engine5: over, acknowledged by duty")
 
 	duty.press("2")
 	duty.await("#past", "released by desk", "Listening")

@@ -63,7 +63,9 @@ func (b *board) apply(e *Event) {
 	case Emergency:
 		b.alarms.apply(e.What, data, e.Cursor.time())
 	case Location:
-		b.unit(data.User).Location = &data
+		if u := b.unit(data.User); data.Position != nil || u.Location == nil { // An old position is worth more than none.
+			u.Location = &data
+		}
 	case Presence:
 		u := b.unit(data.User)
 		u.Clients = slices.DeleteFunc(standing(u.Clients, e.Cursor.time()), func(p Presence) bool { return p.Client == data.Client })

@@ -30,6 +30,7 @@ type Hub struct {
 	roster  *roster.Roster
 	catchUp func(context.Context) error
 	replays chan struct{} // Holds a token for each reader that is at the log.
+	keeps   int
 	checked atomic.Pointer[time.Time]
 
 	mu         sync.Mutex
@@ -45,7 +46,7 @@ type Hub struct {
 // NewHub returns that of an empty log. catchUp waits until [Hub.Project] has had all that is stored.
 func NewHub(log eventlog.Log, logID string, users *roster.Roster, catchUp func(context.Context) error) *Hub {
 	h := &Hub{
-		log: log, roster: users, catchUp: catchUp, replays: make(chan struct{}, replaysMax), newest: map[bool]Cursor{},
+		log: log, roster: users, catchUp: catchUp, keeps: recentMax, replays: make(chan struct{}, replaysMax), newest: map[bool]Cursor{},
 		translator: translator{source: "urn:mcptt:" + events.Hash([]byte("feed " + logID))[:16], calls: map[string]*call{}}, // The id itself keys the nonces.
 		board:      board{calls: map[string]*LiveCall{}, units: map[string]*Unit{}, alarms: alarms{}},
 	}
@@ -65,8 +66,8 @@ func (h *Hub) Project(sequence uint64, r *events.Record) {
 			h.newest[false] = e.Cursor
 		}
 	}
-	if h.recent = append(h.recent, told...); len(h.recent) > recentMax+recentMax/4 {
-		cut := len(h.recent) - recentMax
+	if h.recent = append(h.recent, told...); len(h.recent) > h.keeps+h.keeps/4 {
+		cut := len(h.recent) - h.keeps
 		h.dropped, h.recent = h.recent[cut-1].Cursor, slices.Clone(h.recent[cut:])
 	}
 	if len(told) > 0 && h.moved != nil {

@@ -172,7 +172,9 @@ func (s *telling) ofUser(event events.Event) {
 	}
 	switch e := event.(type) {
 	case events.SignedIn:
-		s.tell("presence", "signed-in", Presence{User: e.User, Client: e.Client}, e.User)
+		if e.Method == events.MethodRegister || e.Method == events.MethodPublish { // Else it only ties aliases to a registration.
+			s.tell("presence", "signed-in", Presence{User: e.User, Client: e.Client}, e.User)
+		}
 	case events.SignedOut:
 		s.tell("presence", "signed-out", Presence{User: e.User, Client: e.Client, Cause: e.Cause}, e.User)
 	case events.Registered:

@@ -11,7 +11,7 @@ type Cluster struct {
 	ConfigsDiffer   bool   `json:"configs_differ"`
 	Leader          string `json:"log_leader"`
 	CurrentReplicas int    `json:"current_replicas"`
-	Replicas int `json:"replicas"` // How many there should be.
+	Replicas        int    `json:"replicas"` // How many there should be.
 }
 
 // Node is one that is heard.

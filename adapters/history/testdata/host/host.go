@@ -3,6 +3,7 @@
 package host
 
 import (
+	"github.com/mcptt/mcptt/adapters/internal/feed"
 	"context"
 	"net/http/httptest"
 	"testing"
@@ -49,7 +50,7 @@ func Options(s *scene.Scene) web.Options {
 			state.Project(uint64(i+1), r)
 		}
 	}
-	return web.Options{
+	options := web.Options{
 		Log: s.Log(), Views: state, Metrics: prometheus.NewRegistry(),
 		CatchUp: func(context.Context) error { return nil }, Ready: func() error { return nil },
 		Roster: roster.New(&config.Config{Operators: []config.Operator{
@@ -60,6 +61,8 @@ func Options(s *scene.Scene) web.Options {
 			{Name: Admin, Token: Admin, Roles: []string{"admin", "ambient"}},
 		}}),
 	}
+	options.Feed = feed.NewHub(options.Log, "log", options.Roster, options.CatchUp)
+	return options
 }
 
 // Server returns the URL of a node whose log is the scene.

@@ -65,5 +65,6 @@ export function showAlarms() {
   const waiting = unacknowledged();
   if (all.length > 0) write($('alarm-count'), count(all.length, 'emergency', 'emergencies') + (waiting ? `, ${waiting} not acknowledged` : ''), 'red');
   else write($('alarm-count'), isLive() ? 'No emergencies' : 'Emergencies are not known', isLive() ? 'quiet' : 'doubt');
+  write($('dealt-with'), board.dealtWith.map(a => `✓ ${name(a.user)}: over, acknowledged by ${a.acknowledged_by} at ${moment(a.acknowledged_at || 0)}`).join('. '));
   show(all);
 }

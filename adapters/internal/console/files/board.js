@@ -6,6 +6,7 @@ export const board = {
   cursor: '',
   calls: /** @type {Map<string, import('./types.js').Call>} */ (new Map()),
   alarms: /** @type {Map<string, import('./types.js').Alarm>} */ (new Map()),
+  dealtWith: /** @type {import('./types.js').Alarm[]} */ ([]), // The last few, so that all see who has acknowledged one that was over.
   units: /** @type {Map<string, import('./types.js').Unit>} */ (new Map()),
 };
 
@@ -39,7 +40,8 @@ export function apply({id, type, time, data}) {
   } else if (kind === 'emergency') {
     applyEmergency(what, data, time);
   } else if (kind === 'location') {
-    unitOf(data.user).location = data;
+    const unit = unitOf(data.user);
+    if (data.latitude !== undefined || !unit.location) unit.location = data;
   } else if (kind === 'presence') {
     const unit = unitOf(data.user);
     unit.clients = (unit.clients || []).filter(c => c.client !== data.client && !(c.until && Date.parse(c.until) < Date.parse(time))).concat(what === 'signed-in' ? [data] : []);
@@ -65,6 +67,10 @@ function applyEmergency(what, e, time) {
   if (what === 'started' || what === 'ended') alarm.calls = alarm.calls.filter(id => id !== e.call).concat(what === 'started' ? [e.call] : []);
   if (what === 'alerted' || what === 'alert-cancelled') alarm.alert = what === 'alerted';
   if (what === 'acknowledged' && e.alarm === alarm.id) Object.assign(alarm, {acknowledged_by: e.operator, acknowledged_at: time});
-  if (alarm.id && (alarm.calls.length > 0 || alarm.alert || !alarm.acknowledged_by)) board.alarms.set(e.user, alarm);
-  else board.alarms.delete(e.user);
+  if (alarm.calls.length > 0 || alarm.alert || !alarm.acknowledged_by) {
+    if (alarm.id) board.alarms.set(e.user, alarm);
+  } else {
+    board.alarms.delete(e.user);
+    board.dealtWith = [alarm, ...board.dealtWith.slice(0, 1)];
+  }
 }

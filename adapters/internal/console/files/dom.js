@@ -19,7 +19,10 @@ const visible = text => text.replace(/(?![\t\n\r])[\p{Cc}\p{Cf}]/gu, c => `\\u{$
  */
 export function write(element, text, className) {
   const shown = visible(text);
-  if (element.textContent !== shown) element.textContent = shown;
+  if (element.textContent !== shown) {
+    element.textContent = shown;
+    if (element instanceof HTMLTableCellElement) element.title = shown; // It may be cut short.
+  }
   if (className !== undefined && element.className !== className) element.className = className;
 }
 
