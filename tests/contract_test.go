@@ -66,7 +66,7 @@ func (n *node) follow(bearer, cursor, query string) <-chan string {
 	if response.StatusCode != http.StatusOK {
 		n.t.Fatal(response.Status)
 	}
-	events := make(chan string, 1<<16)
+	events := make(chan string, 64)
 	go func() {
 		defer close(events)
 		defer response.Body.Close()

@@ -20,6 +20,9 @@ const (
 	overMax = 50_000 // Aggregates that a replay remembers to be no live call.
 )
 
+// Gather is the least time to leave between two writes to one console. Under load it saves most of the system calls.
+const Gather = 15 * time.Millisecond
+
 // The reasons for which a reader cannot go on.
 var (
 	ErrGone  = errors.New("the log no longer has that cursor: take a new snapshot")

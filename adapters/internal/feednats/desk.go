@@ -1,27 +1,14 @@
 package feednats
 
 import (
-	"context"
 	"crypto/rand"
-	"fmt"
+	"errors"
 	"slices"
-	"strings"
-	"time"
 
 	"github.com/nats-io/nats-server/v2/server"
 	"github.com/nats-io/nats.go"
 
 	"github.com/mcptt/mcptt/adapters/internal/config"
-	"github.com/mcptt/mcptt/adapters/internal/feed"
-)
-
-const (
-	allPrefix, userPrefix = "mcptt.feed.v1.all.", "mcptt.feed.v1.user."
-	liveSubject           = "mcptt.feed.v1.live"
-
-	beatEvery = time.Second
-	gather    = 5 * time.Millisecond // Under load it saves most of the system calls.
-	tokenMax  = 512                  // A user with a longer ID has no subjects.
 )
 
 // desk serves one operator's consoles, until the operator's token or roles change.
@@ -34,69 +21,62 @@ type desk struct {
 	requests chan struct{} // Holds a token for each that is being answered.
 }
 
+// enter returns a new account, and a connection of our own in it.
+func (s *Server) enter() (*server.Account, *nats.Conn, error) {
+	account, err := s.nats.RegisterAccount(rand.Text())
+	if err != nil {
+		return nil, nil, err
+	}
+	conn, err := nats.Connect("", nats.InProcessServer(s.nats), nats.UserInfo(account.Name, s.secret), nats.MaxReconnects(-1))
+	return account, conn, err
+}
+
 func (s *Server) deskOf(operator config.Operator) (_ *desk, err error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	if d := s.desks[operator.Token]; d != nil && s.Roster.Config().Keeps(d.operator) || s.ctx.Err() != nil {
-		return d, s.ctx.Err()
+	if i := slices.IndexFunc(s.desks, func(d *desk) bool { return d.operator.Token == operator.Token && d.open() }); i >= 0 {
+		return s.desks[i], nil
+	}
+	if s.ctx.Err() != nil || len(s.sources) < 2 {
+		return nil, errors.New("the node is starting or stopping")
 	}
 	d := &desk{Server: s, operator: operator, ambient: slices.Contains(operator.Roles, config.RoleAmbient), requests: make(chan struct{}, requestsMax)}
-	if d.account, err = s.nats.RegisterAccount(rand.Text()); err != nil {
+	if d.account, d.conn, err = s.enter(); err != nil {
 		return nil, err
 	}
-	if d.conn, err = nats.Connect("", nats.InProcessServer(s.nats), nats.UserInfo(d.account.Name, s.secret), nats.MaxReconnects(-1), nats.NoEcho()); err != nil {
-		return nil, err
+	if err = d.account.AddStreamImport(s.sources[d.ambient], feedSubjects, ""); err == nil {
+		err = d.takeRequests()
 	}
-	if err := d.takeRequests(); err != nil {
+	if err != nil {
 		d.conn.Close()
 		return nil, err
 	}
-	s.desks[operator.Token] = d
-	from := s.Hub.Newest(d.ambient)
-	s.running.Go(func() { d.run(from) })
+	s.desks = append(s.desks, d)
 	return d, nil
 }
 
 func (d *desk) open() bool { return d.ctx.Err() == nil && d.Roster.Config().Keeps(d.operator) }
 
-// run sends the consoles away whenever it cannot give them every event, so that they resume by their cursors.
-func (d *desk) run(from feed.Cursor) {
-	for ; d.open(); from = d.Hub.Newest(d.ambient) {
-		if reader, err := d.Hub.Follow(d.ctx, from, feed.Filter{Ambient: d.ambient}); err == nil {
-			d.publish(reader)
-		} else {
-			pause(d.ctx, beatEvery)
+// review closes the desks whose operators have changed.
+func (s *Server) review() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.desks = slices.DeleteFunc(s.desks, func(d *desk) bool {
+		if d.open() {
+			return false
 		}
+		d.conn.Close()
 		d.dismiss()
-	}
-	d.conn.Close()
-	d.dismiss()
+		return true
+	})
 }
 
-func pause(ctx context.Context, d time.Duration) {
-	select {
-	case <-time.After(d):
-	case <-ctx.Done():
-	}
-}
-
-func (d *desk) publish(reader *feed.Reader) {
-	for beat := time.Now(); d.open() && !d.Hub.Stale(); time.Sleep(gather) {
-		batch, err := reader.Next(d.ctx, beatEvery/4)
-		if err != nil || !d.open() {
-			return
-		}
-		for _, e := range batch {
-			for _, subject := range subjectsOf(e) {
-				if d.account.SubscriptionInterest(subject) && d.conn.Publish(subject, e.JSON()) != nil {
-					return
-				}
-			}
-		}
-		if reader.AtEnd && time.Since(beat) >= beatEvery && d.Hub.Live() {
-			beat = time.Now()
-			_ = d.conn.Publish(liveSubject, fmt.Appendf(nil, `{"cursor":"%s"}`, reader.Cursor)) // Its absence says enough.
-		}
+// dismissAll sends the consoles away, so that they resume by their cursors.
+func (s *Server) dismissAll() {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	for _, d := range s.desks {
+		d.dismiss()
 	}
 }
 
@@ -111,31 +91,4 @@ func (d *desk) dismiss() {
 			_ = d.nats.DisconnectClientByID(c.Cid) // It may have gone.
 		}
 	}
-}
-
-func subjectsOf(e *feed.Event) []string {
-	name := e.Kind + "." + e.What
-	subjects := []string{allPrefix + name}
-	for _, user := range e.Users {
-		if token := tokenOf(user); len(token) <= tokenMax {
-			subjects = append(subjects, userPrefix+token+"."+name)
-		}
-	}
-	return subjects
-}
-
-// tokenOf makes an MCPTT ID one word of a subject, which no other ID has.
-func tokenOf(user string) string {
-	var token strings.Builder
-	for _, c := range []byte(user) {
-		switch {
-		case c == '.':
-			token.WriteByte('~')
-		case 'a' <= c && c <= 'z', 'A' <= c && c <= 'Z', '0' <= c && c <= '9', strings.IndexByte("-_:@+", c) >= 0:
-			token.WriteByte(c)
-		default:
-			fmt.Fprintf(&token, "%%%02X", c)
-		}
-	}
-	return token.String()
 }

@@ -57,13 +57,14 @@ type Server struct {
 	stop    context.CancelFunc
 	running sync.WaitGroup
 
-	mu    sync.Mutex
-	desks map[string]*desk // By token.
+	mu      sync.Mutex
+	desks   []*desk
+	sources map[bool]*server.Account // By whether they have ambient listening.
 }
 
 // Start returns once it listens.
 func Start(ctx context.Context, o Options) (_ *Server, err error) {
-	s := &Server{Options: o, secret: rand.Text(), desks: map[string]*desk{}}
+	s := &Server{Options: o, secret: rand.Text(), sources: map[bool]*server.Account{}}
 	options := &server.Options{
 		ServerName: "mcptt-feed", NoSigs: true, NoSystemAccount: true, CustomClientAuthentication: s, TLSConfig: o.TLS, NoFastProducerStall: true,
 		MaxConn: connectionsMax, MaxSubs: subscriptionsMax, MaxPayload: payloadMax, MaxPending: pendingMax, WriteDeadline: readWait,
@@ -84,6 +85,11 @@ func Start(ctx context.Context, o Options) (_ *Server, err error) {
 		if err := cmp.Or(ctx.Err(), *cmp.Or(s.failure.Load(), new(error))); err != nil {
 			return nil, errors.Join(err, s.Close())
 		}
+	}
+	s.mu.Lock() // A console may be there already.
+	err = s.openSources()
+	if s.mu.Unlock(); err != nil {
+		return nil, errors.Join(err, s.Close())
 	}
 	return s, nil
 }
@@ -113,6 +119,7 @@ func (s *Server) Close() error {
 	s.stop()
 	s.mu.Unlock()
 	s.running.Wait()
+	s.review()
 	s.nats.Shutdown()
 	s.nats.WaitForShutdown()
 	return nil
@@ -139,7 +146,7 @@ func (s *Server) Check(c server.ClientAuthentication) bool {
 	}
 	c.RegisterUser(&server.User{Username: operator.Name, Account: d.account, Permissions: &server.Permissions{
 		Publish:   &server.SubjectPermission{Allow: []string{snapshotSubject, readSubject}},
-		Subscribe: &server.SubjectPermission{Allow: []string{"mcptt.feed.>", inbox + ">"}},
+		Subscribe: &server.SubjectPermission{Allow: []string{feedSubjects, inbox + ">"}},
 	}})
 	return true
 }

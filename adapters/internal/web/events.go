@@ -17,8 +17,6 @@ const (
 	beatEvery = time.Second
 	readWait  = 5 * time.Second // A console that takes no data for this long is cut off.
 
-	// gather is the least time between two writes to one console. Under load it saves most of the system calls.
-	gather = 10 * time.Millisecond
 )
 
 func (a *api) snapshot(w http.ResponseWriter, r *http.Request) {
@@ -40,7 +38,8 @@ func (a *api) events(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	w.Header().Set("Content-Type", "text/event-stream")
-	w.Header().Set("X-Accel-Buffering", "no") // For nginx.
+	w.Header().Set("Transfer-Encoding", "identity") // Without chunks a batch takes one write.
+	w.Header().Set("X-Accel-Buffering", "no")       // For nginx.
 	w.Header().Set("Mcptt-Cursor", reader.Cursor.String())
 	if r.Method != http.MethodHead {
 		a.relay(w, r, reader)
@@ -93,7 +92,7 @@ func (a *api) relay(w http.ResponseWriter, r *http.Request, reader *feed.Reader)
 			return
 		}
 		if text, wait = text[:0], max(beatEvery-time.Since(beat), beatEvery/10); reader.AtEnd {
-			time.Sleep(gather)
+			time.Sleep(feed.Gather)
 		}
 	}
 }
