@@ -65,7 +65,7 @@ func (m member) ringing() (found *handheld.Call) {
 	return found
 }
 
-func consoleOf(t testing.TB, address, token string) *browser {
+func consoleOf(t testing.TB, address string) *browser {
 	b := newBrowser(t, "http://"+address+"/#token="+token)
 	b.await("#link", "● Live")
 	return b
@@ -74,7 +74,7 @@ func consoleOf(t testing.TB, address, token string) *browser {
 func TestAConsoleFollowsAnEmergency(t *testing.T) {
 	n := serve(t, "127.0.0.1", crew(""))
 	engine, control, medic := n.member("engine5"), n.member("control"), n.member("medic1")
-	desk, duty := newBrowser(t, "http://"+n.http), consoleOf(t, n.http, token)
+	desk, duty := newBrowser(t, "http://"+n.http), consoleOf(t, n.http)
 	desk.await("#sign-in", "token")
 	desk.press("wrong" + kb.Enter)
 	desk.await("#sign-in", "not that of any operator")
@@ -100,6 +100,10 @@ func TestAConsoleFollowsAnEmergency(t *testing.T) {
 	ours, _ := answer()
 	must(0, ours.Press(t.Context()))
 	desk.await("#calls", "EMERGENCY", "▶ engine5")
+	duty.await("#calls", "EMERGENCY")
+	if cut := duty.eval(`[...document.querySelectorAll('#live td')].filter(e => e.scrollWidth > e.clientWidth).map(e => e.innerText)`); cut != "" {
+		t.Errorf("these cells are cut short: %s", cut)
+	}
 	desk.photograph("live-light")
 
 	desk.press("a" + kb.Enter)
@@ -143,7 +147,7 @@ func TestAConsoleFollowsAnEmergency(t *testing.T) {
 
 func TestAConsoleSurvivesItsNode(t *testing.T) {
 	c := newCluster(t, crew(withSecret)).start().led()
-	b := consoleOf(t, balance(t, c[0].http, c[1].http, c[2].http), token)
+	b := consoleOf(t, balance(t, c[0].http, c[1].http, c[2].http))
 	b.await("#cluster", "3 nodes up; all 3 copies")
 	b.eval(`window.samePage = true`)
 	engine, control := c[0].member("engine5"), c[0].member("control")
@@ -175,7 +179,7 @@ func TestAConsoleSurvivesItsNode(t *testing.T) {
 func TestAConsoleShowsHostileNamesAsText(t *testing.T) {
 	const markup = `<img src=x onerror=window.pwned=1><script>window.pwned=1</script>`
 	n := serve(t, "127.0.0.1", strings.ReplaceAll(crew(""), "Harbour Fire", `"`+markup+`"`))
-	b := consoleOf(t, n.http, token)
+	b := consoleOf(t, n.http)
 	n.member("engine5").ring(n.member("control"), handheld.Request{Alert: true})
 	b.await("#alarms", markup)
 

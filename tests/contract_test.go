@@ -79,11 +79,11 @@ func (n *node) follow(bearer, cursor, query string) <-chan string {
 	return events
 }
 
-// feed returns the events from a cursor up to now.
-func (n *node) feed(bearer, cursor, query string) (events []string) {
+// feed returns the events up to now.
+func (n *node) feed(bearer, query string) (events []string) {
 	n.t.Helper()
 	n.liveCalls() // It waits for the projections.
-	for event := range n.follow(bearer, cursor, query) {
+	for event := range n.follow(bearer, "0", query) {
 		if event == "live" {
 			break
 		}
@@ -169,7 +169,7 @@ func TestTheAPIAndTheFeedAreAsTheirDocumentsSay(t *testing.T) {
 	wantValid(t, api.Components.Schemas["Problem"], body)
 	wantAll(t, body, "cursor-gone")
 
-	schema, all := loadDocument(t, "asyncapi.yaml").Components.Schemas["event"], n.feed(token, "0", "")
+	schema, all := loadDocument(t, "asyncapi.yaml").Components.Schemas["event"], n.feed(token, "")
 	for _, text := range all {
 		var event cloudevents.Event
 		must(0, json.Unmarshal([]byte(text), &event))
@@ -183,7 +183,7 @@ func TestTheAPIAndTheFeedAreAsTheirDocumentsSay(t *testing.T) {
 			t.Errorf("there has been no %s", name)
 		}
 	}
-	if got := n.feed(dispatchToken, "0", "kind=call,floor&user=sip:medic1@mcptt.example.org"); len(got) == 0 || slices.ContainsFunc(got, func(text string) bool {
+	if got := n.feed(dispatchToken, "kind=call,floor&user=sip:medic1@mcptt.example.org"); len(got) == 0 || slices.ContainsFunc(got, func(text string) bool {
 		return !strings.Contains(text, "medic1") || !strings.Contains(text, `"mcptt.call.`) || strings.Contains(text, "ambient")
 	}) {
 		t.Errorf("medic1's calls are %s", got)

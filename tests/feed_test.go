@@ -59,7 +59,7 @@ func TestTheStockNATSCommandIsHeldToItsRoles(t *testing.T) {
 	wantAll(t, try(token, "request", "mcptt.request.v1.read", `{"after":"0000000000ff-0000-0000000000001"}`), "cursor-gone")
 	wantAll(t, try(token, "request", "mcptt.request.v1.read", `{"since":"0"}`), "bad-request")
 
-	all := n.feed(token, "0", "")
+	all := n.feed(token, "")
 	cleared.await(all[len(all)-1])
 	wantAll(t, cleared.printed(), all...)
 	for who, seen := range map[string]struct {
@@ -89,7 +89,7 @@ func TestAnOperatorWhoLosesARoleIsCutOff(t *testing.T) {
 	must(0, os.WriteFile(n.config, []byte(strings.Replace(crew(""), "ambient, admin", "admin", 1)), 0o600))
 	n.signal(syscall.SIGHUP)
 	eventually(t, "the connection to close", changed.IsClosed)
-	for range stream { //nolint:revive // It must end.
+	for range stream { // It must end.
 	}
 	control := n.member("control")
 	n.member("medic1")
@@ -106,7 +106,7 @@ func TestTwoConsolesAcknowledgeAtOnce(t *testing.T) {
 	n := serve(t, "127.0.0.1", crew(""))
 	n.member("engine5").ring(n.member("control"), handheld.Request{Emergency: true})()
 	var raised struct{ Data struct{ Alarm string } }
-	must(0, json.Unmarshal([]byte(n.feed(token, "0", "kind=emergency")[0]), &raised))
+	must(0, json.Unmarshal([]byte(n.feed(token, "kind=emergency")[0]), &raised))
 	var answers [8]string
 	var racing sync.WaitGroup
 	for i := range answers {
@@ -118,7 +118,7 @@ func TestTwoConsolesAcknowledgeAtOnce(t *testing.T) {
 	n.kill()
 	n.start()
 	_, alarms := n.get("/api/v1/alarms", token)
-	if events := n.feed(token, "0", "kind=emergency"); len(slices.Compact(answers[:])) != 1 || len(events) != 2 || !strings.Contains(alarms, strings.TrimSpace(answers[0])) {
+	if events := n.feed(token, "kind=emergency"); len(slices.Compact(answers[:])) != 1 || len(events) != 2 || !strings.Contains(alarms, strings.TrimSpace(answers[0])) {
 		t.Errorf("they are told %s; the feed has %s; after a restart there are %s", answers, events, alarms)
 	}
 	wantAll(t, alarms, "acknowledged_by")
@@ -158,7 +158,7 @@ func TestFollowersLoseNothingWithTheirNode(t *testing.T) {
 	l.flow()
 	l.stop()
 	words.await("call.answered             alice to bob, private, answered by bob, call ")
-	all := c[1].feed(token, "0", "")
+	all := c[1].feed(token, "")
 	from := slices.IndexFunc(all, func(event string) bool { return parseEvent(event).ID > snapshot.Cursor })
 	for follower, want := range map[*running][]string{watch: all[from:], subscriber: all} {
 		if got := follower.await(want[len(want)-1]).printedEvents(); !slices.Equal(got, want) {
@@ -204,12 +204,17 @@ func BenchmarkFeed(b *testing.B) {
 			load := []string{"-m", "1000000", "-timeout", "600s"}
 			callee(b, "../bench/callee.xml", bob, load...)
 			n.caller("../bench/caller.xml", "alice", "bob", append(load, "-r", "200", "-d", "1000")...)
+			time.Sleep(5 * time.Second) // Until as many calls end as begin, and the heaps have their size.
+			waits.mu.Lock()
+			waits.all = slices.Repeat([]time.Duration{1}, 1<<22)[:0]
+			waits.mu.Unlock()
+			before := n.metric("mcptt_calls_admitted_total")
 			for b.Loop() {
 				time.Sleep(time.Second)
 			}
 			b.ReportMetric(0, "ns/op")
 			b.ReportMetric(float64(waits.report(b, "delivery"))/b.Elapsed().Seconds(), "deliveries/s")
-			b.ReportMetric(n.metric("mcptt_calls_admitted_total")/b.Elapsed().Seconds(), "calls/s")
+			b.ReportMetric((n.metric("mcptt_calls_admitted_total")-before)/b.Elapsed().Seconds(), "calls/s")
 		})
 	}
 }
@@ -221,7 +226,7 @@ func BenchmarkConsole(b *testing.B) {
 	load := []string{"-m", "1000000", "-timeout", "600s"}
 	callee(b, "../bench/callee.xml", bob, load...)
 	n.caller("../bench/caller.xml", "alice", "bob", append(load, "-r", "50", "-d", "41000", "-l", "3000")...)
-	console := consoleOf(b, n.http, token)
+	console := consoleOf(b, n.http)
 	console.await("#call-count", "2,0")
 	console.eval(`(window.frames = [], (function note(now) { frames.push(now); requestAnimationFrame(note) })(performance.now()))`)
 	for b.Loop() {

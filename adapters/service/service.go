@@ -131,7 +131,7 @@ func (s *Service) start(ctx context.Context, o Options) error {
 	member := newMember(o, data, &parts)
 	calls := node.New(parts)
 	consoles := feed.NewHub(parts.Log, data.LogID(), parts.Roster, parts.CatchUp)
-	if projections, err = projector.Start(context.WithoutCancel(ctx), parts.Log, o.Logger, parts.Views.Project, calls.Observe, consoles.Project); err != nil {
+	if projections, err = projector.Start(context.WithoutCancel(ctx), parts.Log, o.Logger, calls.Decode, parts.Views.Project, calls.Observe, consoles.Project); err != nil {
 		return err
 	}
 	s.onClose(projections.Close)

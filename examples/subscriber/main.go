@@ -23,14 +23,15 @@ func main() {
 			Cursor, Code string
 		}
 		m, err := conn.Request("mcptt.request.v1.read", fmt.Appendf(nil, `{"after":%q}`, cursor), 3*time.Second)
-		if err == nil && json.Unmarshal(m.Data, &reply) == nil && reply.Code == "" {
+		switch {
+		case err == nil && json.Unmarshal(m.Data, &reply) == nil && reply.Code == "":
 			for _, event := range reply.Events {
 				fmt.Printf("%s\n", event)
 			}
 			cursor = reply.Cursor
-		} else if reply.Code == "cursor-gone" {
+		case reply.Code == "cursor-gone":
 			log.Fatal("the cursor is older than the log")
-		} else {
+		default:
 			time.Sleep(time.Second) // Asking again is safe.
 		}
 	}

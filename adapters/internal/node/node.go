@@ -80,6 +80,7 @@ type Node struct {
 	directory directory
 	load      *load
 	allowance allowance
+	fresh     fresh
 	digests   *auth.Digests
 	tokens    atomic.Pointer[auth.Tokens]
 	changing  sync.Mutex // Held while the users are being changed.

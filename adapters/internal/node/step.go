@@ -174,6 +174,7 @@ func (a *actor) step(d delivery) (record *events.Record, err error) {
 	if record.Stored, err = record.Encode(); err != nil {
 		return nil, err
 	}
+	n.fresh.slot(record.Stored).Store(record)
 	began := n.World.Now()
 	sequence, err := n.Log.Append(n.ctx, a.name, a.head.sequence, record.Stored)
 	if err != nil {

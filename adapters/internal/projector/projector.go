@@ -29,10 +29,14 @@ var errStopped = errors.New("the projections have stopped")
 // shared: it may be kept but not changed.
 type Projection func(sequence uint64, record *events.Record)
 
+// Decoder reads a stored record, as [events.Decode] does.
+type Decoder func([]byte) (*events.Record, error)
+
 // Projector feeds the log to projections.
 type Projector struct {
 	log         eventlog.Log
 	logger      *slog.Logger
+	decode      Decoder
 	projections []Projection
 	position    atomic.Uint64
 
@@ -55,13 +59,13 @@ type batch struct {
 
 // Start projects the log from its beginning, until ctx ends or Close is called.
 // It returns at once: [Projector.CatchUp] waits for the records already stored.
-func Start(ctx context.Context, log eventlog.Log, logger *slog.Logger, projections ...Projection) (*Projector, error) {
+func Start(ctx context.Context, log eventlog.Log, logger *slog.Logger, decode Decoder, projections ...Projection) (*Projector, error) {
 	// The router would log a failure at each try. We do, once.
 	router, err := message.NewRouter(message.RouterConfig{}, watermill.NopLogger{})
 	if err != nil {
 		return nil, fmt.Errorf("projections: %w", err)
 	}
-	p := &Projector{log: log, logger: cmp.Or(logger, slog.New(slog.DiscardHandler)), projections: projections, stopped: make(chan struct{})}
+	p := &Projector{log: log, decode: decode, logger: cmp.Or(logger, slog.New(slog.DiscardHandler)), projections: projections, stopped: make(chan struct{})}
 	source := &subscriber{log: log, lost: func(err error) { p.fail(fmt.Errorf("cannot follow the log: %w", err)) }}
 	router.AddMiddleware(middleware.Retry{MaxRetries: retriesMax}.Middleware, p.reportFailure, middleware.Recoverer)
 	router.AddConsumerHandler("projections", eventlog.Stream, source, p.handle)
@@ -88,7 +92,7 @@ func (p *Projector) handle(m *message.Message) (err error) {
 		entry := b.entries[0]
 		if !b.decoded {
 			b.decoded = true
-			if b.record, err = events.Decode(entry.Data); err != nil {
+			if b.record, err = p.decode(entry.Data); err != nil {
 				return err
 			}
 		}

@@ -55,11 +55,12 @@ func (a *api) ladder(w http.ResponseWriter, r *http.Request) {
 	a.withRecords(w, r, func(entries iter.Seq2[eventlog.Entry, error]) error {
 		replay, broken := report.Replay{Zone: time.UTC}, ""
 		for record, err := range search.Verified(entries) {
-			if errors.Is(err, search.ErrBroken) && len(replay.Records) > 0 {
+			switch {
+			case errors.Is(err, search.ErrBroken) && len(replay.Records) > 0:
 				broken = err.Error()
-			} else if err != nil {
+			case err != nil:
 				return err
-			} else {
+			default:
 				replay.Records = append(replay.Records, record)
 			}
 		}

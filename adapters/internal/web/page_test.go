@@ -28,7 +28,7 @@ func TestAPageGoesOnAfterACallThatHasEnded(t *testing.T) {
 	calls[1].HangUp()
 	h := web.Handler(host.Options(s))
 	second := decode[page](t, get(h, "/api/v1/calls?limit=2&after="+url.QueryEscape(first.Next), host.Dispatcher), http.StatusOK)
-	if got := append(first.Calls, second.Calls...); second.Next != "" || !slices.EqualFunc(got, calls, func(a struct{ ID string }, b *scene.Call) bool { return a.ID == b.ID }) {
+	if got := slices.Concat(first.Calls, second.Calls); second.Next != "" || !slices.EqualFunc(got, calls, func(a struct{ ID string }, b *scene.Call) bool { return a.ID == b.ID }) {
 		t.Errorf("%+v, and then %+v", first, second)
 	}
 	for _, query := range []string{
