@@ -28,7 +28,7 @@ linters:
         events:
           list-mode: strict
           files: ["**/events/**", "!$test"]
-          allow: [$gostd]
+          allow: [$gostd, github.com/segmentio/encoding/json]
         aggregates:
           list-mode: strict
           files: ["**/aggregates/**", "!$test"]

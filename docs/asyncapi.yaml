@@ -46,13 +46,16 @@ channels:
   read:
     address: mcptt.request.v1.read
     messages: {request: {payload: {$ref: "#/components/schemas/read"}}}
-  inbox:
+  snapshotReply:
     address: null
-    description: A request's reply subject, which must start with _INBOX.
+    description: &inbox A request's reply subject, which must start with _INBOX.
     messages:
-      part: {payload: {$ref: "openapi.yaml#/components/schemas/Snapshot"}}
-      batch: {payload: {$ref: "#/components/schemas/batch"}}
-      problem: {payload: {$ref: "openapi.yaml#/components/schemas/Problem"}}
+      part: {payload: {allOf: [{$ref: "openapi.yaml#/components/schemas/Snapshot"}, {not: {required: [error]}}]}}
+      problem: &problem {payload: {$ref: "openapi.yaml#/components/schemas/Problem"}}
+  readReply:
+    address: null
+    description: *inbox
+    messages: {batch: {payload: {$ref: "#/components/schemas/batch"}}, problem: *problem}
 
 operations:
   publish: {action: send, channel: {$ref: "#/channels/all"}}
@@ -61,11 +64,11 @@ operations:
   snapshot:
     action: receive
     channel: {$ref: "#/channels/snapshot"}
-    reply: {channel: {$ref: "#/channels/inbox"}, messages: [{$ref: "#/channels/inbox/messages/part"}, {$ref: "#/channels/inbox/messages/problem"}]}
+    reply: {channel: {$ref: "#/channels/snapshotReply"}}
   read:
     action: receive
     channel: {$ref: "#/channels/read"}
-    reply: {channel: {$ref: "#/channels/inbox"}, messages: [{$ref: "#/channels/inbox/messages/batch"}, {$ref: "#/channels/inbox/messages/problem"}]}
+    reply: {channel: {$ref: "#/channels/readReply"}}
 
 components:
   messages:
@@ -78,7 +81,7 @@ components:
     transfer: {contentType: application/cloudevents+json, payload: {$ref: "#/components/schemas/transfer"}}
     forwarding: {contentType: application/cloudevents+json, payload: {$ref: "#/components/schemas/forwarding"}}
   schemas:
-    live: {type: object, required: [cursor], properties: {cursor: &text {type: string}}}
+    live: {type: object, required: [cursor, time], properties: {cursor: &text {type: string}, time: {type: string, format: date-time}}}
     read: {type: object, required: [after], properties: {after: *text, user: *text, kinds: {type: array, items: *text}}}
     batch:
       type: object

@@ -216,6 +216,7 @@ paths:
     get:
       summary: All changes to users and aliases
       description: "Role: admin or investigate."
+      parameters: *paging
       responses:
         "200":
           description: One object a line
@@ -272,6 +273,7 @@ components:
         from_partner: *text
         controlled_by: *text
         was_emergency: *flag
+        asked_emergency: *flag
         talker: {type: string, description: Only in a snapshot}
     Location:
       type: object
@@ -320,6 +322,7 @@ components:
         cursor: *text
         calls: {$ref: "#/components/schemas/Calls"}
         alarms: {$ref: "#/components/schemas/Alarms"}
+        dealt_with: {$ref: "#/components/schemas/Alarms"}
         mappings: {$ref: "#/components/schemas/Mappings"}
         units:
           type: array

@@ -1,7 +1,6 @@
 package events
 
 import (
-	"encoding/json"
 	"unicode/utf8"
 )
 
@@ -113,10 +112,10 @@ func (o Octets) MarshalJSON() ([]byte, error) {
 // UnmarshalJSON implements [json.Unmarshaler].
 func (o *Octets) UnmarshalJSON(data []byte) error {
 	if len(data) == 0 || data[0] != '{' {
-		return json.Unmarshal(data, (*string)(o))
+		return unmarshal(data, (*string)(o))
 	}
 	var binary binaryOctets
-	err := json.Unmarshal(data, &binary)
+	err := unmarshal(data, &binary)
 	*o = Octets(binary.Base64)
 	return err
 }

@@ -8,6 +8,8 @@ import (
 	"errors"
 	"fmt"
 	"time"
+
+	quick "github.com/segmentio/encoding/json"
 )
 
 // Version is the format version of the records that this package writes.
@@ -83,7 +85,7 @@ func Decode(stored []byte) (*Record, error) {
 		return nil, errors.New("record has no first line")
 	}
 	var h head
-	err := json.Unmarshal(line, &h)
+	err := unmarshal(line, &h)
 	if h.Version > Version {
 		return nil, fmt.Errorf("record has format version %d, and this program reads up to %d", h.Version, Version)
 	}
@@ -142,3 +144,6 @@ func marshal(v any) ([]byte, error) {
 	}
 	return bytes.TrimSuffix(b.Bytes(), []byte{'\n'}), nil
 }
+
+// unmarshal is several times quicker than the standard one. That library's encoder lacks omitzero.
+func unmarshal(data []byte, into any) error { return quick.Unmarshal(data, into) }

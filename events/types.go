@@ -1,7 +1,9 @@
 package events
 
 import (
+	"bytes"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"reflect"
 )
@@ -77,19 +79,31 @@ type typed struct {
 }
 
 func (t *typed) UnmarshalJSON(stored []byte) error {
+	// As we write it, the type comes first, so the data need be read only once.
+	if rest, ours := bytes.CutPrefix(stored, []byte(`{"type":"`)); ours {
+		if name, data, _ := bytes.Cut(rest, []byte(`","data":`)); len(data) > 0 && t.read(vocabulary[string(name)], data[:len(data)-1]) == nil {
+			return nil
+		}
+	}
 	var u Unknown
-	if err := json.Unmarshal(stored, &u); err != nil {
+	if err := unmarshal(stored, &u); err != nil {
 		return err
 	}
 	t.Type, t.Data = u.Type, u
-	if known, ok := vocabulary[u.Type]; ok {
-		value := reflect.New(known)
-		if err := json.Unmarshal(u.Data, value.Interface()); err != nil {
-			return fmt.Errorf("%s: %w", u.Type, err)
-		}
-		t.Data = value.Elem().Interface()
+	if err := t.read(vocabulary[u.Type], u.Data); err != nil && vocabulary[u.Type] != nil {
+		return fmt.Errorf("%s: %w", u.Type, err)
 	}
 	return nil
+}
+
+func (t *typed) read(known reflect.Type, data []byte) error {
+	if known == nil {
+		return errors.ErrUnsupported
+	}
+	value := reflect.New(known)
+	err := unmarshal(data, value.Interface())
+	t.Type, t.Data = known.Name(), value.Elem().Interface()
+	return err
 }
 
 func typedOf(v any) typed { return typed{Type: TypeOf(v), Data: v} }

@@ -55,6 +55,9 @@ type Call struct {
 	ControlledBy string `json:"controlled_by,omitempty"` // A partner, if it has the controlling function.
 
 	WasEmergency bool `json:"was_emergency,omitempty"` // At any time so far.
+
+	// AskedEmergency says that a user with the right has asked for an emergency call, which was refused or sent elsewhere at once.
+	AskedEmergency bool `json:"asked_emergency,omitempty"`
 }
 
 // Apply folds the call's next record.
@@ -96,6 +99,9 @@ func (c *Call) Apply(r *events.Record) {
 			}
 		}
 	}
+	if r.Number == 1 && r.Aggregate == c.Aggregate && !c.Live() && !c.WasEmergency {
+		c.AskedEmergency = c.Type != events.AmbientListening && asksForHelp(r)
+	}
 	if claim, ok := r.Input.(events.MappingClaimed); ok {
 		c.RedirectedTo = append(slices.Clip(c.RedirectedTo), claim.By.ID)
 	}
@@ -113,4 +119,10 @@ func (c *Call) userOn(leg events.LegID) string {
 		return c.Caller
 	}
 	return c.AnsweredBy
+}
+
+func asksForHelp(r *events.Record) bool {
+	in, _ := r.Input.(events.RequestReceived)
+	info, facts := in.Request.Info, r.Facts.Admission
+	return info != nil && info.Emergency != nil && *info.Emergency && facts != nil && facts.Caller != nil && facts.Caller.Rights.Has(events.RightEmergencyCall)
 }

@@ -226,3 +226,24 @@ func TestAnotherSiteCannotUseTheConsolesCookie(t *testing.T) {
 	b.click("#sign-out")
 	b.await("#sign-in", "token")
 }
+
+func TestAConsoleInACrowd(t *testing.T) {
+	n := serve(t, "127.0.0.1", crew(""))
+	b := consoleOf(t, n.http)
+	for _, name := range []string{"engine5", "medic1"} {
+		_, _ = n.member(name).Call(t.Context(), handheld.Request{To: []string{"control"}, Emergency: true}) // Nobody is there.
+		b.await("#alarms", name, "The call did not get through")
+	}
+	b.click("#alarms button")
+	b.await("#emergencies", "1 emergency, 1 not acknowledged")
+	b.click("#alarms button") // The second of a double click.
+	b.do(chromedp.Reload())
+	b.await("#emergencies", "1 emergency, 1 not acknowledged", "engine5: over, acknowledged by duty")
+
+	n.request(http.MethodPut, "/api/v1/users/sip:new@mcptt.example.org", token, "{}")
+	b.await("#units", "new")
+
+	// A clock that is ahead is what a slow link looks like.
+	b.eval(`Date.now = (real => () => real() + 5000)(Date.now)`)
+	b.await("#lost", "too slow")
+}

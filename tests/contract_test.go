@@ -71,8 +71,10 @@ func (n *node) follow(bearer, cursor, query string) <-chan string {
 		defer close(events)
 		defer response.Body.Close()
 		for lines := bufio.NewScanner(response.Body); lines.Scan(); {
-			if field, value, _ := strings.Cut(lines.Text(), ": "); field == "data" || value == "live" {
+			if field, value, _ := strings.Cut(lines.Text(), ": "); field == "data" {
 				events <- value
+			} else if strings.HasPrefix(value, "live ") {
+				events <- "live"
 			}
 		}
 	}()
@@ -141,7 +143,7 @@ func TestTheAPIAndTheFeedAreAsTheirDocumentsSay(t *testing.T) {
 	for _, request := range strings.Split(`GET /healthz,GET /readyz,GET calls,GET calls/`+call+`,GET emergencies,GET mappings,GET aliases,GET cluster,GET snapshot,`+
 		`POST alarms/`+alarms.Alarms[0].ID+`/acknowledge,GET alarms,GET session,POST session,DELETE session,POST calls/`+call+`/release,GET calls/`+refused+`,`+
 		`PUT users/`+user+`,GET users/`+user+`,POST users/`+user+`/disable,POST users/`+user+`/enable,DELETE users/`+user+`,GET users?limit=2,POST reload,`+
-		`GET history/calls,GET history/calls?limit=1,GET history/changes,GET history/records?call=`+call+`,GET history/ladder?call=`+call+`,GET history/ladder?call=`+refused, ",") {
+		`GET history/calls,GET history/calls?limit=1,GET history/changes,GET history/changes?limit=1&after=1,GET history/records?call=`+call+`,GET history/ladder?call=`+call+`,GET history/ladder?call=`+refused, ",") {
 		method, path, _ := strings.Cut(request, " ")
 		if path[0] != '/' {
 			path = "/api/v1/" + path
@@ -165,6 +167,10 @@ func TestTheAPIAndTheFeedAreAsTheirDocumentsSay(t *testing.T) {
 			}
 		}
 	}
+	_, body = n.get("/api/v1/history/changes?limit=1&after=1", token)
+	wantAll(t, body, "UserDisabled", `}}`+"\n"+`{"end":true,"next":"2"}`)
+	_, body = n.get("/api/v1/history/calls?outcome=emergency", token)
+	wantAll(t, body, refused)
 	_, body = n.get("/api/v1/events?after=0000000000ff-0000-0000000000001", token)
 	wantValid(t, api.Components.Schemas["Problem"], body)
 	wantAll(t, body, "cursor-gone")

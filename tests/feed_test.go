@@ -157,7 +157,7 @@ func TestFollowersLoseNothingWithTheirNode(t *testing.T) {
 	watch.await("NOT LIVE").await("Live, at " + c[1].http)
 	l.flow()
 	l.stop()
-	words.await("call.answered             alice to bob, private, answered by bob, call ")
+	words.await("call.answered             alice@mcptt.example.org to bob@mcptt.example.org, private, answered by bob@")
 	all := c[1].feed(token, "")
 	from := slices.IndexFunc(all, func(event string) bool { return parseEvent(event).ID > snapshot.Cursor })
 	for follower, want := range map[*running][]string{watch: all[from:], subscriber: all} {

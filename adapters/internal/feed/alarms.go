@@ -54,10 +54,13 @@ func (a Alarm) after(what string, e Emergency, at time.Time) Alarm {
 
 type alarms map[string]Alarm // By user.
 
-func (all alarms) apply(what string, e Emergency, at time.Time) {
+// apply returns the alarm if it has thereby been dealt with.
+func (all alarms) apply(what string, e Emergency, at time.Time) (closed []Alarm) {
 	a := all[e.User].after(what, e, at)
 	if all[e.User] = a; a.ID == "" || a.over() && a.AcknowledgedBy != "" {
-		delete(all, e.User)
+		if delete(all, e.User); a.ID != "" {
+			closed = []Alarm{a}
+		}
 	}
 	if len(all) > alarmsMax && len(all)%(alarmsMax/10) == 1 {
 		over := slices.DeleteFunc(all.list(), func(a Alarm) bool { return !a.over() })
@@ -65,6 +68,7 @@ func (all alarms) apply(what string, e Emergency, at time.Time) {
 			delete(all, old.User)
 		}
 	}
+	return closed
 }
 
 func (all alarms) list() []Alarm {

@@ -12,13 +12,16 @@ import (
 // clientsMax is twice as many as a user can have signed in or registered.
 const clientsMax = 80
 
+const dealtWithMax = 20
+
 // Snapshot is how things stand at a cursor.
 type Snapshot struct {
-	Cursor   string      `json:"cursor,omitempty"`
-	Calls    []*LiveCall `json:"calls"`
-	Alarms   []Alarm     `json:"alarms"`
-	Units    []Unit      `json:"units"`
-	Mappings []Mapping   `json:"mappings"`
+	Cursor    string      `json:"cursor,omitempty"`
+	Calls     []*LiveCall `json:"calls"`
+	Alarms    []Alarm     `json:"alarms"`
+	DealtWith []Alarm     `json:"dealt_with"` // The last that were over and acknowledged, newest first.
+	Units     []Unit      `json:"units"`
+	Mappings  []Mapping   `json:"mappings"`
 }
 
 // LiveCall is a call with who is talking.
@@ -39,9 +42,10 @@ type Unit struct {
 // board is the fold of the feed's own events, so a snapshot and what follows it cannot disagree.
 // Its calls and units are replaced and never changed, so a snapshot need copy only pointers.
 type board struct {
-	calls  map[string]*LiveCall
-	units  map[string]*Unit
-	alarms alarms
+	calls     map[string]*LiveCall
+	units     map[string]*Unit
+	alarms    alarms
+	dealtWith []Alarm
 }
 
 func (b *board) apply(e *Event) {
@@ -61,7 +65,8 @@ func (b *board) apply(e *Event) {
 			b.calls[c.ID] = &LiveCall{Call: c.Call}
 		}
 	case Emergency:
-		b.alarms.apply(e.What, data, e.Cursor.time())
+		b.dealtWith = append(b.alarms.apply(e.What, data, e.Cursor.time()), b.dealtWith...)
+		b.dealtWith = b.dealtWith[:min(len(b.dealtWith), dealtWithMax)]
 	case Location:
 		if u := b.unit(data.User); data.Position != nil || u.Location == nil { // An old position is worth more than none.
 			u.Location = &data

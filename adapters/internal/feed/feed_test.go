@@ -272,7 +272,8 @@ func TestOnlyAUserWithTheRightRaisesAnAlarmByBeingRefused(t *testing.T) {
 	s := scene.New(t)
 	s.Invite("alice", "bob", emergency, func(_ *events.RequestReceived, a *events.Admission) { a.Callees[0].Bindings = nil })
 	s.Invite("carol", "bob", func(in *events.RequestReceived, _ *events.Admission) { in.Request.Info.Emergency = new(true) })
-	if all := hubOf(s, 1).Alarms(); len(all) != 1 || !all[0].Refused || all[0].User != scene.User("alice") {
+	s.Invite("dave", "bob", emergency, func(_ *events.RequestReceived, a *events.Admission) { a.Alias = scene.User("duty") }) // It gets 300.
+	if all := hubOf(s, 1).Alarms(); len(all) != 2 || !all[0].Refused || all[0].User != scene.User("alice") || all[1].User != scene.User("dave") {
 		t.Errorf("%+v", all)
 	}
 }

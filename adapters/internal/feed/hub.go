@@ -121,6 +121,7 @@ func (h *Hub) Snapshot(ambient bool) Snapshot {
 	now := time.Now()
 	h.mu.Lock()
 	s := Snapshot{Cursor: h.newest[ambient].String(), Calls: slices.AppendSeq([]*LiveCall{}, maps.Values(h.board.calls)), Units: []Unit{}, Mappings: []Mapping{}}
+	s.DealtWith = append([]Alarm{}, h.board.dealtWith...)
 	units, alarms, mappings := maps.Clone(h.board.units), maps.Clone(h.board.alarms), h.mappings.List(now)
 	h.mu.Unlock()
 

@@ -1,10 +1,8 @@
 package feed
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
-	"strings"
 
 	"github.com/mcptt/mcptt/aggregates"
 	"github.com/mcptt/mcptt/events"
@@ -58,6 +56,7 @@ func (t *translator) translate(sequence uint64, r *events.Record) []*Event {
 		s.ofUser(e)
 		s.ofCall(e)
 	}
+	s.followRegistrations()
 	return s.told
 }
 
@@ -141,12 +140,11 @@ func (s *telling) ofEmergency(event events.Event) {
 		}
 	case events.AlertCancelled:
 		tell("alert-cancelled", Emergency{User: e.User, By: e.By})
-	case events.CallEnded:
+	case events.CallEnded, events.CallRefused:
 		for _, user := range c.visitors {
-			tell("alert-cancelled", Emergency{User: user, Cause: e.Cause})
+			tell("alert-cancelled", Emergency{User: user, Cause: c.Cause})
 		}
-	case events.CallRefused:
-		if s.asksForHelp() {
+		if c.AskedEmergency {
 			raise("refused", Emergency{User: c.Caller})
 		}
 	case events.AlarmAcknowledged:
@@ -154,22 +152,7 @@ func (s *telling) ofEmergency(event events.Event) {
 	}
 }
 
-// asksForHelp reports whether the record's request is for an emergency call, by a user who may make one.
-func (s *telling) asksForHelp() bool {
-	in, _ := s.Input.(events.RequestReceived)
-	info, facts := in.Request.Info, s.Facts.Admission
-	return s.call.Type != events.AmbientListening && info != nil && info.Emergency != nil && *info.Emergency &&
-		facts != nil && facts.Caller != nil && facts.Caller.Rights.Has(events.RightEmergencyCall)
-}
-
 func (s *telling) ofUser(event events.Event) {
-	// A user with a fixed binding never signs in, so it is their registrations that count.
-	register := func(what string, device events.Device, p Presence) {
-		if f := s.Facts.SignIn; f != nil && f.Fixed != "" && (what == "signed-out" || !f.HasToken) {
-			p.User, p.Client = f.Fixed, cmp.Or(strings.Trim(device.Instance, "<>"), device.CallID, f.Identity)
-			s.tell("presence", what, p, p.User)
-		}
-	}
 	switch e := event.(type) {
 	case events.SignedIn:
 		if e.Method == events.MethodRegister || e.Method == events.MethodPublish { // Else it only ties aliases to a registration.
@@ -177,15 +160,37 @@ func (s *telling) ofUser(event events.Event) {
 		}
 	case events.SignedOut:
 		s.tell("presence", "signed-out", Presence{User: e.User, Client: e.Client, Cause: e.Cause}, e.User)
-	case events.Registered:
-		register("signed-in", e.Device, Presence{Until: e.Until})
-	case events.Deregistered:
-		register("signed-out", e.Device, Presence{Cause: events.CauseDeregistered})
 	case events.LocationReported:
 		s.tell("location", "reported", Location{e.User, e.Location.Position, e.At}, e.User)
 	case events.AliasActivated:
 		s.tell("alias", "activated", Seat{User: e.User, Alias: e.Alias}, e.User)
 	case events.AliasDeactivated:
 		s.tell("alias", "deactivated", Seat{e.User, e.Alias, e.Cause, e.By}, e.User)
+	}
+}
+
+// followRegistrations stands in for the sign-ins that a user with a fixed binding never makes. All their devices are one client.
+func (s *telling) followRegistrations() {
+	f := s.Facts.SignIn
+	if f == nil || f.Fixed == "" {
+		return
+	}
+	all, changed := slices.Clone(f.Registrations), false
+	for _, event := range s.Events {
+		switch e := event.(type) {
+		case events.Registered:
+			all, changed = append(slices.DeleteFunc(all, e.Replaces), e), true
+		case events.Deregistered:
+			all, changed = slices.DeleteFunc(all, func(r events.Registered) bool { return r.Device == e.Device }), true
+		}
+	}
+	switch p := (Presence{User: f.Fixed, Client: "registration"}); {
+	case !changed:
+	case len(all) == 0:
+		p.Cause = events.CauseDeregistered
+		s.tell("presence", "signed-out", p, p.User)
+	default:
+		p.Until = slices.MaxFunc(all, func(a, b events.Registered) int { return a.Until.Compare(b.Until) }).Until
+		s.tell("presence", "signed-in", p, p.User)
 	}
 }

@@ -73,7 +73,7 @@ func (s *Server) relay(source *server.Account, conn *nats.Conn, reader *feed.Rea
 		}
 		if reader.AtEnd && time.Since(beat) >= beatEvery && s.Hub.Live() {
 			beat = time.Now()
-			_ = conn.Publish(liveSubject, fmt.Appendf(nil, `{"cursor":"%s"}`, reader.Cursor)) // Its absence says enough.
+			_ = conn.Publish(liveSubject, fmt.Appendf(nil, `{"cursor":"%s","time":"%s"}`, reader.Cursor, beat.UTC().Format(time.RFC3339Nano))) // Its absence says enough.
 		}
 	}
 }

@@ -79,6 +79,7 @@ func (d *desk) snapshot(ctx context.Context, m *nats.Msg) *problem {
 	}
 	each("alarms", whole.Alarms, add)
 	each("calls", whole.Calls, add)
+	each("dealt_with", whole.DealtWith, add)
 	each("mappings", whole.Mappings, add)
 	each("units", whole.Units, add)
 	part["cursor"] = whole.Cursor

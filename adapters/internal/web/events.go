@@ -75,17 +75,24 @@ func (a *api) follow(w http.ResponseWriter, r *http.Request) *feed.Reader {
 
 func (a *api) relay(w http.ResponseWriter, r *http.Request, reader *feed.Reader) {
 	control := http.NewResponseController(w)
-	text, beat := []byte("retry: 500\n\n"), time.Time{}
+	text, beat, told := []byte("retry: 500\n\n"), time.Time{}, reader.Cursor
 	for wait := time.Duration(0); a.Roster.Config().Keeps(operatorOf(r)) && !a.Feed.Stale(); {
 		batch, err := reader.Next(r.Context(), wait)
 		if err != nil {
 			return
 		}
 		for _, e := range batch {
-			text = fmt.Appendf(text, "id: %s\ndata: %s\n\n", e.ID(), e.JSON())
+			text, told = fmt.Appendf(text, "id: %s\ndata: %s\n\n", e.ID(), e.JSON()), e.Cursor
 		}
-		if reader.AtEnd && time.Since(beat) >= beatEvery && a.Feed.Live() {
-			text, beat = append(text, ": live\n\n"...), time.Now()
+		beats := reader.AtEnd && time.Since(beat) >= beatEvery && a.Feed.Live()
+		if told != reader.Cursor && (beats || !reader.AtEnd) { // So that a console with a filter need not search this stretch again.
+			text, told = fmt.Appendf(text, "id: %s\n\n", reader.Cursor), reader.Cursor
+		}
+		if beats {
+			beat = time.Now()
+			text = fmt.Appendf(text, ": live %s\n\n", beat.UTC().Format(time.RFC3339Nano))
+		} else if !reader.AtEnd && len(text) == 0 {
+			text = append(text, ": reading\n\n"...)
 		}
 		_ = control.SetWriteDeadline(time.Now().Add(readWait)) // Only a writer with no connection has none.
 		if _, err := w.Write(text); err != nil || control.Flush() != nil {

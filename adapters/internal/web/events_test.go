@@ -44,7 +44,7 @@ func until(stream *bufio.Reader) (ids []string, live bool) {
 		line, err := stream.ReadString('\n')
 		if id, is := strings.CutPrefix(strings.TrimSpace(line), "id: "); is {
 			ids = append(ids, id)
-		} else if err != nil || line == ": live\n" {
+		} else if err != nil || strings.HasPrefix(line, ": live ") {
 			return ids, err == nil
 		}
 	}

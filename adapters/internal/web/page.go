@@ -77,7 +77,7 @@ var outcomes = map[string]func(projections.Call) bool{
 	"answered":   func(c projections.Call) bool { return !c.AnsweredAt.IsZero() },
 	"unanswered": func(c projections.Call) bool { return c.State == projections.CallEnded && c.AnsweredAt.IsZero() },
 	"refused":    func(c projections.Call) bool { return c.State == projections.CallRefused },
-	"emergency":  func(c projections.Call) bool { return c.WasEmergency },
+	"emergency":  func(c projections.Call) bool { return c.WasEmergency || c.AskedEmergency },
 }
 
 func selectionIn(query url.Values) (s *selection, err error) {
@@ -145,4 +145,31 @@ func (s *selection) newest(calls iter.Seq2[projections.Call, error], yield func(
 	if failure != nil {
 		yield(projections.Call{}, failure)
 	}
+}
+
+// scanCounted streams a page of some items that are only ever added to, so that a count can be the place.
+func (a *api) scanCounted(w http.ResponseWriter, r *http.Request, items iter.Seq2[any, error], more ...string) {
+	query, err := parameters(r, append(more, "after", "limit")...)
+	limit, wrongLimit := limitIn(query)
+	after, wrongPlace := strconv.Atoi(cmp.Or(query.Get("after"), "0"))
+	if err := cmp.Or(err, wrongLimit, wrongPlace); err != nil {
+		refuse(w, http.StatusBadRequest, "bad-request", err.Error())
+		return
+	}
+	var next string
+	a.scan(w, r, func() error {
+		streamPage(w, func(yield func(any, error) bool) {
+			count := 0
+			for item, err := range items {
+				if count++; err == nil && limit > 0 && count > after+limit {
+					next = strconv.Itoa(count - 1)
+					return
+				}
+				if (count > after || err != nil) && !yield(item, err) {
+					return
+				}
+			}
+		}, &next)
+		return nil
+	})
 }

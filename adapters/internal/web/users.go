@@ -194,25 +194,22 @@ type change struct {
 }
 
 func (a *api) changes(w http.ResponseWriter, r *http.Request) {
-	a.scan(w, r, func() error {
-		stream(w, func(yield func(change, error) bool) {
-			for entry, err := range a.Log.Read(r.Context(), eventlog.Query{Aggregate: roster.Aggregate}) {
-				var record *events.Record
-				if err == nil {
-					record, err = events.Decode(entry.Data)
-				}
-				if err != nil {
-					yield(change{}, err)
+	a.scanCounted(w, r, func(yield func(any, error) bool) {
+		for entry, err := range a.Log.Read(r.Context(), eventlog.Query{Aggregate: roster.Aggregate}) {
+			var record *events.Record
+			if err == nil {
+				record, err = events.Decode(entry.Data)
+			}
+			if err != nil {
+				yield(change{}, err)
+				return
+			}
+			by, _ := record.Input.(events.ChangeRequested)
+			for _, e := range record.Events {
+				if !yield(change{record.Time, record.Node, by, events.TypeOf(e), e}, nil) {
 					return
 				}
-				by, _ := record.Input.(events.ChangeRequested)
-				for _, e := range record.Events {
-					if !yield(change{record.Time, record.Node, by, events.TypeOf(e), e}, nil) {
-						return
-					}
-				}
 			}
-		})
-		return nil
+		}
 	})
 }

@@ -8,6 +8,9 @@ import {ago, called, count, moment, name, position} from './words.js';
 
 /** @typedef {import('./types.js').Alarm} Alarm */
 
+// A click on a button that has only just come under the pointer was meant for another.
+const settleTime = 1000;
+
 export const unacknowledged = () => [...board.alarms.values()].filter(alarm => !alarm.acknowledged_by).length;
 
 /** @param {Alarm} alarm */
@@ -36,7 +39,8 @@ function situation(alarm) {
 function create(alarm) {
   const id = alarm.id; // What was shown is what is acknowledged.
   const state = alarm.last_call && may('investigate') ? linkToCall('', alarm.last_call) : make('span', {});
-  const button = make('button', {onclick: () => acknowledge({...alarm, id})}, 'Acknowledge');
+  /** @type {HTMLButtonElement} */
+  const button = make('button', {onclick: event => event.detail > 0 && Date.now() - Number(button.dataset.movedAt) < settleTime || acknowledge({...alarm, id})}, 'Acknowledge');
   button.setAttribute('aria-label', `Acknowledge the emergency of ${name(alarm.user)}`);
   return make('li', {}, make('span', {}, '▲ EMERGENCY'), make('span', {}), make('div', {}, state, make('div', {})), make('div', {}, make('div', {}), make('div', {})),
     make('div', {}, button, make('span', {})));
@@ -62,9 +66,21 @@ export function showAlarms() {
   // The oldest stay on top, so a new one never slides under a pointer that is about to acknowledge another.
   const all = [...board.alarms.values()].sort((a, b) =>
     Number(Boolean(a.acknowledged_by)) - Number(Boolean(b.acknowledged_by)) || Date.parse(a.raised_at) - Date.parse(b.raised_at));
-  const waiting = unacknowledged();
-  if (all.length > 0) write($('alarm-count'), count(all.length, 'emergency', 'emergencies') + (waiting ? `, ${waiting} not acknowledged` : ''), 'red');
-  else write($('alarm-count'), isLive() ? 'No emergencies' : 'Emergencies are not known', isLive() ? 'quiet' : 'doubt');
-  write($('dealt-with'), board.dealtWith.map(a => `✓ ${name(a.user)}: over, acknowledged by ${a.acknowledged_by} at ${moment(a.acknowledged_at || 0)}`).join('. '));
+  $('alarms').classList.toggle('crowded', all.length > 3);
   show(all);
+  const waiting = unacknowledged(), panel = $('emergencies'), edge = panel.getBoundingClientRect().bottom;
+  let below = 0;
+  $('alarms').querySelectorAll('button').forEach((button, place) => {
+    if (button.dataset.place && button.dataset.place !== String(place)) button.dataset.movedAt = String(Date.now());
+    button.dataset.place = String(place);
+    below += Number(!button.hidden && button.getBoundingClientRect().bottom > edge);
+  });
+  const heading = count(all.length, 'emergency', 'emergencies') + (waiting ? `, ${waiting} not acknowledged` : '') + (below ? `. Scroll for ${below} more ↓` : '');
+  if (all.length > 0) write($('alarm-count'), heading, 'red');
+  else write($('alarm-count'), isLive() ? 'No emergencies' : 'Emergencies are not known', isLive() ? 'quiet' : 'doubt');
+
+  const [last, ...before] = board.dealtWith.map(a => `✓ ${name(a.user)}: over, acknowledged by ${a.acknowledged_by} at ${moment(a.acknowledged_at || 0)}`);
+  $('dealt').hidden = !last;
+  write($('dealt-last'), last || '');
+  write($('dealt-before'), before.join('\n'));
 }

@@ -1,7 +1,5 @@
 import {setClock} from './words.js';
 
-const patience = 8000;
-
 /** @type {{operator: string, roles: string[]}} */
 export const session = {operator: '', roles: []};
 
@@ -25,12 +23,13 @@ export const statusOf = error => error instanceof Refusal ? error.status : 0;
 /**
  * Throws unless the request has succeeded.
  * @param {string} path
- * @param {RequestInit} [options]
+ * @param {RequestInit} [options] With a signal of its own, it has no time limit.
+ * @param {number} [patience] For the body too.
  */
-export async function ask(path, options = {}) {
+export async function ask(path, options = {}, patience = 8000) {
   const timeout = new AbortController();
-  const timer = setTimeout(() => timeout.abort(), patience);
-  const response = await fetch(`api/v1/${path}`, {signal: timeout.signal, ...options}).finally(() => clearTimeout(timer));
+  setTimeout(() => timeout.abort(), patience);
+  const response = await fetch(`api/v1/${path}`, {signal: timeout.signal, ...options});
   if (response.ok) return response;
   const problem = await response.json().catch(() => ({}));
   throw new Refusal(response.status, problem.error || `the answer is ${response.status}`);
@@ -40,6 +39,7 @@ export async function ask(path, options = {}) {
 export async function signIn(token) {
   const answer = await (await ask('session', {method: 'POST', headers: token ? {Authorization: `Bearer ${token}`} : {}})).json();
   Object.assign(session, answer);
+  localStorage.setItem('operator', session.operator); // Other tabs share the cookie, and must not act in a name that they do not show.
   setClock(answer.now);
 }
 

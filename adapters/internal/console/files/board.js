@@ -16,7 +16,17 @@ export function load(snapshot) {
   board.calls = new Map(snapshot.calls.map(call => [call.id, call]));
   board.alarms = new Map(snapshot.alarms.map(alarm => [alarm.user, alarm]));
   board.units = new Map(snapshot.units.map(unit => [unit.user, unit]));
+  board.dealtWith = snapshot.dealt_with;
   setHome([...board.units.keys()]);
+}
+
+/** @param {import('./types.js').Snapshot} snapshot Only what the configuration says is taken from it. */
+export function loadRoster({units}) {
+  const listed = new Set(units.map(unit => unit.user));
+  for (const {user, fixed} of units) unitOf(user).fixed = fixed;
+  for (const unit of board.units.values()) {
+    if (!listed.has(unit.user) && !unit.clients && !unit.location) board.units.delete(unit.user);
+  }
 }
 
 /** @param {string} user */
@@ -71,6 +81,6 @@ function applyEmergency(what, e, time) {
     if (alarm.id) board.alarms.set(e.user, alarm);
   } else {
     board.alarms.delete(e.user);
-    board.dealtWith = [alarm, ...board.dealtWith.slice(0, 1)];
+    board.dealtWith = [alarm, ...board.dealtWith.slice(0, 19)];
   }
 }

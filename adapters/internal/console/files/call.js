@@ -16,7 +16,7 @@ let rows = /** @type {{step: Step, number: number, rung: Rung, button: HTMLEleme
 /** @param {Ladder} ladder */
 function summary({call, outcome, grounds, broken}) {
   const lines = [
-    make('h2', {}, make('span', {className: 'red'}, call.was_emergency ? '▲ EMERGENCY ' : ''), `${name(call.caller)} to ${called(call)}`),
+    make('h2', {}, make('span', {className: 'red'}, call.was_emergency || call.asked_emergency ? '▲ EMERGENCY ' : ''), `${name(call.caller)} to ${called(call)}`),
     make('p', {}, `${typeOf(call)} call, ${outcome}.`),
     make('p', {className: 'quiet'}, `Requested ${day(call.requested_at)} ${clock(call.requested_at)} ${zone()}. Call ${call.id}.${call.ended_at ? '' : ` As of ${clock(now())}.`}`),
   ];

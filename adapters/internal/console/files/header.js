@@ -2,6 +2,7 @@
 
 import {unacknowledged} from './alarms.js';
 import {ask, session} from './api.js';
+import {loadRoster} from './board.js';
 import {$, write} from './dom.js';
 import {isLive, link} from './link.js';
 import {showSound, soundLoss} from './sound.js';
@@ -9,10 +10,17 @@ import {clock, count, duration, now} from './words.js';
 
 /** @type {import('./types.js').Cluster|undefined} */
 let cluster;
-let wasLive = false;
+let revisions = '';
 
 export async function pollCluster() {
   cluster = await ask('cluster').then(response => response.json()).catch(() => undefined);
+  const current = cluster ? [...new Set(cluster.nodes.map(node => node.config))].sort().join() : revisions;
+  if (revisions && current !== revisions) { // Changes to the users are not on the feed.
+    const snapshot = await ask('snapshot', {}, 30000).then(response => response.json()).catch(() => undefined);
+    if (!snapshot) return;
+    loadRoster(snapshot);
+  }
+  revisions = current;
 }
 
 /** @returns {[string, string]} The line, and its class. */
@@ -46,8 +54,7 @@ darkSystem.onchange = showTheme;
 // This is cheap, and is never put off: a hidden tab's timers are slow, and its title is all that is seen of it.
 export function showLink() {
   const live = isLive(), waiting = unacknowledged();
-  if (wasLive && !live) soundLoss();
-  wasLive = live;
+  if (link.liveAt && !live) soundLoss();
   document.title = `${waiting ? `▲ ${waiting} EMERGENCY · ` : ''}${live ? '' : 'NOT LIVE · '}Dispatch`;
   document.body.classList.toggle('stale', !live);
   $('lost').hidden = live;

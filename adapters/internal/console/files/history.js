@@ -9,9 +9,12 @@ import {called, clock, count, day, duration, name, now, typeOf, zone} from './wo
 const form = /** @type {HTMLFormElement} */ ($('query'));
 let searching = new AbortController();
 
+/** @type {Record<number, string>} By warning, or else by status. */
+const plainly = {141: 'the caller is not signed in', 145: 'there is nobody to call', 146: 'the callee is not signed in', 404: 'the callee is unknown or not signed in'};
+
 /** @param {Call} call */
 function outcome(call) {
-  if (call.refusal) return `✕ Refused: ${call.refusal.text}`;
+  if (call.refusal) return `✕ Refused: ${plainly[call.refusal.warning || call.refusal.status] || call.refusal.text}`;
   if (call.state !== 'ended') return call.state === 'ringing' ? 'Was ringing' : 'Was in progress';
   const cause = call.released_by ? `released by ${call.released_by}` : String(call.cause).replace(/-/g, ' ');
   return call.answered_at ? `Answered, ${cause}` : `○ Unanswered, ${cause}`;
@@ -19,11 +22,12 @@ function outcome(call) {
 
 /** @param {Call} call */
 function row(call) {
-  return make('tr', {className: call.emergency ? 'emergency' : ''},
+  const emergency = call.emergency || call.asked_emergency;
+  return make('tr', {className: emergency ? 'emergency' : ''},
     make('td', {}, linkToCall(`${day(call.requested_at)} ${clock(call.requested_at)}`, call.id)),
     make('td', {className: 'name'}, name(call.caller)),
     make('td', {className: 'name'}, called(call)),
-    make('td', {className: call.emergency ? 'red' : ''}, call.emergency ? '▲ EMERGENCY' : typeOf(call)),
+    make('td', {className: emergency ? 'red' : ''}, emergency ? '▲ EMERGENCY' : typeOf(call)),
     make('td', {className: call.refusal ? 'doubt' : ''}, outcome(call)),
     make('td', {className: 'number'}, call.answered_at && call.ended_at ? duration(Date.parse(call.ended_at) - Date.parse(call.answered_at)) : ''));
 }

@@ -6,7 +6,7 @@ import {now} from './words.js';
 
 /** @typedef {(event?: import('./types.js').FeedEvent) => void} Listener */
 
-const liveFor = 2500, silenceMax = 4000, retryPause = 500;
+const liveFor = 2500, silenceMax = 4000, lagMax = 10000, retryPause = 500;
 
 export const link = {liveAt: 0, problem: 'connecting'};
 
@@ -37,7 +37,7 @@ export async function follow(changed) {
 async function connect(changed) {
   await signIn();
   if (loadedFor !== session.roles.join()) { // Other roles see other calls.
-    load(await (await ask('snapshot')).json());
+    load(await (await ask('snapshot', {}, 30000)).json());
     loadedFor = session.roles.join();
   }
   const silence = new AbortController();
@@ -49,10 +49,12 @@ async function connect(changed) {
       const event = JSON.parse(line.slice('data: '.length));
       apply(event);
       changed(event);
-    } else if (line === ': live') {
-      [beatAt, link.liveAt, link.problem] = [Date.now(), now(), 'the service has fallen silent'];
+    } else if (line.startsWith(': live ')) {
+      const saidAt = Date.parse(line.slice(': live '.length)), lag = Math.max(0, now() - saidAt); // A slow link holds this up too.
+      [beatAt, link.liveAt, link.problem] = [Date.now() - lag, saidAt, lag > liveFor / 2 ? 'the connection is too slow' : 'the service has fallen silent'];
+      if (lag > lagMax) silence.abort(); // Or this computer's clock has been set, which the next connection finds out.
       changed();
-    } else {
+    } else if (line !== ': reading') {
       return;
     }
     clearTimeout(timer);

@@ -9,23 +9,38 @@ import {called, count, duration, name, now, position, typeOf} from './words.js';
 /** @typedef {import('./types.js').Call} Call */
 /** @typedef {import('./types.js').Unit} Unit */
 
+const dialog = /** @type {HTMLDialogElement} */ ($('confirm'));
+let releasing = '';
+
+/** @param {Call} call */
+const between = call => `between ${name(call.caller)} and ${called(call)}`;
+
+// The call may change while the question stands.
+export function showRelease() {
+  const call = board.calls.get(releasing);
+  field('confirm-yes').disabled = !call || !isLive();
+  if (!call) write($('confirm-text'), 'The call has ended.', '');
+  else write($('confirm-text'), `${call.emergency ? 'This is an EMERGENCY call. ' : ''}The call ${between(call)} ends at once, in your name.`, call.emergency ? 'red' : '');
+}
+
 /** @param {string} id */
 function confirmRelease(id) {
-  const call = board.calls.get(id), dialog = /** @type {HTMLDialogElement} */ ($('confirm'));
-  if (!call) return;
-  const between = `between ${name(call.caller)} and ${called(call)}`;
-  write($('confirm-text'), `${call.emergency ? 'This is an EMERGENCY call. ' : ''}The call ${between} ends at once, in your name.`, call.emergency ? 'red' : '');
-  $('confirm-no').onclick = () => dialog.close();
-  $('confirm-yes').onclick = async () => {
-    dialog.close();
-    try {
-      await ask(`calls/${encodeURIComponent(id)}/release`, {method: 'POST'});
-    } catch (error) {
-      if (statusOf(error) !== 409) complain(`The call ${between} may NOT be released: ${why(error)}.`); // Else it had ended.
-    }
-  };
+  releasing = id;
+  showRelease();
   dialog.showModal();
 }
+
+$('confirm-no').onclick = () => dialog.close();
+$('confirm-yes').onclick = async () => {
+  const call = board.calls.get(releasing);
+  dialog.close();
+  if (!call) return;
+  try {
+    await ask(`calls/${encodeURIComponent(call.id)}/release`, {method: 'POST'});
+  } catch (error) {
+    if (statusOf(error) !== 409) complain(`The call ${between(call)} may NOT be released: ${why(error)}.`); // Else it had ended.
+  }
+};
 
 /** @param {Call} call */
 function createCall(call) {

@@ -6,18 +6,19 @@ import {pollCluster, showHeader, showLink, showTheme} from './header.js';
 import {searchHistory} from './history.js';
 import './keys.js';
 import {follow, link} from './link.js';
-import {showLive} from './live.js';
+import {showLive, showRelease} from './live.js';
 import {soundAlarm, soundLoss} from './sound.js';
 
 const drawPause = 100, tickEvery = 500, pollEvery = 3000, renewEvery = 10 * 60 * 1000;
 
-let drawing = 0, view = '';
+let drawing = 0, retrying = 0, nagging = 0, view = '';
 
 function draw() {
   drawing = 0;
   if ($('desk').hidden) return;
   showHeader();
   showAlarms();
+  showRelease();
   if (view === 'live') showLive();
   $('tab-history').hidden = !may('investigate');
   $('ambient-type').hidden = !may('ambient');
@@ -57,11 +58,16 @@ function askForToken(problem) {
 
 /** @param {string} [token] */
 async function start(token) {
+  clearTimeout(retrying);
+  clearInterval(nagging);
   try {
     await signIn(token);
     if (!may('dispatch') && !may('investigate')) throw new Refusal(403, `${session.operator} has neither the role dispatch nor investigate`);
   } catch (error) {
-    askForToken(token || statusOf(error) !== 401 ? `You are not signed in: ${why(error)}.` : '');
+    const refused = statusOf(error) === 401 || statusOf(error) === 403;
+    if (refused) askForToken(token || statusOf(error) === 403 ? `You are not signed in: ${why(error)}.` : '');
+    else [$('sign-in').hidden, retrying] = [false, setTimeout(() => start(token), pollEvery)];
+    if (!refused) write($('sign-in-problem'), `Trying again: ${why(error)}.`);
     return;
   }
   [$('desk').hidden, $('sign-in').hidden, field('token').value] = [false, true, ''];
@@ -71,6 +77,7 @@ async function start(token) {
   await follow(changed);
   timers.forEach(clearInterval);
   soundLoss();
+  nagging = setInterval(soundLoss, pollEvery);
   askForToken('You have been signed out, and are shown no emergencies until you sign in again.');
   [document.title, link.liveAt] = ['SIGNED OUT · Dispatch', 0];
 }
@@ -79,9 +86,13 @@ $('sign-in').onsubmit = event => {
   event.preventDefault();
   start(field('token').value.trim());
 };
-$('sign-out').onclick = () => ask('session', {method: 'DELETE'}).then(() => location.reload(), error => complain(`You are NOT signed out: ${why(error)}.`));
+$('sign-out').onclick = () => ask('session', {method: 'DELETE'}).then(() => {
+  localStorage.removeItem('operator');
+  location.reload();
+}, error => complain(`You are NOT signed out: ${why(error)}.`));
 $('problem-seen').onclick = () => complain('');
 addEventListener('hashchange', route);
+addEventListener('storage', event => event.key === 'operator' && location.reload());
 document.addEventListener('visibilitychange', draw);
 showTheme();
 

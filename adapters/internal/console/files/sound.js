@@ -1,9 +1,9 @@
 import {$, write} from './dom.js';
 
-const repeatEvery = 2000;
+const repeatEvery = 2000, lossEvery = 15000;
 
 const audio = new AudioContext();
-let muted = false, soundedAt = 0; // Muting does not outlive the page, so no shift inherits it.
+let muted = false, soundedAt = 0, lossSoundedAt = 0; // Muting does not outlive the page, so no shift inherits it.
 
 // A browser stays silent until its user has touched the page.
 for (const gesture of ['pointerup', 'keyup']) addEventListener(gesture, () => setTimeout(() => audio.resume()));
@@ -34,4 +34,8 @@ export function soundAlarm() {
   play([960, 720, 960, 720]);
 }
 
-export const soundLoss = () => play([440, 330, 220]);
+export function soundLoss() {
+  if (Date.now() - lossSoundedAt < lossEvery) return;
+  lossSoundedAt = Date.now();
+  play([440, 330, 220]);
+}

@@ -10,6 +10,7 @@
  * @property {boolean} emergency
  * @property {string} requested_at
  * @property {boolean} [was_emergency]
+ * @property {boolean} [asked_emergency]
  * @property {string} [answered_at]
  * @property {string} [ended_at]
  * @property {string} [answered_by]
@@ -46,9 +47,9 @@
  * @property {{latitude?: number, longitude?: number, at: string}} [location]
  */
 
-/** @typedef {{cursor: string, calls: Call[], alarms: Alarm[], units: Unit[]}} Snapshot */
+/** @typedef {{cursor: string, calls: Call[], alarms: Alarm[], dealt_with: Alarm[], units: Unit[]}} Snapshot */
 /** @typedef {{id: string, type: string, time: string, data: any}} FeedEvent */
-/** @typedef {{nodes: {name: string, leaving?: boolean}[], configs_differ: boolean, log_leader: string, current_replicas: number, replicas: number}} Cluster */
+/** @typedef {{nodes: {name: string, config: string, leaving?: boolean}[], configs_differ: boolean, log_leader: string, current_replicas: number, replicas: number}} Cluster */
 
 /** @typedef {{kind: string, from: number, to: number, label: string, details?: string[], message?: string}} Rung */
 /** @typedef {{time: string, node: string, rungs: Rung[], state: string, emergency?: boolean, talker?: string, legs: string[], timers: {name: string, at: string}[]}} Step */

@@ -80,7 +80,9 @@ func (f *Follower) follow(ctx context.Context, server string, take func([]byte) 
 			}
 			f.Cursor = id
 		case "":
-			if string(value) == "live" && !f.live {
+			if len(value) == 0 { // The end of an event, which may have been only an id.
+				f.Cursor = cmp.Or(id, f.Cursor)
+			} else if bytes.HasPrefix(value, []byte("live")) && !f.live {
 				f.live = true
 				f.Remark("Live, at " + server + ".")
 			}

@@ -62,11 +62,5 @@ func Sentence(event []byte, zone *time.Location) string {
 	return fmt.Sprintf("%s  %-25s %s", e.Time.In(zone).Format("15:04:05.000"), name, strings.Join(words, ", "))
 }
 
-// brief returns the user names of some IDs.
-func brief(ids ...string) string {
-	names := make([]string, len(ids))
-	for i, id := range ids {
-		names[i], _, _ = strings.Cut(strings.TrimPrefix(id, "sip:"), "@")
-	}
-	return strings.Join(names, " ")
-}
+// brief keeps the domains, since a partner's users may have the names of ours.
+func brief(ids ...string) string { return strings.ReplaceAll(strings.Join(ids, " "), "sip:", "") }
