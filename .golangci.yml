@@ -37,6 +37,7 @@ linters:
             - crypto/sha256
             - encoding/binary
             - encoding/hex
+            - encoding/json
             - fmt
             - iter
             - maps
@@ -52,6 +53,7 @@ linters:
           files: ["**/projections/**", "!$test"]
           allow:
             - cmp
+            - encoding/json
             - iter
             - maps
             - slices

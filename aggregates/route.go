@@ -47,10 +47,12 @@ func IsCall(aggregate string) bool {
 // FloorOf returns the name under which a call's floor control is recorded.
 func FloorOf(call string) string { return floorPrefix + strings.TrimPrefix(call, callPrefix) }
 
-// CallOfFloor undoes [FloorOf]. It returns "" for any other name.
-func CallOfFloor(floor string) string {
-	if key, is := strings.CutPrefix(floor, floorPrefix); is {
-		return callPrefix + key
+// Beside undoes [FloorOf] and [LinksOf]. It returns "" for any other name.
+func Beside(aggregate string) (call string) {
+	for _, prefix := range []string{floorPrefix, linksPrefix} {
+		if key, is := strings.CutPrefix(aggregate, prefix); is {
+			return callPrefix + key
+		}
 	}
 	return ""
 }

@@ -212,6 +212,82 @@ paths:
       description: *investigators
       parameters: *sought
       responses: {"200": {description: The diagram. Its sentences are for people and may change, content: {application/json: {schema: {$ref: "#/components/schemas/Ladder"}}}}, default: *problem}
+  /api/v1/history/state:
+    get:
+      summary: The whole system at one moment
+      description: *investigators
+      parameters: [{name: at, in: query, required: true, schema: *time}]
+      responses:
+        "200":
+          description: What the log had by then
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [at, calls, talkers, emergencies, bindings, seats, mappings]
+                properties:
+                  at: *time
+                  calls: {$ref: "#/components/schemas/Calls"}
+                  talkers: {type: object, additionalProperties: *text, description: "Who holds the floor, by the call's UUID"}
+                  emergencies: {type: array, items: {$ref: "#/components/schemas/Emergency"}}
+                  bindings: {type: array, items: {type: object, required: [user, client], properties: {user: *text, client: *text, until: *time}}}
+                  seats: {type: array, items: {type: object, required: [user, alias], properties: {user: *text, alias: *text}}}
+                  mappings: {type: array, items: {type: object, description: As in the event MappingStored}}
+        default: *problem
+  /api/v1/history/export:
+    get:
+      summary: One call, or those that a filter selects, as a file
+      description: *investigators
+      parameters:
+        - {name: format, in: query, required: true, schema: {type: string, enum: [bundle, pcap, html, csv]}}
+        - {name: call, in: query, schema: *text, description: In place of a filter}
+        - {name: user, in: query, schema: *text}
+        - {name: since, in: query, schema: *time}
+        - {name: until, in: query, schema: *time}
+        - {name: type, in: query, schema: {$ref: "#/components/schemas/CallType"}}
+        - {name: outcome, in: query, schema: {type: string, enum: [answered, unanswered, refused, emergency]}}
+        - {name: linked, in: query, schema: {type: boolean, default: false}, description: Also the calls that are linked to these}
+        - {name: zone, in: query, schema: *text, description: "The offset of times in html and csv, such as +01:00"}
+      responses:
+        "200": {description: The file, content: {application/x-ndjson: {}, application/vnd.tcpdump.pcap: {}, text/html: {}, text/csv: {}}}
+        default: *problem
+  /api/v1/history/access:
+    get:
+      summary: Who has read or exported records
+      description: "Role: admin or investigate."
+      parameters: *paging
+      responses:
+        "200":
+          description: One object a line
+          content:
+            application/x-ndjson:
+              schema:
+                anyOf: [{type: object, required: [time, node, operator, from, as], properties: {time: *time, node: *text, operator: *text, from: *text, as: *text, calls: {type: array, items: *text}}}, *end]
+        default: *problem
+  /api/v1/history/seal:
+    get:
+      summary: A seal on the log as it is now, to keep elsewhere
+      description: "Role: admin or investigate."
+      responses:
+        "200":
+          description: The seal
+          content:
+            application/json:
+              schema:
+                type: object
+                required: [number, after, through, count, root, at, key, signature]
+                properties: {number: *number, after: *number, through: *number, count: *number, root: &bytes {type: string, format: byte}, at: *time, key: *bytes, signature: *bytes}
+        default: *problem
+  /api/v1/history/log:
+    get:
+      summary: Every record
+      description: "Roles: investigate and ambient."
+      responses: {"200": {description: "Entries as in an archive file, and a last line that is either end or a reason", content: {application/octet-stream: {}}}, default: *problem}
+  /api/v1/backup:
+    get:
+      summary: A backup
+      description: "Roles: admin, investigate and ambient."
+      responses: {"200": {description: The file, content: {application/x-tar: {}}}, default: *problem}
   /api/v1/history/changes:
     get:
       summary: All changes to users and aliases

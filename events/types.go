@@ -13,7 +13,7 @@ var vocabulary = byName(
 	RequestReceived{}, ResponseReceived{}, MalformedReceived{}, TimerFired{}, SendFailed{},
 	ReleaseRequested{}, CallWaiting{}, TakenOver{}, LocationReceived{},
 	MediaLost{}, FloorUnused{}, FloorState{}, SignalAcknowledged{},
-	BindingsReviewed{}, ChangeRequested{}, UserWithdrawn{}, MappingClaimed{}, AliasReviewed{}, StatusChanged{}, OperatorActed{},
+	BindingsReviewed{}, ChangeRequested{}, UserWithdrawn{}, MappingClaimed{}, AliasReviewed{}, StatusChanged{}, OperatorActed{}, Upkeep{},
 
 	CallRequested{}, CallRefused{}, CallAdmitted{}, LegInvited{}, LegRinging{}, LegFailed{}, CallAnswered{},
 	CallHeld{}, CallResumed{}, CallEnded{}, RequestRefused{}, InputIgnored{}, CalleeRefused{}, LegFailedOver{},
@@ -39,6 +39,8 @@ var vocabulary = byName(
 	ServiceRequested{}, MessageSent{}, MessageAnswered{}, ServiceCompleted{}, MappingStored{}, MappingDropped{}, MappingUsed{},
 	ForwardingArmed{}, CallForwarded{}, AliasResolved{},
 	AliasesPublished{}, AliasActivated{}, AliasRefused{}, AliasDeactivated{}, Subscribed{}, StatusNotified{}, SubscriptionEnded{},
+
+	Sealed{}, HistoryExpired{}, RecordsRead{},
 
 	Send{}, KeepLocation{}, Signal{},
 )

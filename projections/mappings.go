@@ -20,7 +20,7 @@ type Mappings struct {
 
 type mapping struct {
 	events.Mapping
-	claimedBy string // The aggregate of a call that is about to use it.
+	ClaimedBy string `json:"claimed_by,omitempty"` // The aggregate of a call that is about to use it.
 }
 
 // Apply folds the log's next record, whatever its aggregate.
@@ -28,7 +28,7 @@ func (all *Mappings) Apply(r *events.Record) {
 	if claim, ok := r.Input.(events.MappingClaimed); ok {
 		own := all.byUser[claim.Mapping.User]
 		if i := slices.IndexFunc(own, func(m mapping) bool { return m.ID == claim.Mapping.ID }); i >= 0 {
-			own[i].claimedBy = claim.By.Aggregate
+			own[i].ClaimedBy = claim.By.Aggregate
 		}
 	}
 	for _, e := range r.Events {
@@ -73,7 +73,7 @@ func (all *Mappings) drop(user string, which func(mapping) bool) {
 // For returns the mapping that a call's aggregate may use, or nil.
 func (all *Mappings) For(call string, kind events.MappingKind, user, target string, now time.Time) *events.Mapping {
 	for _, m := range all.byUser[user] {
-		if m.Kind == kind && m.Target == target && now.Before(m.Until) && cmp.Or(m.claimedBy, call) == call {
+		if m.Kind == kind && m.Target == target && now.Before(m.Until) && cmp.Or(m.ClaimedBy, call) == call {
 			return &m.Mapping
 		}
 	}
@@ -85,7 +85,7 @@ func (all *Mappings) List(now time.Time) []events.Mapping {
 	standing := []events.Mapping{}
 	for _, user := range slices.Sorted(maps.Keys(all.byUser)) {
 		for _, m := range all.byUser[user] {
-			if m.Kind != events.AliasMapping && m.claimedBy == "" && now.Before(m.Until) {
+			if m.Kind != events.AliasMapping && m.ClaimedBy == "" && now.Before(m.Until) {
 				standing = append(standing, m.Mapping)
 			}
 		}

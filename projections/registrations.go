@@ -17,9 +17,9 @@ type Registrations struct {
 	sweptAt    time.Time
 }
 
-type flow struct{ transport, address string }
+type flow string
 
-func flowOf(hop events.Hop) flow { return flow{hop.Transport, hop.Source()} }
+func flowOf(hop events.Hop) flow { return flow(hop.Transport + " " + hop.Source()) }
 
 // Apply folds the log's next record, whatever its aggregate.
 func (all *Registrations) Apply(r *events.Record) {

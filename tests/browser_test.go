@@ -78,6 +78,14 @@ func (b *browser) click(selector string) {
 	b.do(chromedp.Click(chromedp.CSS(selector)))
 }
 
+// download returns how a link's file is to be saved, and its text.
+func (b *browser) download(selector string) (file string) {
+	b.t.Helper()
+	b.eval(fmt.Sprintf(`(window.file = '', fetch(document.querySelector(%q).href).then(async r => { file = r.headers.get('Content-Disposition') + await r.text() }), 0)`, selector))
+	eventually(b.t, "a download", func() bool { file = b.eval("file"); return file != "" })
+	return file
+}
+
 func (b *browser) press(keys string) { b.do(chromedp.KeyEvent(keys)) }
 
 // photograph leaves a picture in the folder that MCPTT_SCREENSHOTS names.

@@ -134,6 +134,7 @@ func TestAConsoleFollowsAnEmergency(t *testing.T) {
 	duty.press("2")
 	duty.await("#past", "released by desk", "Listening")
 	duty.photograph("history-dark")
+	wantAll(t, duty.download("#past-downloads a"), "attachment; filename=calls.csv", "id,type,state", "ambient-listening")
 	duty.click("#past tr:nth-child(2) a")
 	duty.await("#ladder", "180 Ringing", "floor granted", "operator desk released it")
 	duty.await("#message", "INVITE sip:mcptt@example.org SIP/2.0")
@@ -141,6 +142,9 @@ func TestAConsoleFollowsAnEmergency(t *testing.T) {
 	duty.click("#ladder li:has(.floor) button")
 	duty.await("#state", "active, EMERGENCY", "Talking\nengine5")
 	duty.photograph("call-dark")
+	for i, want := range []string{"<h1>Call report", `{"bundle":`, "INVITE sip:", "id,type,state"} {
+		wantAll(t, duty.download(fmt.Sprintf("#summary .downloads a:nth-of-type(%d)", i+1)), "attachment; filename=call-", want)
+	}
 	duty.do(chromedp.SendKeys(chromedp.CSS("#moment"), kb.End))
 	duty.await("#state", "ended", "nobody")
 }

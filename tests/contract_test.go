@@ -13,6 +13,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	cloudevents "github.com/cloudevents/sdk-go/v2/event"
 	"github.com/getkin/kin-openapi/openapi3"
@@ -138,11 +139,13 @@ func TestTheAPIAndTheFeedAreAsTheirDocumentsSay(t *testing.T) {
 	_, body := n.get("/api/v1/alarms", token)
 	must(0, json.Unmarshal([]byte(body), &alarms))
 	call, refused, user := n.liveCalls()[0].ID, n.history()[len(n.history())-2].ID, url.PathEscape("sip:new@mcptt.example.org")
+	during := time.Now().UTC().Format(time.RFC3339Nano)
 
 	tried := map[*openapi3.Operation]bool{api.Paths.Find("/api/v1/events").Get: true, api.Paths.Find("/metrics").Get: true}
 	for _, request := range strings.Split(`GET /healthz,GET /readyz,GET calls,GET calls/`+call+`,GET emergencies,GET mappings,GET aliases,GET cluster,GET snapshot,`+
 		`POST alarms/`+alarms.Alarms[0].ID+`/acknowledge,GET alarms,GET session,POST session,DELETE session,POST calls/`+call+`/release,GET calls/`+refused+`,`+
 		`PUT users/`+user+`,GET users/`+user+`,POST users/`+user+`/disable,POST users/`+user+`/enable,DELETE users/`+user+`,GET users?limit=2,POST reload,`+
+		`GET history/state?at=`+during+`,GET history/export?format=csv,GET history/access,GET history/seal,GET history/log,GET backup,`+
 		`GET history/calls,GET history/calls?limit=1,GET history/changes,GET history/changes?limit=1&after=1,GET history/records?call=`+call+`,GET history/ladder?call=`+call+`,GET history/ladder?call=`+refused, ",") {
 		method, path, _ := strings.Cut(request, " ")
 		if path[0] != '/' {
@@ -156,7 +159,9 @@ func TestTheAPIAndTheFeedAreAsTheirDocumentsSay(t *testing.T) {
 		tried[route.Operation] = true
 		for _, content := range route.Operation.Responses.Status(status).Value.Content {
 			for line := range strings.Lines(body) {
-				wantValid(t, content.Schema, line)
+				if content.Schema != nil {
+					wantValid(t, content.Schema, line)
+				}
 			}
 		}
 	}

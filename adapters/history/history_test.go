@@ -36,7 +36,7 @@ func TestADirectoryAndANodeGiveTheSameAnswers(t *testing.T) {
 	s.Entries = slices.Delete(s.Entries, len(s.Entries)-3, len(s.Entries)-2)
 
 	for name, open := range map[string]func() (*history.Reader, error){
-		"directory": func() (*history.Reader, error) { return history.Open(t.Context(), host.Directory(t, s)) },
+		"directory": func() (*history.Reader, error) { return history.Open(t.Context(), host.Directory(t, s), "") },
 		"node":      func() (*history.Reader, error) { return history.Connect(host.Server(t, s)+"/", host.Cleared+"\n") },
 	} {
 		log, err := open()

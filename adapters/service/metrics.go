@@ -13,8 +13,9 @@ import (
 // gauges registers metrics that are read when they are asked for.
 type gauges struct{ promauto.Factory }
 
-func measure(registry prometheus.Registerer, o Options, ready func() error, data *store.Store, m *member) {
+func measure(registry prometheus.Registerer, o Options, ready func() error, data *store.Store, m *member, h *history) {
 	g := gauges{promauto.With(registry)}
+	g.ofHistory(h)
 	if g.ofNode(ready); o.NATS == "" {
 		g.ofDisk(data)
 	}
@@ -34,6 +35,15 @@ func (g gauges) ofNode(ready func() error) {
 		}
 		return 1
 	})
+}
+
+func (g gauges) ofHistory(h *history) {
+	g.add("log_unsealed_seconds", "How long the oldest record has waited for a seal.", func() int { return int(h.sealer.Waited().Seconds()) })
+	g.add("log_trimmed_sequence", "The sequence up to which records have left the stream for the archive.", func() int { return int(h.log.Trimmed()) })
+	if h.files != nil {
+		g.NewCounterFunc(prometheus.CounterOpts{Name: "mcptt_archive_failures_total", Help: "Times that archiving had to be put off."},
+			func() float64 { return float64(h.files.Failures()) })
+	}
 }
 
 func (g gauges) ofDisk(data *store.Store) {

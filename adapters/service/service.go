@@ -4,6 +4,7 @@ package service
 import (
 	"cmp"
 	"context"
+	"crypto/ed25519"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -19,7 +20,6 @@ import (
 	"github.com/mcptt/mcptt/adapters/internal/certs"
 	"github.com/mcptt/mcptt/adapters/internal/config"
 	"github.com/mcptt/mcptt/adapters/internal/node"
-	"github.com/mcptt/mcptt/adapters/internal/projector"
 	"github.com/mcptt/mcptt/adapters/internal/roster"
 	"github.com/mcptt/mcptt/adapters/internal/transport"
 	"github.com/mcptt/mcptt/adapters/internal/views"
@@ -35,6 +35,12 @@ type Options struct {
 	Data       string // The data directory, created if need be.
 	Node       string // By default the name that the directory records.
 	SyncAlways bool   // Sync each record to disk before acting on it. A cluster always does.
+
+	// Archive is a directory for the older records of a log in NATS. One in Data has its own.
+	Archive string
+
+	// The paths of the Ed25519 key that signs seals, if not one that the node makes, and of a key that encrypts what it stores.
+	SealKey, StorageKey string
 
 	SIP       string // host:port, for UDP and TCP.
 	SharedSIP bool   // Other nodes use the same SIP address, on this host or as a virtual IP.
@@ -75,6 +81,7 @@ type Service struct {
 	reload                   func(context.Context, events.ChangeRequested) (web.Reloaded, error)
 	feed                     []string
 	exampleToken             string
+	sealKey                  ed25519.PublicKey
 	stops                    []func() error
 }
 
@@ -116,11 +123,11 @@ func (s *Service) start(ctx context.Context, o Options) error {
 	}
 	s.onClose(data.Close)
 
-	var projections *projector.Projector
+	past := &history{log: data.Log()}
 	parts := node.Options{
 		Name: data.Node(), Roster: roster.New(settings), Log: data.Log(), Views: new(views.Views), Logger: o.Logger, Metrics: node.NewMetrics(registry),
 		NonceKey: []byte(data.LogID() + settings.ClusterSecret),
-		CatchUp:  func(ctx context.Context) error { return projections.CatchUp(ctx) },
+		CatchUp:  past.catchUp,
 	}
 	if parts.Relay, err = newRelay(o, []string{o.SIP, o.Advertise, s.http, o.Cluster, o.DNS}, registry); err != nil {
 		return err
@@ -131,13 +138,10 @@ func (s *Service) start(ctx context.Context, o Options) error {
 	member := newMember(o, data, &parts)
 	calls := node.New(parts)
 	consoles := feed.NewHub(parts.Log, data.LogID(), parts.Roster, parts.CatchUp)
-	if projections, err = projector.Start(context.WithoutCancel(ctx), parts.Log, o.Logger, calls.Decode, parts.Views.Project, calls.Observe, consoles.Project); err != nil {
+	if err := s.recover(ctx, o, data, member, past, calls, consoles); err != nil {
 		return err
 	}
-	s.onClose(projections.Close)
-	if err := calls.Recover(ctx); err != nil {
-		return fmt.Errorf("reading the log: %w", err)
-	}
+	s.onClose(past.keep(o.Logger, member))
 
 	adoptFile(ctx, calls, member != nil)
 	s.reload = reloader(o.Config.path, calls)
@@ -168,12 +172,12 @@ func (s *Service) start(ctx context.Context, o Options) error {
 
 	api := web.Options{
 		Roster: parts.Roster, Change: calls.Change, Reload: s.reload,
-		Log: parts.Log, Views: parts.Views, CatchUp: projections.CatchUp, Release: calls.Release, Feed: consoles, Note: calls.Note,
-		Ready:   func() error { return cmp.Or(projections.Err(), calls.Ready()) },
+		Log: past.log, Sealer: past.sealer, Views: parts.Views, CatchUp: past.catchUp, Release: calls.Release, Feed: consoles, Note: calls.Note,
+		Ready:   func() error { return cmp.Or(past.projections.Err(), calls.Ready()) },
 		Cluster: func() web.Cluster { return member.describe(data.Node(), parts.Roster.Revision()) },
 		Metrics: registry, Logger: o.Logger,
 	}
-	measure(registry, o, api.Ready, data, member)
+	measure(registry, o, api.Ready, data, member, past)
 	if err := s.serveFeed(ctx, o, api, certificates); err != nil {
 		return err
 	}
@@ -194,6 +198,9 @@ func (s *Service) SIPTLSAddress() string { return s.sipTLS }
 
 // HTTPSAddress returns the host:port of the API over TLS, or "".
 func (s *Service) HTTPSAddress() string { return s.https }
+
+// SealKey returns the key with which this node's seals are verified.
+func (s *Service) SealKey() ed25519.PublicKey { return slices.Clone(s.sealKey) }
 
 // ExampleToken returns the operator's token if the node runs with the example users. It is new at each start.
 func (s *Service) ExampleToken() string { return s.exampleToken }

@@ -19,12 +19,18 @@ func openStore(ctx context.Context, o Options) (*store.Store, error) {
 	if err = cmp.Or(o.checkStore(), err); err != nil {
 		return nil, err
 	}
+	key, err := store.LoadKey(o.StorageKey)
+	if err != nil {
+		return nil, err
+	}
 	if o.NATS != "" {
 		host, _ := os.Hostname() // Without one, Connect asks for a name.
 		host, _, _ = strings.Cut(host, ".")
-		return store.Connect(ctx, store.External{URL: o.NATS, Credentials: o.NATSCredentials, TLS: secure, Node: cmp.Or(o.Node, host), Logger: o.Logger})
+		return store.Connect(ctx, store.External{
+			URL: o.NATS, Credentials: o.NATSCredentials, TLS: secure, Node: cmp.Or(o.Node, host), Archive: o.Archive, Key: key, Logger: o.Logger,
+		})
 	}
-	local := store.Options{Dir: o.Data, Node: o.Node, SyncAlways: o.SyncAlways, Logger: o.Logger}
+	local := store.Options{Dir: o.Data, Node: o.Node, SyncAlways: o.SyncAlways, Key: key, Logger: o.Logger}
 	if o.Cluster != "" {
 		local.Cluster = &store.Cluster{Listen: o.Cluster, Peers: o.Peers, Secret: o.Config.settings.ClusterSecret, TLS: secure}
 	}
@@ -36,6 +42,10 @@ func (o Options) checkStore() error {
 	switch {
 	case embedded && o.NATS != "":
 		return errors.New("--nats takes the place of --cluster and --peers: give one or the other")
+	case o.Archive != "" && o.NATS == "":
+		return errors.New("--archive goes with --nats: a data directory has its own, which can be a link or a mount")
+	case o.Archive == "" && o.NATS != "" && (o.StorageKey != "" || o.Config.settings.History.Keep > 0):
+		return errors.New("with --nats, --storage-key and history.keep are for the archive: give --archive")
 	case embedded && (o.Cluster == "" || len(o.Peers) < 2 || o.Node == ""):
 		return errors.New("a cluster needs --node, --cluster, and --peers with at least the two other nodes")
 	case embedded && o.Config.settings.ClusterSecret == "":

@@ -1,29 +1,23 @@
 package main
 
 import (
+	"cmp"
 	"context"
-	"errors"
-	"fmt"
 	"time"
 
 	"github.com/alecthomas/kong"
 
 	"github.com/mcptt/mcptt/adapters/history"
-	"github.com/mcptt/mcptt/internal/moment"
 	"github.com/mcptt/mcptt/internal/report"
 	"github.com/mcptt/mcptt/projections"
 )
 
 type callsCommand struct {
 	Source source `embed:""`
+	Filter filter `embed:""`
 
-	User  string `help:"Only calls from or to this user: an MCPTT ID, or just the user name." placeholder:"ID"`
-	Since string `help:"Only calls that had not ended before this time." placeholder:"TIME"`
-	Until string `help:"Only calls requested by this time." placeholder:"TIME"`
-	JSON  bool   `name:"json" help:"Print one object a line." xor:"format"`
-	CSV   bool   `name:"csv" help:"Print CSV for a spreadsheet." xor:"format"`
-
-	filter history.Filter
+	JSON bool `name:"json" help:"Print one object a line." xor:"format"`
+	CSV  bool `name:"csv" help:"Print CSV for a spreadsheet." xor:"format"`
 }
 
 func (*callsCommand) Help() string {
@@ -36,30 +30,15 @@ Examples:
   mcptt calls --data mcptt-data --since yesterday --until yesterday --csv > calls.csv`
 }
 
-func (c *callsCommand) Validate(line *kong.Context) (err error) {
-	now := time.Now()
-	c.filter.User = c.User
-	if c.Since != "" {
-		if c.filter.Since, err = (moment.Frame{Now: now}).Parse(c.Since); err != nil {
-			return fmt.Errorf("--since: %w", err)
-		}
-	}
-	if c.Until != "" {
-		if c.filter.Until, err = (moment.Frame{Now: now, EndOfDay: true}).Parse(c.Until); err != nil {
-			return fmt.Errorf("--until: %w", err)
-		}
-		if c.filter.Until.Before(c.filter.Since) {
-			return errors.New("--since is later than --until:" + c.selection())
-		}
-	}
-	return c.Source.choose(line)
+func (c *callsCommand) Validate(line *kong.Context) error {
+	return cmp.Or(c.Filter.Window.parse(), c.Source.choose(line))
 }
 
 func (c *callsCommand) Run(ctx context.Context, out *output) error {
-	return c.Source.read(ctx, func(log *history.Reader) (err error) {
+	return c.Source.read(ctx, out, func(log *history.Reader) (err error) {
 		none := true
 		calls := func(yield func(projections.Call, error) bool) {
-			for call, err := range log.Calls(ctx, c.filter) {
+			for call, err := range log.Calls(ctx, c.Filter.value()) {
 				if none = false; !yield(call, err) {
 					return
 				}
@@ -72,22 +51,8 @@ func (c *callsCommand) Run(ctx context.Context, out *output) error {
 			return report.CSV(out.data, calls, time.Local)
 		}
 		if err = report.Table(out.data, calls, time.Local); none {
-			fmt.Fprintf(out.notes, "No calls%s.\n", c.selection())
+			c.Filter.sayNone(out)
 		}
 		return err
 	})
-}
-
-// selection shows how the filter was understood.
-func (c *callsCommand) selection() (text string) {
-	if c.User != "" {
-		text += " of " + c.User
-	}
-	if c.Since != "" {
-		text += " since " + moment.Format(c.filter.Since.Local())
-	}
-	if c.Until != "" {
-		text += " until " + moment.Format(c.filter.Until.Local())
-	}
-	return text
 }

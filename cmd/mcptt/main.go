@@ -17,18 +17,33 @@ import (
 )
 
 type commands struct {
-	Serve  serveCommand  `cmd:"" help:"Run the service."`
-	Check  checkCommand  `cmd:"" help:"Check a configuration, and print what each user may do."`
-	Calls  callsCommand  `cmd:"" help:"List the calls in a log."`
-	Replay replayCommand `cmd:"" help:"Show what happened in one call."`
-	Watch  watchCommand  `cmd:"" help:"Print the events of a running service as they happen."`
-	Radio  radioCommand  `cmd:"" help:"Be an MCPTT client: at a prompt, or for one call."`
-	Ready  readyCommand  `cmd:"" help:"Ask a node whether it can take calls."`
-	Keys   keysCommand   `cmd:"" help:"Run a key source for end-to-end encryption in a lab."`
+	Serve   serveCommand   `cmd:"" help:"Run the service."`
+	Check   checkCommand   `cmd:"" help:"Check a configuration, and print what each user may do."`
+	Calls   callsCommand   `cmd:"" help:"List the calls in a log."`
+	Replay  replayCommand  `cmd:"" help:"Show what happened in some calls, or the whole system at one moment."`
+	Verify  verifyCommand  `cmd:"" help:"Check that a log or a bundle is as it was written."`
+	Export  exportCommand  `cmd:"" help:"Hand calls over: as a bundle, a capture, a report or a spreadsheet."`
+	Access  accessCommand  `cmd:"" help:"List who has read or exported records."`
+	Backup  backupCommand  `cmd:"" help:"Write the whole log to one file."`
+	Restore restoreCommand `cmd:"" help:"Make a data directory of a backup."`
+	Watch   watchCommand   `cmd:"" help:"Print the events of a running service as they happen."`
+	Radio   radioCommand   `cmd:"" help:"Be an MCPTT client: at a prompt, or for one call."`
+	Ready   readyCommand   `cmd:"" help:"Ask a node whether it can take calls."`
+	Keys    keysCommand    `cmd:"" help:"Run a key source for end-to-end encryption in a lab."`
 }
 
 // output keeps data apart from remarks, so that every command can feed a pipe.
 type output struct{ data, notes io.Writer }
+
+// lines prints text that may have come from the wire.
+func (o *output) lines(lines []string) error {
+	for _, line := range lines {
+		if _, err := fmt.Fprintln(o.data, report.Safe(line)); err != nil {
+			return err
+		}
+	}
+	return nil
+}
 
 // failure is an error with an exit status of its own.
 type failure struct {

@@ -30,6 +30,10 @@ type serveCommand struct {
 	Sync           string `help:"When records reach the disk: interval (within a second) or always (before they are acted on)." enum:"interval,always" default:"interval"`
 	DNS            string `name:"dns" help:"The DNS server to ask for SIP peers, in place of the host's." placeholder:"IP:PORT"`
 
+	SealKey    string `group:"Records" help:"The Ed25519 key that signs seals. By default the node makes one beside its log." placeholder:"FILE"`
+	StorageKey string `group:"Records" help:"Encrypt what is stored, with the secret in this file." placeholder:"FILE"`
+	Archive    string `group:"Records" help:"With --nats: where older records go. Without it they stay in the stream." placeholder:"DIR"`
+
 	Feed          string `group:"Feed" help:"Where consoles reach the feed over NATS. It is always served over HTTP." placeholder:"HOST:PORT"`
 	FeedWebSocket string `group:"Feed" name:"feed-ws" help:"The same, over WebSocket." placeholder:"HOST:PORT"`
 	FeedTLS       bool   `group:"Feed" name:"feed-tls" help:"Both demand TLS, with --tls-cert."`
@@ -73,7 +77,7 @@ func (c *serveCommand) Run(ctx context.Context, out *output) error {
 	signal.Notify(hangUps, syscall.SIGHUP)
 	defer signal.Stop(hangUps)
 	options := service.Options{
-		Data: c.Data, Node: c.Node, SyncAlways: c.Sync == "always",
+		Data: c.Data, Node: c.Node, SyncAlways: c.Sync == "always", Archive: c.Archive, SealKey: c.SealKey, StorageKey: c.StorageKey,
 		SIP: c.SIP, Advertise: c.Advertise, HTTP: c.HTTP, Media: c.Media, MediaAdvertise: c.MediaAdvertise, Logger: logger,
 		DNS: c.DNS, SIPTLS: c.SIPTLS, HTTPS: c.HTTPS, TLSCert: c.TLSCert, TLSKey: c.TLSKey, TLSCA: c.TLSCA,
 		Feed: c.Feed, FeedWebSocket: c.FeedWebSocket, FeedTLS: c.FeedTLS,
@@ -134,7 +138,7 @@ func (c *serveCommand) greet(out *output, node *service.Service) {
 	for _, url := range node.FeedURLs() {
 		sip += "\n  Feed  " + url
 	}
-	fmt.Fprintf(out.data, "mcptt is taking calls.\n  SIP   %s\n  HTTP  %s\n  Log   %s\n\n", sip, http, log)
+	fmt.Fprintf(out.data, "mcptt is taking calls.\n  SIP   %s\n  HTTP  %s\n  Log   %s, sealed with the key %x\n\n", sip, http, log, []byte(node.SealKey()))
 	if node.ExampleToken() == "" {
 		fmt.Fprintf(out.data, "The console is at the HTTP address. List the calls with:\n  mcptt calls --server http://%s --token TOKEN\n", node.HTTPAddress())
 		return

@@ -58,8 +58,15 @@ type Rung struct {
 func (r Replay) Ladder() Ladder {
 	r.At = time.Time{}
 	f, _ := r.fold() // Only At can fail it.
-	t := &timeline{folded: f, names: namesOf(&f.summary, f.aggregate.Legs()), start: f.records[0].Time.In(r.Zone)}
+	return r.timelineOf(f).ladder(r.Broken)
+}
+
+func (t *timeline) ladder(broken error) Ladder {
+	f := t.folded
 	l := Ladder{Call: f.summary, Outcome: t.outcome(), Parties: []string{t.user(f.summary.Caller), "service"}}
+	if broken != nil {
+		l.Broken = broken.Error()
+	}
 	for _, leg := range t.legs {
 		if leg.Leg != events.CallerLeg {
 			l.Parties = append(l.Parties, t.leg(leg.Leg))

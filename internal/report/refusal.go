@@ -12,6 +12,9 @@ func refusal(verdict string, r events.Refusal) []string {
 	return []string{fmt.Sprintf("%s by rule %s, %s", verdict, r.Rule, r.Clause), "  " + refusalText(r)}
 }
 
+// Rule names a refusal's rule, and says what it answers.
+func Rule(r events.Refusal) string { return fmt.Sprintf("rule %s (%s)", r.Rule, refusalText(r)) }
+
 func refusalText(r events.Refusal) string {
 	if r.Warning == 0 {
 		return fmt.Sprintf("%d: %s", r.Status, r.Text)

@@ -18,6 +18,7 @@ type Replay struct {
 	At      time.Time        // Unless zero, stop after the records of this moment and show the state.
 	SIP     bool             // Show the messages too.
 	Zone    *time.Location
+	Broken  error // Why the records fail their check, if they do.
 }
 
 // folded is a call after some of its records, by the same folds as live traffic.

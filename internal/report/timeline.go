@@ -25,22 +25,28 @@ type timeline struct {
 }
 
 // Text writes a heading, the timeline and, with At, the state.
-func (r Replay) Text(w io.Writer) error {
+func (r Replay) Text(w io.Writer) error { return r.write(w, (*timeline).steps) }
+
+func (r Replay) write(w io.Writer, body func(*timeline)) error {
 	f, err := r.fold()
 	if err != nil {
 		return err
 	}
-	t := &timeline{
-		folded: f, names: namesOf(&f.summary, f.aggregate.Legs()), sip: r.SIP,
-		start: f.records[0].Time.Truncate(moment.Precision).In(r.Zone),
-	}
+	t := r.timelineOf(f)
 	t.heading()
-	t.steps()
+	body(t)
 	if !r.At.IsZero() {
 		t.state(r.At)
 	}
 	_, err = io.WriteString(w, t.text.String())
 	return err
+}
+
+func (r Replay) timelineOf(f *folded) *timeline {
+	return &timeline{
+		folded: f, names: namesOf(&f.summary, f.aggregate.Legs()), sip: r.SIP,
+		start: f.records[0].Time.Truncate(moment.Precision).In(r.Zone),
+	}
 }
 
 // line is the only way into the text, so nothing from the wire gets there unescaped.

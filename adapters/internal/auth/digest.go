@@ -200,3 +200,10 @@ func (d *Digests) Replayed(a Attempt) bool {
 	first, spent := d.uses[a.In.Digest.Use]
 	return spent && first.request != a.fingerprint()
 }
+
+// NotBefore makes stale the nonces that were given out before a time, whose uses the node will not be told of.
+func (d *Digests) NotBefore(t time.Time) {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	d.notBefore = t
+}

@@ -35,6 +35,7 @@ type Config struct {
 	Limits        Limits
 	Priorities    Priorities
 	Operators     []Operator
+	History       History `json:"-"` // It decides no call.
 
 	Users    []*User           `json:"-"`
 	Aliases  map[string]*Alias `json:"-"`
@@ -63,6 +64,9 @@ type Timers struct {
 	Mapping        time.Duration
 	FullDuplexCall time.Duration // In place of PrivateCall without floor control, unless it is zero.
 }
+
+// History says how long records stay in the stream, and in the archive: for ever if Keep is zero.
+type History struct{ Hot, Keep time.Duration }
 
 // Media says what the service does with speech.
 type Media struct{ Relay, EarlyAnswer bool }
@@ -183,6 +187,7 @@ func revisionOf(sum uint64) string {
 func (c *Config) KeepFrom(running *Config) (differing []string, err error) {
 	for name, differs := range map[string]bool{
 		"media.relay": keep(&c.Media.Relay, running.Media.Relay), "cluster-secret": keep(&c.ClusterSecret, running.ClusterSecret),
+		"history":           keep(&c.History, running.History),
 		"timers.floor-idle": keep(&c.Timers.FloorIdle, running.Timers.FloorIdle), "timers.floor-talk": keep(&c.Timers.FloorTalk, running.Timers.FloorTalk),
 		"timers.floor-grace": keep(&c.Timers.FloorGrace, running.Timers.FloorGrace), "timers.floor-silence": keep(&c.Timers.FloorSilence, running.Timers.FloorSilence),
 	} {

@@ -28,6 +28,7 @@ func Parse(file string, data []byte) (*Config, error) {
 			FloorIdle: 30 * time.Second, FloorSilence: 4 * time.Second, FloorTalk: 30 * time.Second, FloorGrace: 3 * time.Second,
 		},
 		Media:      Media{Relay: true},
+		History:    History{Hot: time.Hour},
 		Limits:     Limits{Calls: 50_000, EmergencyReserve: 1000, DevicesPerUser: 8, ImmediateForwardings: 5, UnauthenticatedRate: 20, SourceRate: 5},
 		Registrar:  Registrar{Expires: time.Hour, passwords: map[string]string{}},
 		Priorities: Priorities{Emergency: "mcpttp.15", Normal: "mcpttp.4"},
@@ -72,7 +73,8 @@ func (r *reader) settings(root *yaml.Node, c *Config) {
 			"floor-grace":      scalar(r, &c.Timers.FloorGrace, duration(0)),
 			"session":          scalar(r, &c.Timers.Session, duration(90*time.Second)),
 		}),
-		"media": section(keys{"relay": scalar(r, &c.Media.Relay, switched), "early-answer": scalar(r, &c.Media.EarlyAnswer, switched)}),
+		"media":   section(keys{"relay": scalar(r, &c.Media.Relay, switched), "early-answer": scalar(r, &c.Media.EarlyAnswer, switched)}),
+		"history": section(keys{"hot": scalar(r, &c.History.Hot, duration(time.Second)), "keep": scalar(r, &c.History.Keep, retention)}),
 		"limits": section(keys{
 			"calls":                 scalar(r, &c.Limits.Calls, count(0)),
 			"calls-per-user":        scalar(r, &c.Limits.CallsPerUser, count(0)),
@@ -106,6 +108,9 @@ func (r *reader) settings(root *yaml.Node, c *Config) {
 	}
 	if c.Media.EarlyAnswer && !c.Media.Relay {
 		r.fail(given["media"], "an early answer needs the relay, which holds the speech")
+	}
+	if c.History.Keep > 0 && c.History.Keep < c.History.Hot {
+		r.fail(given["history"], "history.keep is shorter than history.hot (%s), and records expire only from the archive", c.History.Hot)
 	}
 	if len(c.TrustedPeers) == 0 && !c.Registrar.On {
 		r.warn(root, "there are no trusted-peers and no passwords, so no caller is known: every call gets 404 with warning 141")

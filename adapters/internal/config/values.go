@@ -3,6 +3,7 @@ package config
 import (
 	"errors"
 	"fmt"
+	"math"
 	"regexp"
 	"slices"
 	"strconv"
@@ -47,6 +48,21 @@ func duration(least time.Duration) func(string) (time.Duration, error) {
 		}
 		return d, nil
 	}
+}
+
+// retention has no bare m, since months taken for minutes would destroy records.
+func retention(s string) (time.Duration, error) {
+	units := map[string]time.Duration{"s": time.Second, "h": time.Hour, "d": 24 * time.Hour, "y": 366 * 24 * time.Hour}
+	text := strings.ToLower(strings.ReplaceAll(s, " ", ""))
+	if text == "forever" || text == "0" {
+		return 0, nil
+	}
+	digits := strings.TrimRight(text, "shdy")
+	n, err := strconv.ParseInt(digits, 10, 64)
+	if unit := units[text[len(digits):]]; err == nil && unit > 0 && n > 0 && n <= int64(math.MaxInt64/unit) {
+		return time.Duration(n) * unit, nil
+	}
+	return 0, fmt.Errorf("%q is not forever, or a whole number of hours, days or years, such as 12h, 90d or 7y", s)
 }
 
 // URIs go into records and messages, where no password may.

@@ -67,7 +67,7 @@ func (f *follower) take(ctx context.Context, m *nats.Msg) {
 	if err != nil || sequence <= f.position {
 		return
 	}
-	for !f.stopped && !f.fill(ctx, sequence-1) {
+	for !f.stopped && !f.fill(ctx, sequence-1) && f.log.Trimmed() < sequence-1 {
 		if err := pause(ctx, retryPause); err != nil {
 			f.give(Entry{}, err)
 		}

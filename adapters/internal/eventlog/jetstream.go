@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"slices"
 	"strings"
+	"sync/atomic"
 	"time"
 
 	"github.com/nats-io/nats.go"
@@ -37,6 +38,7 @@ type JetStream struct {
 	stream    jetstream.Stream
 	publisher *publisher
 	health    health
+	trimmed   atomic.Uint64
 
 	replicated bool
 	logID      string
@@ -45,10 +47,10 @@ type JetStream struct {
 	stopped chan struct{}
 }
 
-// OpenJetStream opens the log, and creates its stream if there is none. The
-// context bounds only the opening. The connection remains the caller's.
-func OpenJetStream(ctx context.Context, conn *nats.Conn) (*JetStream, error) {
-	stream, err := openStream(ctx, conn)
+// OpenJetStream opens the log. If it has no stream it creates one, which goes on after the sequences that are archived.
+// The context bounds only the opening. The connection remains the caller's.
+func OpenJetStream(ctx context.Context, conn *nats.Conn, archived uint64) (*JetStream, error) {
+	stream, err := openStream(ctx, conn, archived)
 	if err != nil {
 		return nil, fmt.Errorf("stream %s: %w", Stream, err)
 	}
@@ -61,6 +63,7 @@ func start(ctx context.Context, conn *nats.Conn, stream jetstream.Stream, replic
 		return nil, fmt.Errorf("stream %s: %w", Stream, err)
 	}
 	j := &JetStream{conn: conn, stream: stream, publisher: publisher, stopped: make(chan struct{})}
+	j.trimmed.Store(max(stream.CachedInfo().State.FirstSeq, 1) - 1)
 	if j.replicated = replicated; replicated {
 		publisher.timeout, j.logID = replicatedAckTimeout, stream.CachedInfo().Config.Metadata[logIDKey]
 	}
@@ -78,14 +81,14 @@ func (j *JetStream) Close() {
 	j.publisher.close()
 }
 
-func openStream(ctx context.Context, conn *nats.Conn) (jetstream.Stream, error) {
+func openStream(ctx context.Context, conn *nats.Conn, archived uint64) (jetstream.Stream, error) {
 	js, err := jetstream.New(conn)
 	if err != nil {
 		return nil, err
 	}
 	stream, err := js.Stream(ctx, Stream)
 	if errors.Is(err, jetstream.ErrStreamNotFound) {
-		stream, err = js.CreateStream(ctx, streamConfig())
+		stream, err = js.CreateStream(ctx, streamConfig(archived))
 	}
 	if err != nil {
 		return nil, err
@@ -93,8 +96,9 @@ func openStream(ctx context.Context, conn *nats.Conn) (jetstream.Stream, error) 
 	return stream, checkStream(&stream.CachedInfo().Config)
 }
 
-func streamConfig() jetstream.StreamConfig {
+func streamConfig(archived uint64) jetstream.StreamConfig {
 	return jetstream.StreamConfig{
+		FirstSeq:    archived + min(archived, 1),
 		Name:        Stream,
 		Description: "The event log of mcptt",
 		Subjects:    []string{allSubjects},
@@ -173,6 +177,7 @@ func (j *JetStream) state(ctx context.Context) (state jetstream.StreamState, err
 			return errors.New("its stream has been replaced by another: restore that, or restart the node")
 		}
 		state = info.State
+		j.trimmed.Store(max(state.FirstSeq, 1) - 1)
 		j.health.note(info.Cluster, state.LastSeq)
 		return nil
 	})

@@ -50,7 +50,7 @@ func TestUnsafeStreamIsRefused(t *testing.T) {
 		if _, err := js.CreateStream(t.Context(), c.config); err != nil {
 			t.Fatal(err)
 		}
-		if _, err := OpenJetStream(t.Context(), conn); err == nil || !strings.Contains(err.Error(), c.want) {
+		if _, err := OpenJetStream(t.Context(), conn, 0); err == nil || !strings.Contains(err.Error(), c.want) {
 			t.Errorf("%+v: %v, want %q", c.config, err, c.want)
 		}
 		if err := js.DeleteStream(t.Context(), Stream); err != nil {

@@ -38,6 +38,10 @@ type Query struct {
 	Aggregate string    // Only this aggregate's, unless empty.
 	After     uint64    // Only those with a greater sequence.
 	Since     time.Time // Only those stored at or after this time.
+
+	// These two only spare a search of the archive. A log may yield what they rule out.
+	Until time.Time // Nothing later is wanted.
+	Near  uint64    // The call that is wanted had begun by this sequence. By default it is the last that had the aggregate.
 }
 
 // Log is the event log. Its methods are safe for concurrent use. An iterator
@@ -108,7 +112,7 @@ func (q Query) selects(e Entry, stored time.Time) bool {
 	return e.Sequence > q.After && !stored.Before(q.Since) && (q.Aggregate == "" || q.Aggregate == e.Aggregate)
 }
 
-// failed is the iterator that yields only err.
-func failed(err error) iter.Seq2[Entry, error] {
+// Failed is the iterator that yields only err.
+func Failed(err error) iter.Seq2[Entry, error] {
 	return func(yield func(Entry, error) bool) { yield(Entry{}, err) }
 }

@@ -5,6 +5,8 @@ import (
 	"cmp"
 	"context"
 	"iter"
+	"maps"
+	"slices"
 	"sync"
 	"time"
 )
@@ -15,6 +17,7 @@ type Memory struct {
 	mu      sync.Mutex
 	entries []timedEntry // Only ever appended to, so readers use a slice of it without the lock.
 	last    map[string]uint64
+	trimmed uint64
 	grown   chan struct{} // Closed by the next append; nil while nobody waits.
 }
 
@@ -38,7 +41,7 @@ func (m *Memory) Append(ctx context.Context, aggregate string, last uint64, data
 	if m.last[aggregate] != last {
 		return 0, ErrConflict
 	}
-	sequence := uint64(len(m.entries)) + 1
+	sequence := m.trimmed + uint64(len(m.entries)) + 1
 	m.entries = append(m.entries, timedEntry{Entry{aggregate, sequence, bytes.Clone(data)}, time.Now()})
 	m.last[aggregate] = sequence
 	if m.grown != nil {
@@ -56,7 +59,7 @@ func (m *Memory) Last(ctx context.Context, aggregate string) (Entry, error) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if sequence := m.last[aggregate]; sequence > 0 {
-		return m.entries[sequence-1].Entry, nil
+		return m.entries[sequence-m.trimmed-1].Entry, nil
 	}
 	return Entry{}, nil
 }
@@ -66,13 +69,15 @@ func (m *Memory) End(ctx context.Context) (uint64, error) {
 	if err := ctx.Err(); err != nil {
 		return 0, err
 	}
-	return uint64(len(m.after(0))), nil
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.trimmed + uint64(len(m.entries)), nil
 }
 
 // Read implements [Log].
 func (m *Memory) Read(ctx context.Context, q Query) iter.Seq2[Entry, error] {
 	if err := cmp.Or(q.check(), ctx.Err()); err != nil {
-		return failed(err)
+		return Failed(err)
 	}
 	entries := m.after(q.After)
 	return func(yield func(Entry, error) bool) {
@@ -91,9 +96,9 @@ func (m *Memory) Read(ctx context.Context, q Query) iter.Seq2[Entry, error] {
 // Follow implements [Log].
 func (m *Memory) Follow(ctx context.Context, after uint64) iter.Seq2[Entry, error] {
 	return func(yield func(Entry, error) bool) {
-		for position := after; ; position++ {
+		for position := after; ; {
 			e, err := m.await(ctx, position)
-			if !yield(e, err) || err != nil {
+			if position = e.Sequence; !yield(e, err) || err != nil {
 				return
 			}
 		}
@@ -106,15 +111,15 @@ func (m *Memory) Healthy() error { return nil }
 func (m *Memory) after(sequence uint64) []timedEntry {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	return m.entries[min(sequence, uint64(len(m.entries))):]
+	return m.entries[min(sequence-min(sequence, m.trimmed), uint64(len(m.entries))):]
 }
 
 // await returns the entry that follows position, as soon as there is one.
 func (m *Memory) await(ctx context.Context, position uint64) (Entry, error) {
 	for ctx.Err() == nil {
 		m.mu.Lock()
-		if position < uint64(len(m.entries)) {
-			e := m.entries[position].Entry
+		if i := position - min(position, m.trimmed); i < uint64(len(m.entries)) {
+			e := m.entries[i].Entry
 			m.mu.Unlock()
 			return e, nil
 		}
@@ -129,4 +134,23 @@ func (m *Memory) await(ctx context.Context, position uint64) (Entry, error) {
 		}
 	}
 	return Entry{}, ctx.Err()
+}
+
+// Trimmed implements [Hot].
+func (m *Memory) Trimmed() uint64 {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	return m.trimmed
+}
+
+// Trim implements [Hot]. Past the end, it makes a log that goes on from there.
+func (m *Memory) Trim(_ context.Context, through uint64) error {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if through > m.trimmed {
+		kept := m.entries[min(through-m.trimmed, uint64(len(m.entries))):]
+		m.entries, m.trimmed = slices.Clone(kept), through
+		maps.DeleteFunc(m.last, func(_ string, sequence uint64) bool { return sequence <= through })
+	}
+	return nil
 }

@@ -38,11 +38,11 @@ var errInterrupted = errors.New("consumer interrupted")
 // Read implements [Log].
 func (j *JetStream) Read(ctx context.Context, q Query) iter.Seq2[Entry, error] {
 	if err := q.check(); err != nil {
-		return failed(err)
+		return Failed(err)
 	}
 	end, endTime, err := j.end(ctx, q.Aggregate)
 	if err != nil {
-		return failed(err)
+		return Failed(err)
 	}
 	return func(yield func(Entry, error) bool) {
 		if end > q.After && !endTime.Before(q.Since) {

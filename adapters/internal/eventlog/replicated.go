@@ -31,6 +31,8 @@ type Replication struct {
 	// LogID, unless empty, is the log that must be there. Then none is ever created.
 	LogID string
 
+	Archived uint64 // A new stream goes on after this sequence.
+
 	Waiting func(reason error) // Told of each try that finds the cluster not ready.
 }
 
@@ -61,7 +63,7 @@ func findReplicated(ctx context.Context, js jetstream.JetStream, r Replication) 
 	defer cancel()
 	stream, err := js.Stream(ctx, Stream)
 	if errors.Is(err, jetstream.ErrStreamNotFound) && r.LogID == "" {
-		c := streamConfig()
+		c := streamConfig(r.Archived)
 		c.Replicas, c.Metadata = r.Replicas, map[string]string{logIDKey: uuid.Must(uuid.NewV7()).String()}
 		c.RePublish = &jetstream.RePublish{Source: allSubjects, Destination: copyPrefix + ">"}
 		stream, err = js.CreateStream(ctx, c) // Of the nodes that race here one wins, and the others find its stream.

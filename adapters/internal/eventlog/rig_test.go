@@ -147,7 +147,7 @@ func admin(t testing.TB, conn *nats.Conn) jetstream.JetStream {
 
 func openLog(t testing.TB, conn *nats.Conn) *JetStream {
 	t.Helper()
-	log, err := OpenJetStream(deadline(t), conn)
+	log, err := OpenJetStream(deadline(t), conn, 0)
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -2,6 +2,8 @@ package feed
 
 import (
 	"cmp"
+	"encoding/json"
+	"maps"
 	"slices"
 	"time"
 
@@ -39,16 +41,84 @@ type Unit struct {
 	Location *Location  `json:"location,omitempty"`
 }
 
-// board is the fold of the feed's own events, so a snapshot and what follows it cannot disagree.
-// Its calls and units are replaced and never changed, so a snapshot need copy only pointers.
-type board struct {
-	calls     map[string]*LiveCall
-	units     map[string]*Unit
-	alarms    alarms
-	dealtWith []Alarm
+// Board is the fold of the feed's own events, so a snapshot and what follows it cannot disagree.
+// Its calls and units are replaced and never changed, so a copy need take only pointers.
+type Board struct {
+	translator translator
+	calls      map[string]*LiveCall
+	units      map[string]*Unit
+	alarms     alarms
+	dealtWith  []Alarm
+	mappings   projections.Mappings
 }
 
-func (b *board) apply(e *Event) {
+// NewBoard returns that of an empty log.
+func NewBoard() *Board {
+	return &Board{translator: translator{calls: map[string]*call{}}, calls: map[string]*LiveCall{}, units: map[string]*Unit{}, alarms: alarms{}}
+}
+
+// Project folds the log's next record, and returns its events.
+func (b *Board) Project(sequence uint64, r *events.Record) []*Event {
+	b.mappings.Apply(r)
+	told := b.translator.translate(sequence, r)
+	for _, e := range told {
+		b.apply(e)
+	}
+	return told
+}
+
+type savedBoard struct {
+	Talkers   map[string]string     `json:"talkers"`
+	Units     map[string]*Unit      `json:"units"`
+	Alarms    alarms                `json:"alarms"`
+	DealtWith []Alarm               `json:"dealt_with"`
+	Mappings  *projections.Mappings `json:"mappings"`
+}
+
+// Save returns all that the records of live calls cannot rebuild.
+func (b *Board) Save() ([]byte, error) {
+	saved := savedBoard{map[string]string{}, b.units, b.alarms, b.dealtWith, &b.mappings}
+	for id, c := range b.calls {
+		if c.Talker != "" {
+			saved.Talkers[id] = c.Talker
+		}
+	}
+	return json.Marshal(saved)
+}
+
+// Restore lays that over the fold of those records.
+func (b *Board) Restore(data []byte) error {
+	saved := savedBoard{Units: map[string]*Unit{}, Alarms: alarms{}, Mappings: &b.mappings}
+	err := json.Unmarshal(data, &saved)
+	b.units, b.alarms, b.dealtWith = saved.Units, saved.Alarms, saved.DealtWith
+	for id, c := range b.calls {
+		b.calls[id] = &LiveCall{c.Call, saved.Talkers[id]}
+	}
+	return err
+}
+
+// Copy takes what is quick to take, and returns what makes a snapshot of it. That has only the units of which the log has something.
+func (b *Board) Copy(now time.Time) func(ambient bool) Snapshot {
+	s := Snapshot{Calls: slices.AppendSeq([]*LiveCall{}, maps.Values(b.calls)), DealtWith: append([]Alarm{}, b.dealtWith...), Units: []Unit{}, Mappings: []Mapping{}}
+	units, alarms, mappings := slices.Collect(maps.Values(b.units)), maps.Clone(b.alarms), b.mappings.List(now)
+	return func(ambient bool) Snapshot {
+		s.Calls = slices.DeleteFunc(s.Calls, func(c *LiveCall) bool { return c.Type == events.AmbientListening && !ambient })
+		slices.SortFunc(s.Calls, func(a, b *LiveCall) int { return cmp.Or(a.RequestedAt.Compare(b.RequestedAt), cmp.Compare(a.ID, b.ID)) })
+		s.Alarms = alarms.list()
+		for _, m := range mappings {
+			s.Mappings = append(s.Mappings, MappingOf(m))
+		}
+		for _, u := range units {
+			s.Units = append(s.Units, Unit{User: u.User, Clients: standing(u.Clients, now), Aliases: u.Aliases, Location: u.Location})
+		}
+		slices.SortFunc(s.Units, byUser)
+		return s
+	}
+}
+
+func byUser(a, b Unit) int { return cmp.Compare(a.User, b.User) }
+
+func (b *Board) apply(e *Event) {
 	switch data := e.Data.(type) {
 	case projections.Call:
 		if !data.Live() {
@@ -86,7 +156,7 @@ func (b *board) apply(e *Event) {
 }
 
 // unit returns a copy that has taken the old one's place.
-func (b *board) unit(user string) *Unit {
+func (b *Board) unit(user string) *Unit {
 	u := *cmp.Or(b.units[user], &Unit{User: user})
 	b.units[user] = &u
 	return &u

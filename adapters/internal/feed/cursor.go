@@ -16,6 +16,8 @@ type Cursor struct {
 	micros   int64
 }
 
+const wholeRecord = 0xffff // As an index, it is after all of a record's events.
+
 // As text, cursors sort in the order of their events.
 const cursorForm = "%012x-%04x-%013x"
 

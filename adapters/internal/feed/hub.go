@@ -1,7 +1,6 @@
 package feed
 
 import (
-	"cmp"
 	"context"
 	"maps"
 	"slices"
@@ -12,7 +11,6 @@ import (
 	"github.com/mcptt/mcptt/adapters/internal/eventlog"
 	"github.com/mcptt/mcptt/adapters/internal/roster"
 	"github.com/mcptt/mcptt/events"
-	"github.com/mcptt/mcptt/projections"
 )
 
 const (
@@ -33,23 +31,21 @@ type Hub struct {
 	keeps   int
 	checked atomic.Pointer[time.Time]
 
-	mu         sync.Mutex
-	translator translator
-	board      board
-	mappings   projections.Mappings
-	recent     []*Event // All that follow dropped. It is only appended to, or replaced.
-	dropped    Cursor
-	newest     map[bool]Cursor // For those who may and may not know of ambient listening.
-	moved      chan struct{}   // Closed at the next event; nil while nobody waits.
+	mu      sync.Mutex
+	board   *Board
+	recent  []*Event // All that follow dropped. It is only appended to, or replaced.
+	dropped Cursor
+	newest  map[bool]Cursor // For those who may and may not know of ambient listening.
+	moved   chan struct{}   // Closed at the next event; nil while nobody waits.
 }
 
 // NewHub returns that of an empty log. catchUp waits until [Hub.Project] has had all that is stored.
 func NewHub(log eventlog.Log, logID string, users *roster.Roster, catchUp func(context.Context) error) *Hub {
 	h := &Hub{
 		log: log, roster: users, catchUp: catchUp, keeps: recentMax, replays: make(chan struct{}, replaysMax), newest: map[bool]Cursor{},
-		translator: translator{source: "urn:mcptt:" + events.Hash([]byte("feed " + logID))[:16], calls: map[string]*call{}}, // The id itself keys the nonces.
-		board:      board{calls: map[string]*LiveCall{}, units: map[string]*Unit{}, alarms: alarms{}},
+		board: NewBoard(),
 	}
+	h.board.translator.source = "urn:mcptt:" + events.Hash([]byte("feed " + logID))[:16] // The id itself keys the nonces.
 	h.checked.Store(new(time.Time))
 	return h
 }
@@ -58,10 +54,8 @@ func NewHub(log eventlog.Log, logID string, users *roster.Roster, catchUp func(c
 func (h *Hub) Project(sequence uint64, r *events.Record) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	h.mappings.Apply(r)
-	told := h.translator.translate(sequence, r)
+	told := h.board.Project(sequence, r)
 	for _, e := range told {
-		h.board.apply(e)
 		if h.newest[true] = e.Cursor; !e.Secret {
 			h.newest[false] = e.Cursor
 		}
@@ -118,25 +112,29 @@ func (h *Hub) Alarms() []Alarm {
 
 // Snapshot returns how things stand for an operator.
 func (h *Hub) Snapshot(ambient bool) Snapshot {
-	now := time.Now()
 	h.mu.Lock()
-	s := Snapshot{Cursor: h.newest[ambient].String(), Calls: slices.AppendSeq([]*LiveCall{}, maps.Values(h.board.calls)), Units: []Unit{}, Mappings: []Mapping{}}
-	s.DealtWith = append([]Alarm{}, h.board.dealtWith...)
-	units, alarms, mappings := maps.Clone(h.board.units), maps.Clone(h.board.alarms), h.mappings.List(now)
+	cursor, finish := h.newest[ambient], h.board.Copy(time.Now())
 	h.mu.Unlock()
-
-	s.Calls = slices.DeleteFunc(s.Calls, func(c *LiveCall) bool { return c.Type == events.AmbientListening && !ambient })
-	slices.SortFunc(s.Calls, func(a, b *LiveCall) int { return cmp.Or(a.RequestedAt.Compare(b.RequestedAt), cmp.Compare(a.ID, b.ID)) })
-	s.Alarms = alarms.list()
-	for _, m := range mappings {
-		s.Mappings = append(s.Mappings, MappingOf(m))
+	s := finish(ambient)
+	known := s.Units
+	for _, id := range h.roster.IDs() {
+		i, found := slices.BinarySearchFunc(known, Unit{User: id}, byUser)
+		if !found {
+			i, s.Units = len(s.Units), append(s.Units, Unit{User: id})
+		}
+		entry := h.roster.User(id)
+		s.Units[i].Fixed = entry != nil && entry.Identity != "" && entry.Contact != "" && !entry.Disabled
 	}
-	ids := slices.AppendSeq(h.roster.IDs(), maps.Keys(units))
-	slices.Sort(ids)
-	for _, id := range slices.Compact(ids) {
-		u, entry := *cmp.Or(units[id], &Unit{User: id}), h.roster.User(id)
-		u.Clients, u.Fixed = standing(u.Clients, now), entry != nil && entry.Identity != "" && entry.Contact != "" && !entry.Disabled
-		s.Units = append(s.Units, u)
-	}
+	slices.SortFunc(s.Units, byUser)
+	s.Cursor = cursor.String()
 	return s
+}
+
+// Restore follows the records of a stored snapshot, which has a position and its time. Events up to there are read from the log.
+func (h *Hub) Restore(position uint64, at time.Time, saved []byte) error {
+	h.mu.Lock()
+	defer h.mu.Unlock()
+	h.recent, h.dropped = nil, Cursor{position, wholeRecord, at.UnixMicro()}
+	h.newest[true], h.newest[false] = h.dropped, h.dropped
+	return h.board.Restore(saved)
 }

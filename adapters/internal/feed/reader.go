@@ -62,9 +62,9 @@ func (h *Hub) Follow(ctx context.Context, after Cursor, f Filter) (*Reader, erro
 // check returns [ErrGone] unless the cursor's record is in the log. It may be one that this node has yet to hear of.
 func (h *Hub) check(ctx context.Context, c Cursor) error {
 	h.mu.Lock()
-	recent := h.recent
+	recent, dropped := h.recent, h.dropped
 	h.mu.Unlock()
-	if i := following(recent, c); c.sequence == 0 || i > 0 && recent[i-1].Cursor == c {
+	if i := following(recent, c); c.sequence == 0 || c == dropped || i > 0 && recent[i-1].Cursor == c {
 		return nil
 	}
 	for e, err := range h.log.Read(ctx, eventlog.Query{After: c.sequence - 1}) {
@@ -145,7 +145,7 @@ func (r *Reader) fromLog(ctx context.Context) (batch []*Event, _ error) {
 		return nil, ctx.Err()
 	}
 	if r.over == nil {
-		r.replay, r.over = translator{source: r.hub.translator.source, calls: map[string]*call{}}, map[string]bool{}
+		r.replay, r.over = translator{source: r.hub.board.translator.source, calls: map[string]*call{}}, map[string]bool{}
 	}
 	turn := 0
 	for e, err := range r.hub.log.Read(ctx, eventlog.Query{After: r.read}) {
@@ -158,7 +158,7 @@ func (r *Reader) fromLog(ctx context.Context) (batch []*Event, _ error) {
 		if record, err := events.Decode(e.Data); err == nil { // Else the projections have passed over it too, and the node has said so.
 			batch = r.take(batch, r.replay.translate(e.Sequence, record))
 		}
-		r.read = e.Sequence
+		r.read, r.position = e.Sequence, Cursor{sequence: e.Sequence, index: wholeRecord}
 		if turn++; turn == turnMax || len(batch) >= batchMax {
 			break
 		}
@@ -182,7 +182,7 @@ func (r *Reader) recall(ctx context.Context, next eventlog.Entry) error {
 	if record, err := events.Decode(next.Data); err == nil && record.Number == 1 && name == next.Aggregate {
 		return nil
 	}
-	for e, err := range r.hub.log.Read(ctx, eventlog.Query{Aggregate: name}) {
+	for e, err := range r.hub.log.Read(ctx, eventlog.Query{Aggregate: name, Near: next.Sequence}) {
 		if err != nil || e.Sequence >= next.Sequence {
 			return err
 		}

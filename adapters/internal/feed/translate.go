@@ -36,7 +36,7 @@ func callOf(aggregate string) string {
 	if aggregates.IsCall(aggregate) {
 		return aggregate
 	}
-	return aggregates.CallOfFloor(aggregate)
+	return aggregates.Beside(aggregate)
 }
 
 func (t *translator) translate(sequence uint64, r *events.Record) []*Event {

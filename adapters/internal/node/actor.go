@@ -57,14 +57,20 @@ type aggregate interface {
 	Deadlines() []aggregates.Deadline
 }
 
-// strays is the aggregate of input that belongs to no other. It needs no state.
-type strays struct{}
+// StraysPrefix and a node's name make that of its [Strays].
+const StraysPrefix = "node."
 
-func (strays) Apply(*events.Record) {}
+// Strays is the aggregate of input that belongs to no other. It needs no state.
+type Strays struct{}
 
-func (strays) Deadlines() []aggregates.Deadline { return nil }
+// Apply has nothing to do.
+func (Strays) Apply(*events.Record) {}
 
-func (strays) Decide(input events.Input, facts events.Facts, now time.Time) (aggregates.Decision, bool) {
+// Deadlines returns none.
+func (Strays) Deadlines() []aggregates.Deadline { return nil }
+
+// Decide takes any input.
+func (Strays) Decide(input events.Input, facts events.Facts, now time.Time) (aggregates.Decision, bool) {
 	return aggregates.DecideStray(input, facts, now), true
 }
 

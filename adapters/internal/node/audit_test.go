@@ -2,14 +2,18 @@ package node
 
 import (
 	"bytes"
+	"errors"
 	"fmt"
 	"reflect"
 	"slices"
 	"testing"
 	"time"
 
+	"github.com/mcptt/mcptt/adapters/internal/eventlog"
 	"github.com/mcptt/mcptt/adapters/internal/roster"
 	"github.com/mcptt/mcptt/adapters/internal/sipmsg"
+	"github.com/mcptt/mcptt/adapters/internal/standing"
+	"github.com/mcptt/mcptt/adapters/internal/stored"
 	"github.com/mcptt/mcptt/adapters/internal/views"
 	"github.com/mcptt/mcptt/aggregates"
 	"github.com/mcptt/mcptt/events"
@@ -26,6 +30,9 @@ type audit struct {
 	messages map[string]bool // All that records say was sent.
 	finals   map[string]int  // For each INVITE that a call took, the number of its final responses.
 	uses     map[string]int  // Of each mapping.
+
+	// Unless they are nil, one is folded from the start and the other keeps being restored from its own snapshot.
+	folded, restored *standing.State
 }
 
 type replay struct {
@@ -39,7 +46,7 @@ type replay struct {
 }
 
 func newAudit(t testing.TB) *audit {
-	return &audit{t: t, replayed: map[string]*replay{}, messages: map[string]bool{}, finals: map[string]int{}, uses: map[string]int{}}
+	return &audit{t: t, folded: standing.New(), restored: standing.New(), replayed: map[string]*replay{}, messages: map[string]bool{}, finals: map[string]int{}, uses: map[string]int{}}
 }
 
 func (a *audit) stored(data []byte) *events.Record {
@@ -63,6 +70,7 @@ func (a *audit) stored(data []byte) *events.Record {
 		a.messages[string(m)] = true
 	}
 	a.decidesAlike(p, *r, data)
+	a.restoresAlike(r)
 	p.user.Apply(r)
 	p.alias.Apply(r)
 	if aggregates.IsCall(r.Aggregate) {
@@ -104,6 +112,43 @@ func (a *audit) decidesAlike(p *replay, r events.Record, stored []byte) {
 	}
 	if again, err := r.Encode(); err != nil || !bytes.Equal(again, stored) {
 		a.t.Errorf("deciding again gives another record (%v):\n%s\nstored:\n%s", err, again, stored)
+	}
+}
+
+func (a *audit) restoresAlike(r *events.Record) {
+	sequence := uint64(len(a.records))
+	if a.folded == nil || sequence > 400 { // Beyond that it only gets slower.
+		return
+	}
+	a.folded.Apply(stored.Record{Record: r, Sequence: sequence})
+	if a.restored.Apply(stored.Record{Record: r, Sequence: sequence}); sequence%3 != 0 {
+		return
+	}
+	want, wanted, first := a.folded.Save()
+	saved, sequences, second := a.restored.Save()
+	if !bytes.Equal(saved, want) || !slices.Equal(sequences, wanted) || !reflect.DeepEqual(a.folded.Moment(r.Time, true).Talkers, a.restored.Moment(r.Time, true).Talkers) {
+		a.t.Fatalf("after a snapshot the state is\n%s %v\nand without one\n%s %v", saved, sequences, want, wanted)
+	}
+	var third error
+	a.restored, third = standing.Load(saved, func(yield func(eventlog.Entry, error) bool) {
+		for _, s := range sequences {
+			yield(eventlog.Entry{Aggregate: a.records[s-1].Aggregate, Sequence: s, Data: a.records[s-1].Stored}, nil)
+		}
+	}, func(uint64, *events.Record) {})
+	if err := errors.Join(first, second, third); err != nil {
+		a.t.Fatal(err)
+	}
+}
+
+// reconsidersAlike decides a new call again under the users that it had, which must not change its outcome.
+func (a *audit) reconsidersAlike(r *events.Record, users *roster.Roster) {
+	if _, opens := stored.First[events.CallRequested](r); !opens || a.folded == nil || r.Facts.Config != users.Revision() {
+		return
+	}
+	decision, _ := new(aggregates.Call).Decide(r.Input, Reconsider(r, users), r.Time)
+	then, _ := stored.First[events.CallRefused](r)
+	if now, _ := stored.First[events.CallRefused](&events.Record{Events: decision.Events}); now.Rule != then.Rule {
+		a.t.Errorf("under the same users, a call's refusal %q becomes %q:\n%s", then.Rule, now.Rule, r.Stored)
 	}
 }
 

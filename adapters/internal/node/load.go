@@ -40,8 +40,8 @@ func newLoad(gauge prometheus.Gauge) *load {
 	}
 }
 
-// standing is how the load stood for a new call.
-type standing struct {
+// occupancy is how the load stood for a new call.
+type occupancy struct {
 	calls, ofCaller int
 	engaged         bool              // The user whom it would listen to is in a call.
 	listenerEngaged bool              // So is a listener whom it would call.
@@ -50,11 +50,11 @@ type standing struct {
 
 // reserve takes up what a call will if it is admitted, so that two which are decided together
 // cannot both have the last place, or exclude one another. The first of the engaged users is the caller.
-func (l *load) reserve(a *actor, wish aggregates.Load, served func(user string) bool) standing {
+func (l *load) reserve(a *actor, wish aggregates.Load, served func(user string) bool) occupancy {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	users := wish.Engaged
-	s := standing{calls: l.calls - l.secret, ofCaller: l.counted[users[0]]}
+	s := occupancy{calls: l.calls - l.secret, ofCaller: l.counted[users[0]]}
 	if wish.Secret { // No other call's facts or fate may show that there are such calls.
 		s.calls, s.engaged = l.calls, wish.ListenedTo != "" && l.engaged[wish.ListenedTo] > 0
 		s.listenerEngaged = wish.ListenedTo != users[1] && served(users[1]) && l.engaged[users[1]] > 0

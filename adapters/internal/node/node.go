@@ -129,7 +129,7 @@ func New(o Options) *Node {
 	}
 	n.directory = directory{roster: o.Roster, views: o.Views, now: n.now}
 	n.tokens.Store(auth.NewTokens(o.Roster.Config().Tokens, o.Logger))
-	n.strays = &actor{node: n, name: "node." + o.Name, state: strays{}}
+	n.strays = &actor{node: n, name: StraysPrefix + o.Name, state: Strays{}}
 	n.ctx, n.cancel = context.WithCancel(context.Background())
 	return n
 }

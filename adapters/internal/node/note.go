@@ -8,9 +8,9 @@ import (
 	"github.com/mcptt/mcptt/events"
 )
 
-// Note stores what an operator has done, on an aggregate that only tells. The projections have all of that aggregate when
+// Note stores a record on an aggregate that only tells. The projections have all of that aggregate when
 // decide runs, and it runs again if another node is first. If it returns no events, there is no record.
-func (n *Node) Note(ctx context.Context, aggregate, operator string, decide func() []events.Event) (*events.Record, error) {
+func (n *Node) Note(ctx context.Context, aggregate string, input events.Input, decide func() []events.Event) (*events.Record, error) {
 	for {
 		last, sequence, err := n.lastOf(ctx, aggregate)
 		if err == nil {
@@ -21,7 +21,7 @@ func (n *Node) Note(ctx context.Context, aggregate, operator string, decide func
 		}
 		r := &events.Record{
 			Time: n.now(), Node: n.Name, Boot: n.self, Aggregate: aggregate, Number: last.Number + 1,
-			Input: events.OperatorActed{Operator: operator}, Facts: events.Facts{Config: n.Roster.Revision()}, Events: decide(),
+			Input: input, Facts: events.Facts{Config: n.Roster.Revision()}, Events: decide(),
 		}
 		if len(r.Events) == 0 {
 			return nil, nil

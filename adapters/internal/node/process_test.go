@@ -283,7 +283,9 @@ func (l processLog) Append(ctx context.Context, aggregate string, last uint64, d
 	if err != nil {
 		return 0, err
 	}
-	w.onRecord(w.audit.stored(data))
+	record := w.audit.stored(data)
+	w.audit.reconsidersAlike(record, p.node.Roster)
+	w.onRecord(record)
 	for _, other := range w.processes {
 		if (len(w.names) > 1 || len(w.config.Aliases) > 0) && !other.dead {
 			other.After(w.lag(), func() { _ = other.catchUp(ctx) })

@@ -9,6 +9,8 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcptt/mcptt/adapters/internal/standing"
+
 	"github.com/mcptt/mcptt/adapters/internal/eventlog"
 	"github.com/mcptt/mcptt/adapters/internal/roster"
 	"github.com/mcptt/mcptt/aggregates"
@@ -50,6 +52,19 @@ func (n *Node) Observe(sequence uint64, r *events.Record) {
 		n.overhear(sequence, r)
 	}
 	n.settle(clashes)
+}
+
+// Restore gives the node its users and aliases from a snapshot, whose records it has observed.
+func (n *Node) Restore(c *standing.Checkpoint) {
+	n.observing.Lock()
+	defer n.observing.Unlock()
+	n.digests.NotBefore(c.Time)
+	for name, user := range c.Users {
+		n.actors[name] = &actor{node: n, name: name, state: &user.State, head: head{sequence: user.Sequence, number: user.Number, hash: user.Hash}}
+	}
+	for name, alias := range c.Aliases {
+		n.actors[name] = &actor{node: n, name: name, state: &alias.State, head: head{sequence: alias.Sequence, number: alias.Number, hash: alias.Hash}}
+	}
 }
 
 // Recover returns once the node has folded all that the log holds.

@@ -57,16 +57,17 @@ type batch struct {
 	given   int              // How many projections have been given it.
 }
 
-// Start projects the log from its beginning, until ctx ends or Close is called.
+// Start projects the log after a sequence, until ctx ends or Close is called.
 // It returns at once: [Projector.CatchUp] waits for the records already stored.
-func Start(ctx context.Context, log eventlog.Log, logger *slog.Logger, decode Decoder, projections ...Projection) (*Projector, error) {
+func Start(ctx context.Context, log eventlog.Log, after uint64, logger *slog.Logger, decode Decoder, projections ...Projection) (*Projector, error) {
 	// The router would log a failure at each try. We do, once.
 	router, err := message.NewRouter(message.RouterConfig{}, watermill.NopLogger{})
 	if err != nil {
 		return nil, fmt.Errorf("projections: %w", err)
 	}
 	p := &Projector{log: log, decode: decode, logger: cmp.Or(logger, slog.New(slog.DiscardHandler)), projections: projections, stopped: make(chan struct{})}
-	source := &subscriber{log: log, lost: func(err error) { p.fail(fmt.Errorf("cannot follow the log: %w", err)) }}
+	p.position.Store(after)
+	source := &subscriber{log: log, after: after, lost: func(err error) { p.fail(fmt.Errorf("cannot follow the log: %w", err)) }}
 	router.AddMiddleware(middleware.Retry{MaxRetries: retriesMax}.Middleware, p.reportFailure, middleware.Recoverer)
 	router.AddConsumerHandler("projections", eventlog.Stream, source, p.handle)
 

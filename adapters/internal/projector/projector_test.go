@@ -194,7 +194,7 @@ func BenchmarkProject(b *testing.B) {
 
 func start(t testing.TB, log eventlog.Log, logger *slog.Logger, projections ...Projection) *Projector {
 	t.Helper()
-	p, err := Start(t.Context(), log, logger, events.Decode, projections...)
+	p, err := Start(t.Context(), log, 0, logger, events.Decode, projections...)
 	must(t, err)
 	t.Cleanup(func() { must(t, p.Close()) })
 	return p

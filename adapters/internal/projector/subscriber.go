@@ -18,6 +18,7 @@ const batchMax = 256
 // goroutine for each message, so order holds only because we await each ack.
 type subscriber struct {
 	log     eventlog.Log
+	after   uint64
 	lost    func(error) // Told if the log can no longer be followed.
 	stop    context.CancelFunc
 	running sync.WaitGroup
@@ -29,7 +30,7 @@ type batchKey struct{}
 
 func batchOf(m *message.Message) *batch { return m.Context().Value(batchKey{}).(*batch) }
 
-// Subscribe delivers the whole log, whatever the topic. It may be called once.
+// Subscribe delivers the log, whatever the topic. It may be called once.
 func (s *subscriber) Subscribe(ctx context.Context, _ string) (<-chan *message.Message, error) {
 	ctx, s.stop = context.WithCancel(ctx)
 	entries, messages := make(chan eventlog.Entry, batchMax), make(chan *message.Message)
@@ -56,7 +57,7 @@ func (s *subscriber) Close() error {
 }
 
 func (s *subscriber) follow(ctx context.Context, entries chan<- eventlog.Entry) {
-	for entry, err := range s.log.Follow(ctx, 0) {
+	for entry, err := range s.log.Follow(ctx, s.after) {
 		if err != nil {
 			if ctx.Err() == nil {
 				s.lost(err)

@@ -1,9 +1,11 @@
 package search
 
 import (
+	"cmp"
 	"context"
 	"fmt"
 	"iter"
+	"math"
 	"time"
 
 	"github.com/mcptt/mcptt/adapters/internal/eventlog"
@@ -28,9 +30,16 @@ const (
 // record cannot be read it yields all that it can, and then the error.
 func Calls(ctx context.Context, log eventlog.Log, f Filter) iter.Seq2[projections.Call, error] {
 	return func(yield func(projections.Call, error) bool) {
-		l := &listing{log: log, filter: f, waitingMax: waitingMax, yield: func(c projections.Call) bool { return yield(c, nil) }}
-		if err := l.run(ctx); err != nil {
+		if err := f.Check(); err != nil {
 			yield(projections.Call{}, err)
+			return
+		}
+		past, recent := divide(ctx, log, f)
+		defer past.stop()
+		l := &listing{log: recent, filter: f, waitingMax: waitingMax}
+		l.yield = func(first uint64, c projections.Call) bool { return past.before(first, yield) && yield(c, nil) }
+		if err := l.run(ctx); !l.stopped && past.before(math.MaxUint64, yield) && cmp.Or(past.err, err) != nil {
+			yield(projections.Call{}, cmp.Or(past.err, err))
 		}
 	}
 }
@@ -40,7 +49,8 @@ type listing struct {
 	log        eventlog.Log
 	filter     Filter
 	waitingMax int
-	yield      func(projections.Call) bool
+	milestones bool // Only the records that open, answer and end a call are folded.
+	yield      func(first uint64, c projections.Call) bool
 
 	user user
 	clue clue
@@ -55,14 +65,12 @@ type listing struct {
 type listed struct {
 	projections.Call
 	aggregate string
+	first     uint64
 	sequence  uint64 // Of its latest record, as is time.
 	time      time.Time
 }
 
 func (l *listing) run(ctx context.Context) error {
-	if err := l.filter.Check(); err != nil {
-		return err
-	}
 	l.user, _ = parseUser(l.filter.User)
 	l.clue, l.byAggregate = clueTo(l.user.text), map[string]*listed{}
 	after, err := skipTo(ctx, l.log, l.filter.Since)
@@ -94,12 +102,15 @@ func (l *listing) take(e eventlog.Entry, g glance) {
 	if !queued && (!aggregates.IsCall(e.Aggregate) || l.filter.beginsTooLate(g.time) || !g.mayOpen(l.clue)) {
 		return
 	}
+	if queued && l.milestones && !g.mayOpen(nil) && !g.has(answerMark) && !g.ends() {
+		return
+	}
 	r := l.decode(e, l.filter.Ambient || queued)
 	switch {
 	case r == nil:
 		return
-	case !queued:
-		c = &listed{aggregate: e.Aggregate}
+	case !queued, r.Number == 1: // A name can be used again once it has left the stream.
+		c, queued = &listed{aggregate: e.Aggregate, first: e.Sequence}, false
 	case c.Live():
 		l.live--
 	}
@@ -140,12 +151,14 @@ func (l *listing) release(ctx context.Context, now time.Time) error {
 func (l *listing) pop() {
 	c := l.queue[0]
 	l.queue[0], l.queue = nil, l.queue[1:]
-	delete(l.byAggregate, c.aggregate)
+	if l.byAggregate[c.aggregate] == c {
+		delete(l.byAggregate, c.aggregate)
+	}
 	if c.Live() {
 		l.live--
 	}
 	c.Emergency = c.WasEmergency // History asks whether it ever was.
-	l.stopped = !l.filter.endedTooEarly(&c.Call) && !l.yield(c.Call)
+	l.stopped = !l.filter.endedTooEarly(&c.Call) && !l.yield(c.first, c.Call)
 }
 
 // skipTo returns a sequence up to which every call that opened also ended before

@@ -173,7 +173,7 @@ func TestALongCallDoesNotKeepTheRestInMemory(t *testing.T) {
 	var got []projections.Call
 	longest := 0
 	l := &listing{log: s.Log(), waitingMax: 10}
-	l.yield = func(c projections.Call) bool {
+	l.yield = func(_ uint64, c projections.Call) bool {
 		got, longest = append(got, c), max(longest, len(l.queue), len(l.byAggregate))
 		return true
 	}

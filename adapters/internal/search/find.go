@@ -1,6 +1,7 @@
 package search
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -10,9 +11,9 @@ import (
 
 	"github.com/google/uuid"
 
+	"github.com/mcptt/mcptt/adapters/internal/archive"
 	"github.com/mcptt/mcptt/adapters/internal/eventlog"
 	"github.com/mcptt/mcptt/aggregates"
-	"github.com/mcptt/mcptt/events"
 	"github.com/mcptt/mcptt/projections"
 )
 
@@ -48,24 +49,18 @@ func Find(ctx context.Context, log eventlog.Log, l Lookup) (iter.Seq2[eventlog.E
 	if err != nil {
 		return nil, err
 	}
-	return func(yield func(eventlog.Entry, error) bool) {
-		for _, aggregate := range []string{first.Aggregate, aggregates.FloorOf(first.Aggregate), aggregates.LinksOf(first.Aggregate)} {
-			for e, err := range log.Read(ctx, eventlog.Query{Aggregate: aggregate, After: first.Sequence - 1}) {
-				if !yield(e, err) || err != nil {
-					return
-				}
-			}
-		}
-	}, nil
+	if whole, has := log.(*archive.Log); has && first.Sequence <= whole.Contents().Start() {
+		return nil, fmt.Errorf("the call's first records have expired: %w", archive.ErrExpired)
+	}
+	return (&life{log: log, first: first}).all(ctx), nil
 }
 
-// opening returns the call's first entry.
+// opening returns the call's first entry, perhaps without its data.
 func (l Lookup) opening(ctx context.Context, log eventlog.Log) (eventlog.Entry, error) {
-	var rest eventlog.Query
 	if made, ok := timeIn(l.ID); ok {
 		for _, margin := range []time.Duration{beside, nearby} {
-			m, err := l.scan(ctx, log, eventlog.Query{Since: made.Add(-margin)}, made.Add(margin))
-			if err != nil || m.byUUID.Sequence != 0 {
+			var m matches
+			if err := l.scan(ctx, log, eventlog.Query{Since: made.Add(-margin), Until: made.Add(margin)}, &m); err != nil || m.byUUID.Sequence != 0 {
 				return m.byUUID, err
 			}
 		}
@@ -75,10 +70,24 @@ func (l Lookup) opening(ctx context.Context, log eventlog.Log) (eventlog.Entry, 
 		if err != nil {
 			return known, err
 		}
-		rest.After = known.Sequence - 1
+		var m matches
+		if err := l.scan(ctx, log, eventlog.Query{After: known.Sequence - 1}, &m); err != nil {
+			return eventlog.Entry{}, err
+		}
+		return m.best()
 	}
-	m, err := l.scan(ctx, log, rest, time.Time{})
-	if err != nil {
+	return l.anywhere(ctx, log)
+}
+
+func (l Lookup) anywhere(ctx context.Context, log eventlog.Log) (eventlog.Entry, error) {
+	var m matches
+	ended, recent := halves(ctx, log, archive.Sought{Clue: clueTo(l.ID)})
+	for call, err := range ended {
+		if m.err = cmp.Or(m.err, err); err == nil {
+			m.consider(l, eventlog.Entry{Aggregate: call.Aggregate, Sequence: call.First}, &call.Call)
+		}
+	}
+	if err := l.scan(ctx, recent, eventlog.Query{}, &m); err != nil {
 		return eventlog.Entry{}, err
 	}
 	return m.best()
@@ -93,22 +102,26 @@ func timeIn(id string) (time.Time, bool) {
 	return time.Unix(u.Time().UnixTime()), true
 }
 
-// scan reads until it meets the UUID itself or, unless that is zero, passes until.
-func (l Lookup) scan(ctx context.Context, log eventlog.Log, q eventlog.Query, until time.Time) (m matches, _ error) {
+// scan reads until it meets the UUID itself or, unless that is zero, passes the query's Until.
+func (l Lookup) scan(ctx context.Context, log eventlog.Log, q eventlog.Query, m *matches) error {
 	clue := clueTo(l.ID)
 	for e, err := range log.Read(ctx, q) {
 		if err != nil {
-			return m, err
+			return err
 		}
 		g := glanceAt(e)
 		if aggregates.IsCall(e.Aggregate) && g.mayOpen(clue) {
-			m.consider(l, e, m.decode(e, l.Ambient))
+			var c projections.Call
+			if r := m.decode(e, l.Ambient); r != nil {
+				c.Apply(r)
+			}
+			m.consider(l, e, &c)
 		}
-		if m.byUUID.Sequence != 0 || !until.IsZero() && g.time.After(until) {
+		if m.byUUID.Sequence != 0 || !q.Until.IsZero() && g.time.After(q.Until) {
 			break
 		}
 	}
-	return m, nil
+	return nil
 }
 
 // matches holds the first entries of the calls that a lookup may mean.
@@ -120,17 +133,15 @@ type matches struct {
 	damage
 }
 
-func (m *matches) consider(l Lookup, e eventlog.Entry, r *events.Record) {
-	var c projections.Call
-	if r != nil {
-		c.Apply(r)
-	}
+func (m *matches) consider(l Lookup, e eventlog.Entry, c *projections.Call) {
 	switch id := strings.ToLower(l.ID); {
 	case c.ID == "" || !Visible(c.Type, l.Ambient):
 	case c.ID == id:
 		m.byUUID = e
 	case c.SIPCallID == l.ID:
-		m.byCallID = e
+		if e.Sequence > m.byCallID.Sequence {
+			m.byCallID = e
+		}
 	case l.Part && len(id) >= partMin && (strings.HasPrefix(c.ID, id) || strings.HasSuffix(c.ID, id)):
 		m.byPart = e
 		if m.parts++; m.parts <= candidatesMax {

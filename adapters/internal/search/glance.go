@@ -18,6 +18,7 @@ import (
 const (
 	firstBytes  = `{"version":1,"time":"`
 	requestMark = `{"type":"CallRequested",`
+	answerMark  = `{"type":"CallAnswered`
 	refusalMark = `{"type":"CallRefused","data":{"rule":`
 	endMark     = `{"type":"CallEnded","data":{"cause":`
 )

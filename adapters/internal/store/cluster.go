@@ -69,14 +69,14 @@ func (c *Cluster) configure(o *server.Options) error {
 
 // join opens the cluster's log, and returns once this node's replica has caught up with it.
 func (s *Store) join(ctx context.Context, logger *slog.Logger) (err error) {
-	r := eventlog.Replication{Replicas: replicas, Waiting: waitingFor(logger)}
+	r := eventlog.Replication{Replicas: replicas, Archived: s.archived(), Waiting: waitingFor(logger)}
 	if s.id.HasLog {
 		r.LogID = s.id.LogID.String()
 	}
 	if s.log, err = eventlog.OpenReplicated(ctx, s.conn, r); err != nil {
 		return err
 	}
-	s.onClose(func() error { s.log.Close(); return nil })
+	s.opened()
 	if s.id.LogID, err = uuid.Parse(s.log.LogID()); err != nil {
 		return fmt.Errorf("the cluster's log has no id: %w", err)
 	}

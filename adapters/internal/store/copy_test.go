@@ -13,7 +13,7 @@ import (
 
 func openCopy(t *testing.T, dir string) *Store {
 	t.Helper()
-	s, err := OpenCopy(deadline(t), dir)
+	s, err := OpenCopy(deadline(t), dir, nil)
 	must(t, err)
 	t.Cleanup(func() { must(t, s.Close()) })
 	return s
@@ -39,7 +39,7 @@ func TestCopyLeavesNoTrace(t *testing.T) {
 
 	ended, cancel := context.WithCancel(t.Context())
 	cancel()
-	if _, err := OpenCopy(ended, dir); !errors.Is(err, context.Canceled) {
+	if _, err := OpenCopy(ended, dir, nil); !errors.Is(err, context.Canceled) {
 		t.Errorf("with an ended context: %v", err)
 	}
 	wantUnchanged(t, dir, before)
@@ -60,9 +60,9 @@ func TestCopyCreatesNoDirectory(t *testing.T) {
 	t.Parallel()
 	empty := t.TempDir()
 	before := survey(t, empty)
-	_, err := OpenCopy(t.Context(), empty)
+	_, err := OpenCopy(t.Context(), empty, nil)
 	wantError(t, err, "not mcptt's")
-	_, err = OpenCopy(t.Context(), filepath.Join(empty, "missing"))
+	_, err = OpenCopy(t.Context(), filepath.Join(empty, "missing"), nil)
 	wantError(t, err, "no such file")
 	wantUnchanged(t, empty, before)
 }
@@ -73,7 +73,7 @@ func TestCopyNeverWritesThroughALink(t *testing.T) {
 	blocks, moved := filepath.Join(dir, streamDir, "msgs"), filepath.Join(elsewhere, "msgs")
 	must(t, errors.Join(os.Rename(blocks, moved), os.Symlink(moved, blocks)))
 	before := survey(t, elsewhere)
-	_, err := OpenCopy(t.Context(), dir)
+	_, err := OpenCopy(t.Context(), dir, nil)
 	wantError(t, err, "cannot copy")
 	wantUnchanged(t, elsewhere, before)
 }

@@ -118,7 +118,7 @@ func TestRunningNodeKeepsItsDirectory(t *testing.T) {
 	c.awaitSequence(1)
 	_, err := Open(t.Context(), Options{Dir: dir})
 	wantError(t, err, "another process")
-	_, err = OpenCopy(t.Context(), dir)
+	_, err = OpenCopy(t.Context(), dir, nil)
 	wantError(t, err, "--server")
 	c.kill()
 }

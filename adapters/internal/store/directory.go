@@ -25,6 +25,7 @@ const (
 	defaultNode = "node1"
 
 	identityFile = "identity.json"
+	archiveDir   = "archive"
 	scratchFile  = "mcptt.tmp" // A kill may leave it behind.
 	streamDir    = server.JetStreamStoreDir + "/" + server.DEFAULT_GLOBAL_ACCOUNT + "/streams/" + eventlog.Stream
 )
@@ -39,6 +40,8 @@ type identity struct {
 	Node   string    `json:"node"`
 	LogID  uuid.UUID `json:"log_id"`
 	HasLog bool      `json:"has_log"` // Set once the stream is safely on disk, and before its first record.
+
+	KeyCheck string `json:"key_check,omitempty"` // Tells the storage key from any other.
 }
 
 // lockOn returns the lock of a directory. It is on the directory itself, so
@@ -79,7 +82,7 @@ func adopt(dir, node, mode string) (identity, error) {
 		return identity{}, err
 	}
 	for _, e := range entries {
-		if e.Name() != "lost+found" && e.Name() != scratchFile {
+		if e.Name() != "lost+found" && e.Name() != scratchFile && e.Name() != archiveDir { // The last is a restored backup.
 			return identity{}, fmt.Errorf("it holds %q but no %s, so it is not mcptt's: choose an empty or new directory", e.Name(), identityFile)
 		}
 	}

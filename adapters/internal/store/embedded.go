@@ -1,6 +1,7 @@
 package store
 
 import (
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -58,6 +59,8 @@ func (e *embedded) start() error {
 		MaxPending:        maxPending,
 		JetStream:         true,
 		JetStreamMaxStore: noLimit,
+		JetStreamKey:      hex.EncodeToString(e.options.Key),
+		JetStreamCipher:   server.AES,
 		StoreDir:          e.options.Dir,
 		SyncInterval:      syncInterval,
 		SyncAlways:        e.options.SyncAlways,

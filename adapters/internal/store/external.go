@@ -11,7 +11,9 @@ import (
 
 	"github.com/nats-io/nats.go"
 
+	"github.com/mcptt/mcptt/adapters/internal/archive"
 	"github.com/mcptt/mcptt/adapters/internal/eventlog"
+	"github.com/mcptt/mcptt/adapters/internal/segment"
 )
 
 // External says how to reach a NATS cluster that someone else runs.
@@ -20,6 +22,8 @@ type External struct {
 	Credentials string // The path of a NATS credentials file, or empty.
 	TLS         *tls.Config
 	Node        string
+	Archive     string      // A directory, or empty if the stream is to keep everything.
+	Key         segment.Key // Encrypts the archive.
 	Logger      *slog.Logger
 }
 
@@ -46,8 +50,11 @@ func Connect(ctx context.Context, e External) (*Store, error) {
 	}
 	s := &Store{id: identity{Node: e.Node}, conn: conn}
 	s.onClose(func() error { conn.Close(); return nil })
+	if s.whole.Directory, err = archive.Open(e.Archive, e.Key); err != nil {
+		return nil, errors.Join(err, s.Close())
+	}
 
-	r := eventlog.Replication{Replicas: replicas, Waiting: waitingFor(e.Logger)}
+	r := eventlog.Replication{Replicas: replicas, Archived: s.archived(), Waiting: waitingFor(e.Logger)}
 	if conn.ConnectedClusterName() == "" {
 		r.Replicas = 1
 		e.Logger.Warn("the NATS server is in no cluster, so the log has one replica")
@@ -55,6 +62,6 @@ func Connect(ctx context.Context, e External) (*Store, error) {
 	if s.log, err = eventlog.OpenReplicated(ctx, conn, r); err != nil {
 		return nil, errors.Join(fmt.Errorf("the log in NATS: %w", err), s.Close())
 	}
-	s.onClose(func() error { s.log.Close(); return nil })
+	s.opened()
 	return s, nil
 }

@@ -17,7 +17,9 @@ import (
 	"github.com/nats-io/nats-server/v2/server"
 	"github.com/nats-io/nats.go"
 
+	"github.com/mcptt/mcptt/adapters/internal/archive"
 	"github.com/mcptt/mcptt/adapters/internal/eventlog"
+	"github.com/mcptt/mcptt/adapters/internal/segment"
 )
 
 // Options say which directory to open, and how.
@@ -25,6 +27,7 @@ type Options struct {
 	Dir        string
 	Node       string       // If empty, the name that the directory records, or "node1" in a new one.
 	SyncAlways bool         // Sync each record before acknowledging it, so that a power cut loses none.
+	Key        segment.Key  // Encrypts the stream and the archive.
 	Cluster    *Cluster     // Nil for a node on its own, whose server listens on no port.
 	Logger     *slog.Logger // If nil, nothing is logged.
 }
@@ -42,6 +45,7 @@ type Store struct {
 	server *embedded
 	conn   *nats.Conn
 	log    *eventlog.JetStream
+	whole  archive.Log
 
 	undo    []func() error // What Close does, last first.
 	closing sync.Once
@@ -74,6 +78,12 @@ func (s *Store) open(ctx context.Context, o Options) (err error) {
 	}
 	s.onClose(lock.Unlock)
 	if s.id, err = claim(o.Dir, o.Node, o.mode()); err != nil {
+		return err
+	}
+	if err := s.id.takeKey(o.Dir, o.Key); err != nil {
+		return err
+	}
+	if s.whole.Directory, err = archive.Open(filepath.Join(o.Dir, archiveDir), o.Key); err != nil {
 		return err
 	}
 	syncLog := func() error { return syncTree(filepath.Join(o.Dir, server.JetStreamStoreDir) + "/") } // The slash follows a link.
@@ -116,15 +126,27 @@ func (s *Store) start(ctx context.Context, o Options) error {
 	if s.conn = conn; o.Cluster != nil {
 		return s.join(ctx, o.Logger)
 	}
-	if s.log, err = eventlog.OpenJetStream(ctx, conn); err != nil {
+	if s.log, err = eventlog.OpenJetStream(ctx, conn, s.archived()); err != nil {
 		return err
 	}
-	s.onClose(func() error { s.log.Close(); return nil })
+	s.opened()
 	return nil
 }
 
-// Log returns the event log.
-func (s *Store) Log() eventlog.Log { return s.log }
+func (s *Store) opened() {
+	s.whole.Hot = s.log
+	s.onClose(func() error { s.log.Close(); return nil })
+}
+
+func (s *Store) archived() uint64 {
+	if s.whole.Directory == nil {
+		return 0
+	}
+	return s.whole.Contents().End()
+}
+
+// Log returns the event log: its archive, and its stream.
+func (s *Store) Log() *archive.Log { return &s.whole }
 
 // Node returns the name of the node whose directory this is.
 func (s *Store) Node() string { return s.id.Node }

@@ -105,7 +105,7 @@ func TestUnfitDirectoryIsRefusedUntouched(t *testing.T) {
 			for range 2 { // The first refusal must not keep the lock.
 				_, err := Open(t.Context(), Options{Dir: dir})
 				wantError(t, err, dir, c.want)
-				_, err = OpenCopy(t.Context(), dir)
+				_, err = OpenCopy(t.Context(), dir, nil)
 				wantError(t, err, dir, c.want)
 			}
 			wantUnchanged(t, dir, before)
@@ -130,7 +130,7 @@ func TestDirectoryKeepsItsMode(t *testing.T) {
 func TestBadOptionsAreRefused(t *testing.T) {
 	t.Parallel()
 	dir := stoppedNode(t, 0)
-	for o, want := range map[Options]string{
+	for o, want := range map[*Options]string{
 		{}:                          "no data directory",
 		{Dir: dir, Node: "node2"}:   `belongs to node "node1", not "node2"`,
 		{Dir: dir, Node: "a.b"}:     "letters, digits",
@@ -138,7 +138,7 @@ func TestBadOptionsAreRefused(t *testing.T) {
 		{Dir: dir, Node: strings.Repeat("n", 64)}: "up to 63",
 		{Dir: filepath.Join(dir, identityFile)}:   "not a directory",
 	} {
-		_, err := Open(t.Context(), o)
+		_, err := Open(t.Context(), *o)
 		wantError(t, err, want)
 	}
 }

@@ -23,7 +23,7 @@ func (a *api) acknowledge(w http.ResponseWriter, r *http.Request) {
 	defer cancel()
 	var alarm feed.Alarm
 	operator := operatorOf(r).Name
-	stored, err := a.Note(ctx, acknowledgements, operator, func() []events.Event {
+	stored, err := a.Note(ctx, acknowledgements, events.OperatorActed{Operator: operator}, func() []events.Event {
 		all := append(a.Feed.Alarms(), feed.Alarm{ID: r.PathValue("id")})
 		alarm = all[slices.IndexFunc(all, func(other feed.Alarm) bool { return other.ID == r.PathValue("id") })]
 		if alarm.User == "" || alarm.AcknowledgedBy != "" {

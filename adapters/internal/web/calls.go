@@ -56,11 +56,19 @@ func (a *api) oneCall(w http.ResponseWriter, r *http.Request) {
 		}
 		lookup.Known = live.ID // A newer call with the same Call-ID may have come and gone.
 	}
-	a.recall(w, r, lookup, func(call projections.Call) { reply(w, http.StatusOK, call) })
+	a.recall(w, r, lookup, func(call projections.Call) (err error) {
+		if !call.Live() { // A live one is on every console anyway.
+			err = a.audit(r, "summary", call)
+		}
+		if err == nil {
+			reply(w, http.StatusOK, call)
+		}
+		return err
+	})
 }
 
 // recall finds a call in the log and has found answer, or else answers with the error.
-func (a *api) recall(w http.ResponseWriter, r *http.Request, lookup search.Lookup, found func(projections.Call)) {
+func (a *api) recall(w http.ResponseWriter, r *http.Request, lookup search.Lookup, found func(projections.Call) error) {
 	a.scan(w, r, func() error {
 		stored, err := search.Find(r.Context(), a.Log, lookup)
 		if err != nil {
@@ -73,7 +81,6 @@ func (a *api) recall(w http.ResponseWriter, r *http.Request, lookup search.Looku
 			}
 			call.Apply(record)
 		}
-		found(call)
-		return nil
+		return found(call)
 	})
 }

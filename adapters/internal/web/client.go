@@ -11,11 +11,17 @@ import (
 	"iter"
 	"net/http"
 	"net/url"
+	"strconv"
 	"strings"
 	"time"
 
+	"github.com/mcptt/mcptt/adapters/internal/archive"
 	"github.com/mcptt/mcptt/adapters/internal/eventlog"
+	"github.com/mcptt/mcptt/adapters/internal/handover"
+	"github.com/mcptt/mcptt/adapters/internal/inquiry"
 	"github.com/mcptt/mcptt/adapters/internal/search"
+	"github.com/mcptt/mcptt/adapters/internal/segment"
+	"github.com/mcptt/mcptt/events"
 	"github.com/mcptt/mcptt/projections"
 )
 
@@ -45,6 +51,10 @@ func NewClient(server, token string) (*Client, error) {
 
 // Calls is [search.Calls] at the node. The token, not the filter, decides on ambient listening.
 func (c *Client) Calls(ctx context.Context, f search.Filter) iter.Seq2[projections.Call, error] {
+	return fetch[projections.Call](ctx, c, callsPath, queryOf(f))
+}
+
+func queryOf(f search.Filter) url.Values {
 	query := url.Values{}
 	if f.User != "" {
 		query.Set("user", f.User)
@@ -54,7 +64,57 @@ func (c *Client) Calls(ctx context.Context, f search.Filter) iter.Seq2[projectio
 			query.Set(name, t.UTC().Format(time.RFC3339Nano))
 		}
 	}
-	return fetch[projections.Call](ctx, c, callsPath, query)
+	return query
+}
+
+// Readings is [inquiry.Readings] at the node.
+func (c *Client) Readings(ctx context.Context) iter.Seq2[inquiry.Access, error] {
+	return fetch[inquiry.Access](ctx, c, accessPath, nil)
+}
+
+// Moment returns the whole system at a time.
+func (c *Client) Moment(ctx context.Context, at time.Time) (m projections.Moment, _ error) {
+	err := c.get(ctx, statePath, url.Values{"at": {at.UTC().Format(time.RFC3339Nano)}}, "application/json", decodeInto(&m))
+	return m, err
+}
+
+// LastSeal returns one that covers all of the log.
+func (c *Client) LastSeal(ctx context.Context) (s events.Sealed, _ error) {
+	err := c.get(ctx, sealPath, nil, "application/json", decodeInto(&s))
+	return s, err
+}
+
+// Export has the node write one.
+func (c *Client) Export(ctx context.Context, to io.Writer, r handover.Request) error {
+	query := queryOf(r.Filter)
+	query.Set("format", r.Format)
+	query.Set("call", r.Call)
+	query.Set("linked", strconv.FormatBool(r.Linked))
+	query.Set("zone", time.Now().In(r.Zone).Format("Z07:00"))
+	return c.get(ctx, exportPath, query, handover.Formats[r.Format].MediaType, copyTo(to))
+}
+
+// Backup has the node write one.
+func (c *Client) Backup(ctx context.Context, to io.Writer) error {
+	return c.get(ctx, backupPath, nil, "application/x-tar", copyTo(to))
+}
+
+// Whole gives use every entry of the log, and the sequences that they lie between.
+func (c *Client) Whole(ctx context.Context, use func(entries iter.Seq2[eventlog.Entry, error], after, through uint64)) error {
+	return c.get(ctx, logPath, nil, "application/octet-stream", func(r *http.Response) error {
+		var after, through uint64
+		_, _ = fmt.Sscan(r.Header.Get(rangeHeader), &after, &through) // They serve only to show progress.
+		use(segment.Stream(r.Body), after, through)
+		return nil
+	})
+}
+
+func decodeInto(v any) func(*http.Response) error {
+	return func(r *http.Response) error { return json.NewDecoder(r.Body).Decode(v) }
+}
+
+func copyTo(to io.Writer) func(*http.Response) error {
+	return func(r *http.Response) error { _, err := io.Copy(to, r.Body); return err }
 }
 
 // Stored yields one call's records as the node stores them.
@@ -70,19 +130,27 @@ func (c *Client) Stored(ctx context.Context, id string) iter.Seq2[eventlog.Entry
 
 func fetch[T any](ctx context.Context, c *Client, path string, query url.Values) iter.Seq2[T, error] {
 	return func(yield func(T, error) bool) {
-		body, err := c.open(ctx, path, query)
-		if err == nil {
-			defer body.Close()
-			err = readStream(body, func(item T) bool { return yield(item, nil) })
-		}
-		if err != nil {
-			var none T
-			yield(none, cmp.Or(ctx.Err(), fmt.Errorf("%s: %w", c.base.Redacted(), err)))
+		if err := c.get(ctx, path, query, streamType, func(r *http.Response) error {
+			return readStream(r.Body, func(item T) bool { return yield(item, nil) })
+		}); err != nil {
+			yield(*new(T), err)
 		}
 	}
 }
 
-func (c *Client) open(ctx context.Context, path string, query url.Values) (io.ReadCloser, error) {
+func (c *Client) get(ctx context.Context, path string, query url.Values, mediaType string, read func(*http.Response) error) error {
+	response, err := c.open(ctx, path, query, mediaType)
+	if err == nil {
+		defer response.Body.Close()
+		err = read(response)
+	}
+	if err != nil {
+		return cmp.Or(ctx.Err(), fmt.Errorf("%s: %w", c.base.Redacted(), err))
+	}
+	return nil
+}
+
+func (c *Client) open(ctx context.Context, path string, query url.Values, mediaType string) (*http.Response, error) {
 	target := c.base.JoinPath(path)
 	target.RawQuery = query.Encode()
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, target.String(), nil)
@@ -94,8 +162,8 @@ func (c *Client) open(ctx context.Context, path string, query url.Values) (io.Re
 	if err != nil {
 		return nil, fmt.Errorf("cannot reach the node: %w", cmp.Or(errors.Unwrap(err), err)) // Without the URL once more.
 	}
-	if response.StatusCode == http.StatusOK && strings.HasPrefix(response.Header.Get("Content-Type"), streamType) {
-		return response.Body, nil
+	if response.StatusCode == http.StatusOK && strings.HasPrefix(response.Header.Get("Content-Type"), mediaType) {
+		return response, nil
 	}
 	defer response.Body.Close()
 	var p problem
@@ -104,6 +172,8 @@ func (c *Client) open(ctx context.Context, path string, query url.Values) (io.Re
 		return nil, fmt.Errorf("the answer (%s) is not that of an mcptt node", response.Status)
 	case p.Code == codeUnknownCall:
 		return nil, search.ErrNotFound
+	case p.Code == "expired":
+		return nil, archive.ErrExpired
 	}
 	return nil, fmt.Errorf("%s (%s)", p.Error, response.Status)
 }

@@ -4,16 +4,16 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"iter"
 	"net/http"
 	"net/url"
 	"slices"
 	"strings"
 	"time"
 
-	"github.com/mcptt/mcptt/adapters/internal/eventlog"
 	"github.com/mcptt/mcptt/internal/report"
 
+	"github.com/mcptt/mcptt/adapters/internal/archive"
+	"github.com/mcptt/mcptt/adapters/internal/handover"
 	"github.com/mcptt/mcptt/adapters/internal/search"
 )
 
@@ -45,34 +45,23 @@ func (a *api) pastCalls(w http.ResponseWriter, r *http.Request) {
 		return
 	}
 	a.scan(w, r, func() error {
-		streamPage(w, selection.of(search.Calls(r.Context(), a.Log, filter)), &selection.next)
-		return nil
+		err := a.audit(r, "list")
+		if err == nil {
+			streamPage(w, selection.of(search.Calls(r.Context(), a.Log, filter)), &selection.next)
+		}
+		return err
 	})
 }
 
 // ladder answers with a call as the console draws it. A call whose chain is broken is drawn as far as it can be.
 func (a *api) ladder(w http.ResponseWriter, r *http.Request) {
-	a.withRecords(w, r, func(entries iter.Seq2[eventlog.Entry, error]) error {
-		replay, broken := report.Replay{Zone: time.UTC}, ""
-		for record, err := range search.Verified(entries) {
-			switch {
-			case errors.Is(err, search.ErrBroken) && len(replay.Records) > 0:
-				broken = err.Error()
-			case err != nil:
-				return err
-			default:
-				replay.Records = append(replay.Records, record)
-			}
-		}
-		ladder := replay.Ladder()
-		ladder.Broken = broken
-		reply(w, http.StatusOK, ladder)
-		return nil
+	a.withStory(w, r, "ladder", func(s search.Story) {
+		reply(w, http.StatusOK, report.Replay{Records: s.Records, Broken: s.Broken, Zone: time.UTC}.Ladder())
 	})
 }
 
-// withRecords finds the call that a request names, for a function that either answers or returns an error.
-func (a *api) withRecords(w http.ResponseWriter, r *http.Request, answer func(iter.Seq2[eventlog.Entry, error]) error) {
+// withStory finds the call that a request names, and records who reads it.
+func (a *api) withStory(w http.ResponseWriter, r *http.Request, as string, answer func(search.Story)) {
 	query, err := parameters(r, "call")
 	if err == nil && query.Get("call") == "" {
 		err = errors.New("name a call, as ?call=ID")
@@ -82,24 +71,26 @@ func (a *api) withRecords(w http.ResponseWriter, r *http.Request, answer func(it
 		return
 	}
 	a.scan(w, r, func() error {
-		entries, err := search.Find(r.Context(), a.Log, search.Lookup{ID: query.Get("call"), Part: true, Ambient: hasRole(r, roleAmbient)})
-		if err != nil {
-			return err
+		story, err := search.StoryOf(search.Local{Log: a.Log, Ambient: hasRole(r, roleAmbient)}.Stored(r.Context(), query.Get("call")))
+		if err == nil {
+			err = a.audit(r, as, story.Call)
 		}
-		return answer(entries)
+		if err == nil {
+			answer(story)
+		}
+		return err
 	})
 }
 
 func (a *api) records(w http.ResponseWriter, r *http.Request) {
-	a.withRecords(w, r, func(entries iter.Seq2[eventlog.Entry, error]) error {
+	a.withStory(w, r, "records", func(s search.Story) {
 		stream(w, func(yield func(storedRecord, error) bool) {
-			for e, err := range entries {
-				if !yield(storedRecord(e), err) {
+			for _, e := range s.Entries {
+				if !yield(storedRecord(e), nil) {
 					return
 				}
 			}
 		})
-		return nil
 	})
 }
 
@@ -124,6 +115,14 @@ func (a *api) scan(w http.ResponseWriter, r *http.Request, run func() error) {
 		refuse(w, http.StatusNotFound, codeUnknownCall, err.Error())
 	case errors.Is(err, search.ErrAmbiguous):
 		refuse(w, http.StatusConflict, "ambiguous-call", err.Error())
+	case errors.Is(err, handover.ErrNone):
+		refuse(w, http.StatusNotFound, "no-calls", err.Error())
+	case errors.Is(err, handover.ErrTooMany):
+		refuse(w, http.StatusUnprocessableEntity, "too-many", err.Error())
+	case errors.Is(err, archive.ErrExpired):
+		refuse(w, http.StatusGone, "expired", err.Error())
+	case errors.Is(err, errUnrecorded):
+		refuse(w, http.StatusServiceUnavailable, "not-stored", err.Error())
 	case errors.Is(err, search.ErrBroken):
 		a.Logger.Error("a call's records fail their check", "path", r.URL.Path, "error", err)
 		refuse(w, http.StatusInternalServerError, "broken-chain", err.Error())
@@ -139,14 +138,19 @@ func abandoned(w http.ResponseWriter) {
 }
 
 func filterOf(r *http.Request, query url.Values) (search.Filter, error) {
-	f := search.Filter{User: query.Get("user"), Ambient: hasRole(r, roleAmbient)}
-	for name, t := range map[string]*time.Time{"since": &f.Since, "until": &f.Until} {
-		// The + of a zone arrives as a space unless it was escaped.
-		if text := strings.ReplaceAll(query.Get(name), " ", "+"); text != "" && t.UnmarshalText([]byte(text)) != nil {
-			return f, fmt.Errorf("%s is not an RFC 3339 time, such as 2026-03-01T14:02:11Z", name)
-		}
+	since, wrongSince := timeIn(query, "since")
+	until, wrongUntil := timeIn(query, "until")
+	f := search.Filter{User: query.Get("user"), Since: since, Until: until, Ambient: hasRole(r, roleAmbient)}
+	return f, cmp.Or(wrongSince, wrongUntil, f.Check())
+}
+
+// timeIn returns zero if there is none.
+func timeIn(query url.Values, name string) (t time.Time, _ error) {
+	// The + of a zone arrives as a space unless it was escaped.
+	if text := strings.ReplaceAll(query.Get(name), " ", "+"); text != "" && t.UnmarshalText([]byte(text)) != nil {
+		return t, fmt.Errorf("%s is not an RFC 3339 time, such as 2026-03-01T14:02:11Z", name)
 	}
-	return f, f.Check()
+	return t, nil
 }
 
 // parameters refuses what it does not know: a misspelt filter must not pass for one that matches everything.

@@ -17,6 +17,7 @@ import (
 	"github.com/mcptt/mcptt/adapters/internal/eventlog"
 	"github.com/mcptt/mcptt/adapters/internal/search"
 	"github.com/mcptt/mcptt/adapters/internal/web"
+	"github.com/mcptt/mcptt/events"
 )
 
 func clientOf(t *testing.T, h http.Handler) *web.Client {
@@ -80,11 +81,11 @@ func TestRecordsTravelUnchanged(t *testing.T) {
 }
 
 // faulty is a log that fails where it should end.
-type faulty struct{ eventlog.Log }
+type faulty struct{ eventlog.Hot }
 
 func (f faulty) Read(ctx context.Context, q eventlog.Query) iter.Seq2[eventlog.Entry, error] {
 	return func(yield func(eventlog.Entry, error) bool) {
-		for e, err := range f.Log.Read(ctx, q) {
+		for e, err := range f.Hot.Read(ctx, q) {
 			if !yield(e, err) {
 				return
 			}
@@ -97,14 +98,14 @@ func TestALogThatFailsIsReported(t *testing.T) {
 	s := scene.New(t)
 	c := s.Invite("alice", "bob").Answer()
 	o := host.Options(s)
-	o.Log = faulty{o.Log}
+	o.Log.Hot = faulty{o.Log.Hot}
 	client := clientOf(t, web.Handler(o))
 
 	_, listing := count(client.Calls(t.Context(), search.Filter{}))
 	_, seeking := count(client.Stored(t.Context(), "unknown"))
 	n, reading := count(client.Stored(t.Context(), c.ID))
 	for _, err := range []error{listing, seeking, reading} {
-		if !strings.Contains(fmt.Sprint(err), "the disk is gone") || n != 4 {
+		if !strings.Contains(fmt.Sprint(err), "the disk is gone") || n != 0 {
 			t.Errorf("got %v, and %d records", err, n)
 		}
 	}
@@ -140,13 +141,13 @@ func TestAnotherKindOfServerIsNotTakenForANode(t *testing.T) {
 }
 
 // stalling is a log that keeps a reader waiting for good, if its context has a value under stalling{}.
-type stalling struct{ eventlog.Log }
+type stalling struct{ eventlog.Hot }
 
 func (s stalling) Read(ctx context.Context, q eventlog.Query) iter.Seq2[eventlog.Entry, error] {
 	if ctx.Value(stalling{}) != nil {
 		<-ctx.Done()
 	}
-	return s.Log.Read(ctx, q)
+	return s.Hot.Read(ctx, q)
 }
 
 func TestSearchesAreBoundedAndEndWithTheirClients(t *testing.T) {
@@ -154,7 +155,7 @@ func TestSearchesAreBoundedAndEndWithTheirClients(t *testing.T) {
 		s := scene.New(t)
 		live := s.Invite("alice", "bob")
 		o := host.Options(s)
-		o.Log = stalling{o.Log}
+		o.Log.Hot = stalling{o.Log.Hot}
 		h := web.Handler(o)
 
 		clients, leave := context.WithCancel(context.WithValue(t.Context(), stalling{}, true))
@@ -173,4 +174,23 @@ func TestSearchesAreBoundedAndEndWithTheirClients(t *testing.T) {
 		decode[any](t, get(h, shouted, host.Dispatcher), http.StatusOK)
 		decode[problem](t, send(clients, h, http.MethodGet, shouted, "Bearer "+host.Dispatcher), http.StatusServiceUnavailable)
 	})
+}
+
+func TestNothingIsGivenThatCannotBeRecorded(t *testing.T) {
+	s := scene.New(t)
+	c := s.Invite("alice", "bob").Answer().HangUp()
+	o := host.Options(s)
+	o.Note = func(context.Context, string, events.Input, func() []events.Event) (*events.Record, error) {
+		return nil, eventlog.ErrUnavailable
+	}
+	for _, path := range []string{
+		"calls/" + c.ID, "history/calls", "history/records?call=" + c.ID, "history/ladder?call=" + c.ID, "history/log",
+		"history/state?at=2026-03-01T14:02:11.254Z", "history/export?format=csv", "history/export?format=html", "history/export?format=pcap", "history/export?format=bundle",
+	} {
+		w, r := httptest.NewRecorder(), httptest.NewRequest(http.MethodGet, "/api/v1/"+path, nil)
+		r.Header.Set("Authorization", "Bearer "+host.Cleared)
+		if web.Handler(o).ServeHTTP(w, r); w.Code != http.StatusServiceUnavailable || strings.Contains(w.Body.String(), "alice") {
+			t.Errorf("%s: %d %s", path, w.Code, w.Body)
+		}
+	}
 }

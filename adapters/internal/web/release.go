@@ -43,7 +43,8 @@ func (a *api) release(w http.ResponseWriter, r *http.Request) {
 			return
 		}
 	}
-	a.recall(w, r, search.Lookup{ID: id, Ambient: hasRole(r, roleAmbient)}, func(projections.Call) {
+	a.recall(w, r, search.Lookup{ID: id, Ambient: hasRole(r, roleAmbient)}, func(projections.Call) error {
 		refuse(w, http.StatusConflict, "not-live", "the call has already ended")
+		return nil
 	})
 }

@@ -12,13 +12,14 @@ import (
 	"strings"
 	"sync/atomic"
 
+	"github.com/mcptt/mcptt/adapters/internal/archive"
 	"github.com/mcptt/mcptt/adapters/internal/console"
 	"github.com/mcptt/mcptt/adapters/internal/feed"
+	"github.com/mcptt/mcptt/adapters/internal/seal"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"github.com/mcptt/mcptt/adapters/internal/eventlog"
 	"github.com/mcptt/mcptt/adapters/internal/roster"
 	"github.com/mcptt/mcptt/adapters/internal/views"
 	"github.com/mcptt/mcptt/events"
@@ -30,7 +31,8 @@ const scrapesMax = 8
 // Options are what the API serves from. Only Logger may be left out.
 type Options struct {
 	Roster  *roster.Roster
-	Log     eventlog.Log
+	Log     *archive.Log
+	Sealer  *seal.Sealer
 	Views   *views.Views
 	Feed    *feed.Hub
 	CatchUp func(context.Context) error // Waits until Views has all that is stored.
@@ -42,8 +44,8 @@ type Options struct {
 	// Release ends a call, and returns the record of that: nil if it had ended.
 	Release func(ctx context.Context, aggregate, operator string) (*events.Record, error)
 
-	// Note stores, in an operator's name, the events that decide returns once the views have all of the log.
-	Note func(ctx context.Context, aggregate, operator string, decide func() []events.Event) (*events.Record, error)
+	// Note stores the events that decide returns once the views have all of the log.
+	Note func(ctx context.Context, aggregate string, input events.Input, decide func() []events.Event) (*events.Record, error)
 
 	// Change stores a change to the users. Reload reads the node's file again.
 	Change func(context.Context, events.ChangeRequested, roster.Change) (users int, err error)
@@ -54,7 +56,8 @@ type api struct {
 	Options
 	scans chan struct{} // Holds a token for each search of the log that is under way.
 
-	streams atomic.Int32
+	streams  atomic.Int32
+	readings readings
 }
 
 // Handler returns the handler of every route.
@@ -73,6 +76,12 @@ func Handler(o Options) http.Handler {
 	get(guarded, callsPath, needs(a.pastCalls, roleInvestigate))
 	get(guarded, recordsPath, needs(a.records, roleInvestigate))
 	get(guarded, "/api/v1/history/ladder", needs(a.ladder, roleInvestigate))
+	get(guarded, statePath, needs(a.state, roleInvestigate))
+	get(guarded, exportPath, needs(a.export, roleInvestigate))
+	get(guarded, accessPath, needs(a.accesses, roleInvestigate, roleAdmin))
+	get(guarded, sealPath, needs(a.lastSeal, roleInvestigate, roleAdmin))
+	get(guarded, logPath, needs(needs(a.wholeLog, roleAmbient), roleInvestigate))
+	get(guarded, backupPath, needs(needs(needs(a.backup, roleAmbient), roleInvestigate), roleAdmin))
 	get(guarded, "/api/v1/snapshot", needs(a.snapshot, roleDispatch, roleInvestigate))
 	get(guarded, "/api/v1/events", needs(a.events, roleDispatch, roleInvestigate))
 	get(guarded, "/api/v1/alarms", needs(a.alarms, roleDispatch, roleInvestigate))

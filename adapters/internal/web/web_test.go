@@ -121,7 +121,7 @@ func TestTheLiveListIsCurrentOrRefused(t *testing.T) {
 	}
 
 	active.HangUp()
-	o.Log, o.CatchUp = s.Log(), func(ctx context.Context) error { <-ctx.Done(); return ctx.Err() }
+	o.Log, o.CatchUp = host.Options(s).Log, func(ctx context.Context) error { <-ctx.Done(); return ctx.Err() }
 	synctest.Test(t, func(t *testing.T) {
 		h := web.Handler(o)
 		decode[problem](t, get(h, "/api/v1/calls", host.Dispatcher), http.StatusServiceUnavailable)

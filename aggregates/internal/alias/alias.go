@@ -12,22 +12,22 @@ import (
 
 // Alias is the state of one alias. Only [Alias.Apply] changes it, and never in place.
 type Alias struct {
-	holders []events.AliasActivated // Oldest first.
+	Holders []events.AliasActivated `json:"holders,omitempty"` // Oldest first.
 }
 
 // Apply folds one event.
 func (a *Alias) Apply(e events.Event) {
 	switch e := e.(type) {
 	case events.AliasActivated:
-		a.holders = append(slices.Clip(a.holders), e)
+		a.Holders = append(slices.Clip(a.Holders), e)
 	case events.AliasDeactivated:
-		a.holders = slices.DeleteFunc(slices.Clone(a.holders), func(h events.AliasActivated) bool { return h.User == e.User })
+		a.Holders = slices.DeleteFunc(slices.Clone(a.Holders), func(h events.AliasActivated) bool { return h.User == e.User })
 	}
 }
 
 // NextExpiry returns when an activation next runs out: zero for never.
 func (a *Alias) NextExpiry() (next time.Time) {
-	for _, h := range a.holders {
+	for _, h := range a.Holders {
 		if !h.Until.IsZero() && (next.IsZero() || h.Until.Before(next)) {
 			next = h.Until
 		}
@@ -40,7 +40,7 @@ func (a Alias) Decide(s *step.Step, input events.Input) {
 	s.Apply = a.Apply
 	switch in := input.(type) {
 	case events.TimerFired:
-		for _, h := range a.holders {
+		for _, h := range a.Holders {
 			if !h.Until.IsZero() && !s.Now.Before(h.Until) {
 				unseat(s, h, events.CauseExpired, "")
 			}
@@ -55,7 +55,7 @@ func unseat(s *step.Step, h events.AliasActivated, cause events.Cause, by string
 }
 
 func (a *Alias) review(s *step.Step, id string, f *events.AliasFacts) {
-	before := a.holders
+	before := a.Holders
 	for _, h := range before {
 		switch i := slices.IndexFunc(f.Wishes, func(w events.AliasWish) bool { return w.User == h.User }); {
 		case i < 0:
@@ -64,8 +64,8 @@ func (a *Alias) review(s *step.Step, id string, f *events.AliasFacts) {
 			unseat(s, h, events.CauseNotPermitted, "")
 		}
 	}
-	for len(a.holders) > f.Seats {
-		unseat(s, a.holders[len(a.holders)-1], events.CauseNoSeat, "")
+	for len(a.Holders) > f.Seats {
+		unseat(s, a.Holders[len(a.Holders)-1], events.CauseNoSeat, "")
 	}
 	for _, w := range f.Wishes {
 		if !slices.ContainsFunc(before, func(h events.AliasActivated) bool { return h.User == w.User }) {
@@ -80,9 +80,9 @@ func (a *Alias) seat(s *step.Step, id string, w events.AliasWish, f *events.Alia
 	case !w.Permitted:
 		s.Record(events.AliasRefused{Alias: id, User: w.User, Wish: w.Wish, Cause: events.CauseNotPermitted})
 		return
-	case len(a.holders) < f.Seats:
+	case len(a.Holders) < f.Seats:
 	case w.TakeOver && w.MayTakeOver:
-		unseat(s, a.holders[0], events.CauseTakenOver, w.User)
+		unseat(s, a.Holders[0], events.CauseTakenOver, w.User)
 	default:
 		s.Record(events.AliasRefused{Alias: id, User: w.User, Wish: w.Wish, Cause: events.CauseNoSeat, TakeOverPossible: w.MayTakeOver})
 		return

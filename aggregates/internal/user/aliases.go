@@ -13,10 +13,13 @@ import (
 const fixedMethod = "fixed"
 
 // wish is a client's last publication.
-type wish struct{ client, etag string }
+type wish struct {
+	Client string `json:"client"`
+	ETag   string `json:"etag"`
+}
 
 func wishOf(client string) func(wish) bool {
-	return func(w wish) bool { return w.client == client }
+	return func(w wish) bool { return w.Client == client }
 }
 
 // publishAliases takes a client's wish for functional aliases (TS 24.379 §9A.2.2.2.3). The 200 grants none of them.
@@ -35,7 +38,7 @@ func (d *decision) publishAliases(in *events.RequestReceived) (*events.Message, 
 	switch {
 	case e.Client == "" || f.Disabled:
 		return nil, rules.UnknownCaller.At("9A.2.2.2.3").Refusal
-	case m.ETag != "" && !slices.ContainsFunc(d.wishes, func(w wish) bool { return w.etag == m.ETag }):
+	case m.ETag != "" && !slices.ContainsFunc(d.Wishes, func(w wish) bool { return w.ETag == m.ETag }):
 		return nil, rules.UnknownETag
 	case m.Presence == nil && len(m.Parts) > 0:
 		return nil, rules.NotAboutAliases

@@ -13,18 +13,18 @@ import (
 
 // User is the state of one user. Only [User.Apply] changes it, and never in place.
 type User struct {
-	Bindings []events.SignedIn
-	Settings []events.SettingsPublished
+	Bindings []events.SignedIn          `json:"bindings,omitempty"`
+	Settings []events.SettingsPublished `json:"settings,omitempty"`
 
-	wishes     []wish
-	reportedAt time.Time // Of the last location.
+	Wishes     []wish    `json:"wishes,omitempty"`
+	ReportedAt time.Time `json:"reported_at,omitzero"` // Of the last location.
 }
 
 // Apply folds one event.
 func (u *User) Apply(e events.Event) {
 	switch e := e.(type) {
 	case events.LocationReported:
-		u.reportedAt = e.At
+		u.ReportedAt = e.At
 	case events.SignedIn:
 		u.Bindings = append(without(u.Bindings, bindingOf(e.Client)), e)
 	case events.BindingRenewed:
@@ -34,9 +34,9 @@ func (u *User) Apply(e events.Event) {
 		}
 	case events.SignedOut:
 		u.Bindings, u.Settings = without(u.Bindings, bindingOf(e.Client)), without(u.Settings, settingsOf(e.Client))
-		u.wishes = without(u.wishes, wishOf(e.Client))
+		u.Wishes = without(u.Wishes, wishOf(e.Client))
 	case events.AliasesPublished:
-		u.wishes = append(without(u.wishes, wishOf(e.Client)), wish{e.Client, e.Wish})
+		u.Wishes = append(without(u.Wishes, wishOf(e.Client)), wish{e.Client, e.Wish})
 	case events.SettingsPublished:
 		u.Settings = append(without(u.Settings, settingsOf(e.Client)), e)
 	case events.SettingsRemoved:
@@ -95,7 +95,7 @@ func (u *User) Decide(s *step.Step, input events.Input) {
 	s.Apply = d.Apply
 	switch in := input.(type) {
 	case events.LocationReceived:
-		if in.At.After(u.reportedAt) { // Else it is a repeat, or a newer report has overtaken it.
+		if in.At.After(u.ReportedAt) { // Else it is a repeat, or a newer report has overtaken it.
 			s.Record(events.LocationReported(in))
 		}
 	case events.TimerFired:

@@ -3,20 +3,26 @@
 package host
 
 import (
-	"github.com/mcptt/mcptt/adapters/internal/feed"
+	"archive/zip"
 	"context"
+	"github.com/mcptt/mcptt/adapters/internal/feed"
 	"net/http/httptest"
+	"os"
+	"path/filepath"
 	"testing"
 
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/mcptt/mcptt/adapters/history/testdata/scene"
+	"github.com/mcptt/mcptt/adapters/internal/archive"
 	"github.com/mcptt/mcptt/adapters/internal/config"
+	"github.com/mcptt/mcptt/adapters/internal/eventlog"
 	"github.com/mcptt/mcptt/adapters/internal/roster"
 	"github.com/mcptt/mcptt/adapters/internal/store"
 	"github.com/mcptt/mcptt/adapters/internal/views"
 	"github.com/mcptt/mcptt/adapters/internal/web"
 	"github.com/mcptt/mcptt/events"
+	"github.com/mcptt/mcptt/internal/outside"
 )
 
 // The operators' tokens, which are also their names.
@@ -42,6 +48,26 @@ func Directory(t testing.TB, s *scene.Scene) string {
 	return dir
 }
 
+// Released returns a copy of the data directory that a format version has left.
+func Released(t testing.TB, version string) string {
+	t.Helper()
+	files, err := zip.OpenReader(Fixture(t, version, "data.zip"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer files.Close()
+	dir := filepath.Join(t.TempDir(), "data")
+	if err := os.CopyFS(dir, files); err != nil {
+		t.Fatal(err)
+	}
+	return dir
+}
+
+// Fixture returns the path of one of a format version's files. They are never changed.
+func Fixture(t testing.TB, version, name string) string {
+	return filepath.Join(outside.Root(t), "adapters", "history", "testdata", version, name)
+}
+
 // Options returns those of a healthy node whose log is the scene.
 func Options(s *scene.Scene) web.Options {
 	state := new(views.Views)
@@ -50,8 +76,13 @@ func Options(s *scene.Scene) web.Options {
 			state.Project(uint64(i+1), r)
 		}
 	}
+	log := eventlog.NewMemory()
+	s.Fill(log)
 	options := web.Options{
-		Log: s.Log(), Views: state, Metrics: prometheus.NewRegistry(),
+		Log: archive.Over(log), Note: func(context.Context, string, events.Input, func() []events.Event) (*events.Record, error) {
+			return nil, nil
+		},
+		Views: state, Metrics: prometheus.NewRegistry(),
 		CatchUp: func(context.Context) error { return nil }, Ready: func() error { return nil },
 		Roster: roster.New(&config.Config{Operators: []config.Operator{
 			{Name: "tokenless", Roles: []string{"investigate"}},

@@ -1,7 +1,7 @@
 // One call: its ladder diagram, and its state at any moment.
 
 import {ask, why} from './api.js';
-import {$, field, linkToCall, make, write} from './dom.js';
+import {$, downloads, field, linkToCall, make, write} from './dom.js';
 import {called, clock, day, duration, name, now, precisely, typeOf, zone} from './words.js';
 
 /** @typedef {import('./types.js').Ladder} Ladder */
@@ -26,6 +26,7 @@ function summary({call, outcome, grounds, broken}) {
   }
   if (call.redirected_from) lines.push(make('p', {}, linkToCall('← The call that led to this one', call.redirected_from)));
   for (const id of call.redirected_to || []) lines.push(make('p', {}, linkToCall('→ The call that this one led to', id)));
+  lines.push(downloads(new URLSearchParams({call: call.id}), ['html', 'bundle', 'pcap', 'csv']));
   return lines;
 }
 

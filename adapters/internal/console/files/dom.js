@@ -93,3 +93,17 @@ export function complain(text) {
   write($('problem-text'), text);
   $('problem').hidden = !text;
 }
+
+/**
+ * Links that export calls.
+ * @param {URLSearchParams} selection
+ * @param {string[]} formats
+ */
+export function downloads(selection, formats) {
+  /** @type {Record<string, string>} */
+  const names = {html: 'Report', bundle: 'Bundle with proof', pcap: 'Capture (pcap)', csv: 'Spreadsheet (CSV)'};
+  const east = -new Date().getTimezoneOffset();
+  const zone = (east < 0 ? '-' : '+') + new Date(Math.abs(east) * 60000).toISOString().slice(11, 16);
+  return make('p', {className: 'downloads'}, 'Download:', ...formats.map(format =>
+    make('a', {href: `api/v1/history/export?${selection}&${new URLSearchParams({format, zone})}`, download: ''}, names[format])));
+}

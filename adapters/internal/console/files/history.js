@@ -1,7 +1,7 @@
 // The search of past calls.
 
 import {ask, readLines, Refusal, why} from './api.js';
-import {$, linkToCall, make, write} from './dom.js';
+import {$, downloads, linkToCall, make, write} from './dom.js';
 import {called, clock, count, day, duration, name, now, typeOf, zone} from './words.js';
 
 /** @typedef {import('./types.js').Call} Call */
@@ -39,6 +39,7 @@ async function search(query) {
   let last = /** @type {{end?: boolean, next?: string, error?: string}} */ ({});
   write($('past-count'), 'Searching…', 'quiet');
   $('past-more').hidden = true;
+  $('past-downloads').replaceChildren();
   try {
     await readLines(await ask(`history/calls?${query}`, {signal}), line => {
       const item = JSON.parse(line);
@@ -51,6 +52,10 @@ async function search(query) {
     return;
   }
   write($('past-count'), `${last.next ? 'The newest ' : ''}${count($('past').children.length, 'call', 'calls')}, as of ${clock(now())}. Times are ${zone()}.`, '');
+  const selection = new URLSearchParams(query);
+  for (const paging of ['order', 'limit', 'after']) selection.delete(paging);
+  // Only a list has no limit, and there is no telling how many calls lie beyond this page.
+  if ($('past').children.length) $('past-downloads').append(downloads(selection, last.next ? ['csv'] : ['csv', 'html', 'bundle', 'pcap']));
   query.set('after', last.next || '');
   Object.assign($('past-more'), {hidden: !last.next, onclick: () => search(query)});
 }

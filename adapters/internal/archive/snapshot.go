@@ -1,0 +1,113 @@
+package archive
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"iter"
+	"slices"
+	"time"
+
+	"github.com/mcptt/mcptt/adapters/internal/eventlog"
+	"github.com/mcptt/mcptt/adapters/internal/segment"
+	"github.com/mcptt/mcptt/adapters/internal/standing"
+	"github.com/mcptt/mcptt/adapters/internal/stored"
+	"github.com/mcptt/mcptt/events"
+	"github.com/mcptt/mcptt/projections"
+)
+
+// ErrExpired says that the records which are needed have been destroyed, and that no snapshot stands for them.
+var ErrExpired = errors.New("the log no longer goes back that far")
+
+// Restore returns the state of the newest sound snapshot that suits, or else of the log's beginning. The oldest suits in any case
+// if history has expired. It also returns the checkpoint, if there is one, having given each of that snapshot's records to share.
+func (d *Directory) Restore(suits func(Name) bool, damaged func(Name, error), share func(uint64, *events.Record)) (*standing.State, []byte, error) {
+	c := d.Contents()
+	for _, n := range slices.Backward(c.Snapshots) {
+		if n.Through > c.End() || n.Through < c.Start() || !suits(n) && n.Through != c.Start() {
+			continue
+		}
+		if err := segment.Check(d.PathOf(n), d.Key); err != nil {
+			damaged(n, err)
+			continue
+		}
+		f, err := d.Open(n)
+		if err != nil {
+			return nil, nil, err
+		}
+		defer f.Close()
+		checkpoint, err := f.Part(CheckpointPart)
+		if err != nil {
+			return nil, nil, err
+		}
+		state, err := standing.Load(checkpoint, f.Read(eventlog.Query{}), share)
+		return state, checkpoint, err
+	}
+	if c.Start() > 0 {
+		return nil, nil, fmt.Errorf("%w: %s begins at sequence %d, and has no sound snapshot from then on", ErrExpired, d.Path, c.Start()+1)
+	}
+	return standing.New(), nil, nil
+}
+
+// Moment returns the whole system as it stood at a time. It tells of its progress from 0 to 1.
+func (l *Log) Moment(ctx context.Context, at time.Time, ambient bool, progress func(float64)) (projections.Moment, error) {
+	state, _, err := l.Restore(func(n Name) bool { return !n.Until.After(at) }, func(Name, error) {}, func(uint64, *events.Record) {})
+	if err == nil && state.Time.After(at) {
+		err = fmt.Errorf("%w: it begins at %s", ErrExpired, state.Time.Format(time.RFC3339))
+	}
+	if err != nil {
+		return projections.Moment{}, err
+	}
+	from := state.Time
+	for r, err := range stored.Decoded(l.Read(ctx, eventlog.Query{After: state.Position})) {
+		// A floor's records come late, and nodes' clocks differ, so the times are only nearly in order.
+		const disorder = 10 * time.Second
+		if err != nil {
+			return projections.Moment{}, err
+		} else if r.Time.After(at.Add(disorder)) {
+			break
+		}
+		if from = cmp.Or(from, r.Time); !r.Time.After(at) {
+			progress(float64(r.Time.Sub(from)) / float64(at.Sub(from)+1))
+			state.Apply(r)
+		}
+	}
+	return state.Moment(at, ambient), nil
+}
+
+// Recent returns the position of the newest snapshot that opens, and a log of all calls that had not ended by then.
+func (l *Log) Recent() (uint64, eventlog.Log) {
+	c := l.Contents()
+	for _, n := range slices.Backward(c.Snapshots) {
+		if f, err := l.Open(n); err == nil {
+			if f.Close(); n.Through <= c.End() {
+				return n.Through, recent{l, n}
+			}
+		}
+	}
+	return 0, l
+}
+
+type recent struct {
+	*Log
+	snapshot Name
+}
+
+func (r recent) Read(ctx context.Context, q eventlog.Query) iter.Seq2[eventlog.Entry, error] {
+	if q.Aggregate != "" {
+		return r.Log.Read(ctx, q)
+	}
+	return func(yield func(eventlog.Entry, error) bool) {
+		f, err := r.Open(r.snapshot)
+		if err != nil {
+			yield(eventlog.Entry{}, err)
+			return
+		}
+		defer f.Close()
+		if after := q; pass(f.Read(q), yield) {
+			after.After = max(q.After, r.snapshot.Through)
+			pass(r.Log.Read(ctx, after), yield)
+		}
+	}
+}

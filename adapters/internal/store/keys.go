@@ -1,0 +1,98 @@
+package store
+
+import (
+	"cmp"
+	"crypto/ed25519"
+	"crypto/sha256"
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+	"strings"
+
+	"github.com/mcptt/mcptt/adapters/internal/charset"
+	"github.com/mcptt/mcptt/adapters/internal/seal"
+	"github.com/mcptt/mcptt/adapters/internal/segment"
+	"github.com/mcptt/mcptt/events"
+)
+
+const (
+	sealKeyFile = "seal.key"
+	secretMin   = 32 // Characters: 128 bits in hexadecimal.
+)
+
+// LoadKey reads a storage key: a file of one random line. No path is no key.
+func LoadKey(path string) (segment.Key, error) {
+	if path == "" {
+		return nil, nil
+	}
+	data, err := os.ReadFile(path)
+	if err != nil {
+		return nil, fmt.Errorf("the storage key: %w", err)
+	}
+	// However an editor saves the file, the key must stay the same.
+	text, err := charset.Decode(data, "")
+	if text = strings.TrimSpace(text); err != nil || len(text) < secretMin || strings.ContainsFunc(text, func(r rune) bool { return r <= ' ' || r > '~' }) {
+		return nil, fmt.Errorf("the storage key in %s must be one word of at least %d characters: make one with openssl rand -hex 32", path, secretMin)
+	}
+	sum := sha256.Sum256([]byte(text))
+	return sum[:], nil
+}
+
+func checkOf(key segment.Key) string {
+	if len(key) == 0 {
+		return ""
+	}
+	return events.Hash(append([]byte("mcptt key check "), key...))[:16]
+}
+
+// checkKey keeps a wrong key from JetStream, which would take the stream for damaged.
+func (id identity) checkKey(key segment.Key) error {
+	switch {
+	case id.KeyCheck == "", id.KeyCheck == checkOf(key):
+		return nil
+	case len(key) == 0:
+		return errors.New("it is encrypted: give its key with --storage-key")
+	}
+	return errors.New("it is encrypted with another storage key")
+}
+
+// takeKey notes a first key before anything is encrypted with it.
+func (id *identity) takeKey(dir string, key segment.Key) error {
+	if err := id.checkKey(key); err != nil || id.KeyCheck == checkOf(key) {
+		return err
+	}
+	id.KeyCheck = checkOf(key)
+	return id.write(dir)
+}
+
+// SealKeyIn returns the key that a node has made in a directory, or nil.
+func SealKeyIn(dir string) ed25519.PrivateKey {
+	key, _ := seal.LoadKey(filepath.Join(dir, sealKeyFile)) // Whoever is handed a log need not be handed that.
+	return key
+}
+
+// SealKey returns the key that the node keeps beside its log, and makes it the first time. With no directory it lasts for one run.
+func (s *Store) SealKey() (ed25519.PrivateKey, error) {
+	dir := s.whole.Path
+	if s.server != nil {
+		dir = s.server.options.Dir
+	}
+	if dir == "" {
+		_, key, err := ed25519.GenerateKey(nil)
+		return key, err
+	}
+	path := filepath.Join(dir, sealKeyFile)
+	if key, err := seal.LoadKey(path); !errors.Is(err, fs.ErrNotExist) {
+		return key, err
+	}
+	scratch := path + ".tmp"
+	if err := cmp.Or(os.MkdirAll(dir, 0o700), writeSynced(scratch, seal.NewKey())); err != nil {
+		return nil, err
+	}
+	if err := cmp.Or(os.Rename(scratch, path), syncPath(dir)); err != nil {
+		return nil, err
+	}
+	return seal.LoadKey(path)
+}
