@@ -15,7 +15,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/mcptt/mcptt/adapters/history/testdata/host"
+	stage "github.com/mcptt/mcptt/adapters/history/testdata/host"
 	handheld "github.com/mcptt/mcptt/adapters/radio"
 	"github.com/mcptt/mcptt/internal/outside"
 )
@@ -182,7 +182,7 @@ func TestALogOfFormat1IsCarriedOnAndEncrypted(t *testing.T) {
 	t.Parallel()
 	key := writeFile(t, "storage.key", "\ufeff0f8b4c1d9e2a47b6a3c5d7e9f1a2b3c4\r\n")
 	n := newNode(t, "127.0.0.1", crew(""), "--storage-key", key)
-	n.data = host.Released(t, "v1")
+	n.data = stage.Released(t, "v1")
 	n.start()
 	ours, _ := n.member("engine5").ring(n.member("control"), handheld.Request{})()
 	must(0, ours.HangUp())
@@ -206,7 +206,7 @@ func TestALogOfFormat1IsCarriedOnAndEncrypted(t *testing.T) {
 	if n.storedBytes() != before {
 		t.Error("a wrong key has changed the directory")
 	}
-	wantAll(t, n.ask("verify", "--storage-key", key, "--key", n.sealKey(), "--key", host.Fixture(t, "v1", "node1.pub")), "Verified.")
+	wantAll(t, n.ask("verify", "--storage-key", key, "--key", n.sealKey(), "--key", stage.Fixture(t, "v1", "node1.pub")), "Verified.")
 }
 
 func TestNoCallDiesWhileTheLogIsArchived(t *testing.T) {

@@ -58,6 +58,17 @@ func wantValid(t testing.TB, schema *openapi3.SchemaRef, text string) {
 	}
 }
 
+func wantValidLines(t testing.TB, forms openapi3.Content, body string) {
+	t.Helper()
+	for _, form := range forms {
+		for line := range strings.Lines(body) {
+			if form.Schema != nil {
+				wantValid(t, form.Schema, line)
+			}
+		}
+	}
+}
+
 // follow opens the server-sent events. The channel has each one's data, and "live" for the node's word on that.
 func (n *node) follow(bearer, cursor, query string) <-chan string {
 	n.t.Helper()
@@ -157,13 +168,7 @@ func TestTheAPIAndTheFeedAreAsTheirDocumentsSay(t *testing.T) {
 			t.Fatalf("%s: %d %s, %v", request, status, body, err)
 		}
 		tried[route.Operation] = true
-		for _, content := range route.Operation.Responses.Status(status).Value.Content {
-			for line := range strings.Lines(body) {
-				if content.Schema != nil {
-					wantValid(t, content.Schema, line)
-				}
-			}
-		}
+		wantValidLines(t, route.Operation.Responses.Status(status).Value.Content, body)
 	}
 	for path, item := range api.Paths.Map() {
 		for method, operation := range item.Operations() {

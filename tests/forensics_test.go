@@ -13,7 +13,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/mcptt/mcptt/adapters/history/testdata/host"
+	stage "github.com/mcptt/mcptt/adapters/history/testdata/host"
 	"github.com/mcptt/mcptt/internal/outside"
 )
 
@@ -165,7 +165,7 @@ func TestNewRightsAreTriedOnPastCalls(t *testing.T) {
 func TestTheInvestigatorsGuideIsTrue(t *testing.T) {
 	t.Parallel()
 	dir, commands := t.TempDir(), 0
-	must(0, errors.Join(os.CopyFS(dir, os.DirFS(host.Fixture(t, "v1", ""))), os.Rename(host.Released(t, "v1"), filepath.Join(dir, "data"))))
+	must(0, errors.Join(os.CopyFS(dir, os.DirFS(stage.Fixture(t, "v1", ""))), os.Rename(stage.Released(t, "v1"), filepath.Join(dir, "data"))))
 	for _, step := range regexp.MustCompile("(?m)^\\$ (.*)\n((?:[^$`].*\n|\n)*)").FindAllStringSubmatch(textOf("../docs/forensics.md"), -1) {
 		shell := exec.Command("sh", "-c", step[1])
 		shell.Dir, shell.Env = dir, append(os.Environ(), "TZ=UTC", "PATH="+filepath.Dir(program)+":"+os.Getenv("PATH"))

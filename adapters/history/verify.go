@@ -4,6 +4,7 @@ import (
 	"cmp"
 	"context"
 	"iter"
+	"sync"
 	"time"
 
 	"github.com/mcptt/mcptt/adapters/internal/config"
@@ -43,21 +44,23 @@ func (r *Reader) Verify(ctx context.Context, t Trust) (Verdict, error) {
 	case r.bundle != nil:
 		v = r.bundle.Verify(ctx, trust)
 	default:
-		err = r.whole(ctx, func(all entries) error { v = seal.Verify(all, trust); return ctx.Err() })
-		if err == nil && r.log != nil && len(v.Faults) == 0 {
-			err = r.checkCatalogue(ctx, &v)
-		}
+		v, err = r.verifyLog(ctx, trust)
 	}
 	v.Keys, v.Faults = append([]string{}, v.Keys...), append([]string{}, v.Faults...)
 	return Verdict(v), err
 }
 
-func (r *Reader) checkCatalogue(ctx context.Context, v *seal.Verdict) error {
-	start := r.log.Contents().Start()
-	if err := search.CheckCatalogue(ctx, r.log, func(sequence uint64) { r.progress(float64(sequence-start) / float64(v.Records)) }); err != nil {
-		v.Fail("%v", err)
+func (r *Reader) verifyLog(ctx context.Context, trust seal.Trust) (v seal.Verdict, err error) {
+	var beside sync.WaitGroup
+	var catalogue error
+	if r.log != nil && len(r.log.Contents().Records) > 0 {
+		beside.Go(func() { catalogue = search.CheckCatalogue(ctx, r.log) })
 	}
-	return ctx.Err()
+	err = r.whole(ctx, func(all entries) error { v = seal.Verify(all, trust); return nil })
+	if beside.Wait(); catalogue != nil && len(v.Faults) == 0 {
+		v.Fail("%v", catalogue)
+	}
+	return v, cmp.Or(ctx.Err(), err)
 }
 
 func (t Trust) load() (loaded seal.Trust, _ error) {

@@ -21,6 +21,7 @@ import (
 	"github.com/mcptt/mcptt/adapters/internal/archivist"
 	"github.com/mcptt/mcptt/adapters/internal/eventlog"
 	"github.com/mcptt/mcptt/adapters/internal/seal"
+	"github.com/mcptt/mcptt/adapters/internal/standing"
 	"github.com/mcptt/mcptt/adapters/internal/store"
 	"github.com/mcptt/mcptt/adapters/internal/stored"
 	"github.com/mcptt/mcptt/adapters/service"
@@ -139,7 +140,7 @@ func BenchmarkHistory(b *testing.B) {
 			log := must(history.Open(b.Context(), dir, ""))
 			defer log.Close()
 			benchmarkSearches(b, log, calls)
-			benchmarkPasses(b, log)
+			benchmarkPasses(b, log, dir)
 		})
 	}
 }
@@ -182,7 +183,8 @@ func benchmarkSearches(b *testing.B, log *history.Reader, calls int) {
 	})
 }
 
-func benchmarkPasses(b *testing.B, log *history.Reader) {
+func benchmarkPasses(b *testing.B, log *history.Reader, dir string) {
+	defer runtime.KeepAlive(make([]byte, 64<<20)) // As the command has.
 	var records int
 	rate := func(b *testing.B) { b.ReportMetric(float64(records*b.N)/b.Elapsed().Seconds(), "records/s") }
 	b.Run("verify", func(b *testing.B) {
@@ -191,6 +193,18 @@ func benchmarkPasses(b *testing.B, log *history.Reader) {
 			if records = v.Records; len(v.Faults) > 0 {
 				b.Fatal(v.Faults)
 			}
+		}
+		rate(b)
+	})
+	b.Run("fold", func(b *testing.B) {
+		data := must(store.OpenCopy(b.Context(), dir, nil))
+		defer data.Close()
+		for b.Loop() {
+			state := standing.New()
+			for r, err := range stored.Decoded(data.Log().Read(b.Context(), eventlog.Query{})) {
+				state.Apply(must(r, err))
+			}
+			records = int(state.Position)
 		}
 		rate(b)
 	})

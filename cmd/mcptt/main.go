@@ -8,6 +8,7 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"runtime"
 	"strings"
 	"syscall"
 
@@ -60,10 +61,16 @@ func printable(err error) string {
 	return strings.Join(lines, "\n")
 }
 
+const ballast = 64 << 20
+
 func main() {
+	// A small heap would be collected many times a second. Ballast that is never touched takes up no memory, and spaces that out.
+	weight := make([]byte, ballast)
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // A second signal ends the process at once.
-	os.Exit(run(ctx, os.Args[1:], &output{data: os.Stdout, notes: os.Stderr}))
+	status := run(ctx, os.Args[1:], &output{data: os.Stdout, notes: os.Stderr})
+	runtime.KeepAlive(weight)
+	os.Exit(status)
 }
 
 // run returns the exit status: 1 for a failure, 2 for a command line that makes no sense.

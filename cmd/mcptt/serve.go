@@ -7,15 +7,12 @@ import (
 	"log/slog"
 	"os"
 	"os/signal"
-	"runtime"
 	"sync"
 	"syscall"
 
 	"github.com/mcptt/mcptt/adapters/service"
 	"github.com/mcptt/mcptt/cmd/mcptt/internal/demo"
 )
-
-const ballast = 64 << 20
 
 type serveCommand struct {
 	Config         string `help:"The configuration. Without it: example users, on loopback only." placeholder:"FILE"`
@@ -70,8 +67,6 @@ func (c *serveCommand) Run(ctx context.Context, out *output) error {
 	if c.Demo && c.Config != "" {
 		return errors.New("--demo has the example users, so it cannot go with --config")
 	}
-	// A small heap would be collected many times a second. Ballast that is never touched takes up no memory, and spaces that out.
-	defer runtime.KeepAlive(make([]byte, ballast))
 	logger := slog.New(slog.NewTextHandler(out.notes, nil))
 	hangUps := make(chan os.Signal, 1) // From now, or one during the start would end the process.
 	signal.Notify(hangUps, syscall.SIGHUP)

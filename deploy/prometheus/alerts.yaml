@@ -45,6 +45,10 @@ groups:
         for: 15m
         labels: {severity: warning}
         annotations: {summary: "The nodes have different configurations, so rights depend on the node."}
+      - alert: McpttHistoryBehind
+        expr: mcptt_log_unsealed_seconds > 60 or increase(mcptt_archive_failures_total[10m]) > 0
+        labels: {severity: warning}
+        annotations: {summary: "{{ $labels.instance }} cannot seal or archive the log. Its output has the reason."}
       - alert: McpttFault
         expr: increase(mcptt_faults_total[10m]) > 0
         labels: {severity: warning}

@@ -16,13 +16,14 @@ tests:
       - {series: 'mcptt_cluster_differing_configurations{job="mcptt",instance="a"}', values: 0x50 1x5 0x3 1x120}
       - {series: 'mcptt_media_ports_used_ratio{job="mcptt",instance="a"}', values: 0.5x60 0.9x120}
       - {series: 'mcptt_faults_total{job="mcptt",instance="a"}', values: 0x60 1+1x120}
+      - {series: 'mcptt_archive_failures_total{job="mcptt",instance="a"}', values: 0x60 1+1x120}
     promql_expr_test:
       - expr: count(ALERTS{alertstate="firing"})
         eval_time: 56m
         exp_samples: []
       - expr: count(count by (alertname) (ALERTS{alertstate="firing"}))
         eval_time: 3h
-        exp_samples: [{value: 10}]
+        exp_samples: [{value: 11}]
   - name: every node is gone
     alert_rule_test:
       - alertname: McpttNotReady

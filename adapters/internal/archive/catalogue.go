@@ -23,6 +23,12 @@ type Sought struct {
 	Since, Until time.Time // A window that they overlap.
 }
 
+// passed reports whether no call that ends in a later file was requested by the window's end, unless a clock has been set back by over a minute.
+func (s Sought) passed(n Name, oldest Oldest) bool {
+	end := s.Until.Add(time.Minute)
+	return !s.Until.IsZero() && n.Until.After(end) && (oldest.First == 0 || oldest.RequestedAt.After(end))
+}
+
 // Catalogue yields the archive's ended calls in order of request, and reads no record.
 func (d *Directory) Catalogue(ctx context.Context, s Sought) iter.Seq2[standing.Ended, error] {
 	return func(yield func(standing.Ended, error) bool) {
@@ -48,8 +54,7 @@ func (d *Directory) Catalogue(ctx context.Context, s Sought) iter.Seq2[standing.
 			if !release(oldest.First) {
 				return
 			}
-			// From here on no call was requested by the window's end, unless a clock has been set back by more than this.
-			if end := s.Until.Add(time.Minute); !s.Until.IsZero() && n.Until.After(end) && (oldest.First == 0 || oldest.RequestedAt.After(end)) {
+			if s.passed(n, oldest) {
 				break
 			}
 		}

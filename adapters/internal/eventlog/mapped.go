@@ -15,15 +15,7 @@ func Mapped[T any](entries iter.Seq2[Entry, error], work func(Entry) T) iter.Seq
 		var chunk []Entry
 		// drain starts on the chunk, and yields until few enough are under way.
 		drain := func(left int) bool {
-			done := make(chan []T, 1)
-			go func(chunk []Entry) {
-				results := make([]T, len(chunk))
-				for i, e := range chunk {
-					results[i] = work(e)
-				}
-				done <- results
-			}(chunk)
-			for chunk, pending = nil, append(pending, done); len(pending) > left; pending = pending[1:] {
+			for chunk, pending = nil, append(pending, begin(chunk, work)); len(pending) > left; pending = pending[1:] {
 				for _, result := range <-pending[0] {
 					if !yield(result, nil) {
 						return false
@@ -43,4 +35,16 @@ func Mapped[T any](entries iter.Seq2[Entry, error], work func(Entry) T) iter.Seq
 		}
 		drain(0)
 	}
+}
+
+func begin[T any](chunk []Entry, work func(Entry) T) chan []T {
+	done := make(chan []T, 1)
+	go func() {
+		results := make([]T, len(chunk))
+		for i, e := range chunk {
+			results[i] = work(e)
+		}
+		done <- results
+	}()
+	return done
 }

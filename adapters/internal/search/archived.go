@@ -61,11 +61,8 @@ func (c *catalogued) before(sequence uint64, yield func(projections.Call, error)
 	}
 }
 
-// CheckCatalogue returns an error unless the archive lists the calls that its records have. No seal covers a catalogue.
-func CheckCatalogue(ctx context.Context, log *archive.Log, progress func(sequence uint64)) (wrong error) {
-	if len(log.Contents().Records) == 0 {
-		return nil
-	}
+// CheckCatalogue returns an error unless a log lists the calls that its records have. No seal covers a catalogue.
+func CheckCatalogue(ctx context.Context, log *archive.Log) (wrong error) {
 	next, stop := iter.Pull2(Calls(ctx, log, Filter{Ambient: true}))
 	defer stop()
 	start := log.Contents().Start()
@@ -76,8 +73,7 @@ func CheckCatalogue(ctx context.Context, log *archive.Log, progress func(sequenc
 		return c, more
 	}
 	l := &listing{log: log, filter: Filter{Ambient: true}, waitingMax: waitingMax, milestones: true}
-	l.yield = func(first uint64, c projections.Call) bool {
-		progress(first)
+	l.yield = func(_ uint64, c projections.Call) bool {
 		if other, _ := listed(); wrong == nil && gist(c) != gist(other) {
 			wrong = fmt.Errorf("the archive's catalogue does not list call %s as its records have it", c.ID)
 		}

@@ -10,6 +10,7 @@ import (
 
 	"github.com/mcptt/mcptt/adapters/internal/eventlog"
 	"github.com/mcptt/mcptt/aggregates"
+	"github.com/mcptt/mcptt/events"
 	"github.com/mcptt/mcptt/projections"
 )
 
@@ -49,7 +50,7 @@ type listing struct {
 	log        eventlog.Log
 	filter     Filter
 	waitingMax int
-	milestones bool // Only the records that open, answer and end a call are folded.
+	milestones bool // Only the events that open, answer and end a call are folded.
 	yield      func(first uint64, c projections.Call) bool
 
 	user user
@@ -71,12 +72,12 @@ type listed struct {
 }
 
 func (l *listing) run(ctx context.Context) error {
-	l.user, _ = parseUser(l.filter.User)
-	l.clue, l.byAggregate = clueTo(l.user.text), map[string]*listed{}
 	after, err := skipTo(ctx, l.log, l.filter.Since)
 	if err != nil {
 		return err
 	}
+	l.user, _ = parseUser(l.filter.User)
+	l.clue, l.byAggregate = clueTo(l.user.text), map[string]*listed{}
 	for e, err := range l.log.Read(ctx, eventlog.Query{After: after}) {
 		if err != nil {
 			return err
@@ -102,10 +103,12 @@ func (l *listing) take(e eventlog.Entry, g glance) {
 	if !queued && (!aggregates.IsCall(e.Aggregate) || l.filter.beginsTooLate(g.time) || !g.mayOpen(l.clue)) {
 		return
 	}
-	if queued && l.milestones && !g.mayOpen(nil) && !g.has(answerMark) && !g.ends() {
-		return
+	var r *events.Record
+	if l.milestones && g.line != nil {
+		r = g.milestones(e)
+	} else {
+		r = l.decode(e, l.filter.Ambient || queued)
 	}
-	r := l.decode(e, l.filter.Ambient || queued)
 	switch {
 	case r == nil:
 		return

@@ -8,7 +8,10 @@ import (
 	"strings"
 	"time"
 
+	quick "github.com/segmentio/encoding/json"
+
 	"github.com/mcptt/mcptt/adapters/internal/eventlog"
+	"github.com/mcptt/mcptt/adapters/internal/stored"
 	"github.com/mcptt/mcptt/events"
 )
 
@@ -18,7 +21,6 @@ import (
 const (
 	firstBytes  = `{"version":1,"time":"`
 	requestMark = `{"type":"CallRequested",`
-	answerMark  = `{"type":"CallAnswered`
 	refusalMark = `{"type":"CallRefused","data":{"rule":`
 	endMark     = `{"type":"CallEnded","data":{"cause":`
 )
@@ -48,6 +50,31 @@ func (g glance) ends() bool { return g.has(endMark) || g.has(refusalMark) }
 // mayOpen reports false only if the record opens no call whose request has the clue in it.
 func (g glance) mayOpen(c clue) bool {
 	return g.line == nil || g.has(requestMark) && (len(c) == 0 || bytes.Contains(bytes.ToLower(g.line), c))
+}
+
+// milestones returns a record with only the events that open, answer and end a call.
+func (g glance) milestones(e eventlog.Entry) *events.Record {
+	_, list, _ := bytes.Cut(g.line, []byte(`,"events":[`))
+	r := &events.Record{Time: g.time, Aggregate: e.Aggregate, Number: stored.HeaderOf(e.Data).Number}
+	for _, rest, found := bytes.Cut(list, []byte(`{"type":"Call`)); found; _, rest, found = bytes.Cut(rest, []byte(`{"type":"Call`)) {
+		name, data, _ := bytes.Cut(rest, []byte(`","data":`))
+		if read := milestones[string(name)]; read != nil && !bytes.HasPrefix(data, []byte(`"`)) && !bytes.HasPrefix(data, []byte(`{"base64"`)) { // Those are a body's.
+			r.Events = append(r.Events, read(data))
+		}
+	}
+	return r
+}
+
+var milestones = map[string]func([]byte) events.Event{
+	"Requested": leading[events.CallRequested], "Refused": leading[events.CallRefused], "Ended": leading[events.CallEnded],
+	"Answered": leading[events.CallAnswered], "AnsweredEarly": leading[events.CallAnsweredEarly],
+}
+
+// leading reads the event with which some JSON starts. One that cannot be read will not match its catalogue.
+func leading[E events.Event](data []byte) events.Event {
+	var e E
+	_, _ = quick.Parse(data, &e, 0)
+	return e
 }
 
 // clue is a piece of text, in lower case, that JSON stores as it is.

@@ -62,7 +62,7 @@ func (k Key) pack(data []byte, at int64, hidden bool) []byte {
 	frame := encoder().EncodeAll(data, nil)
 	switch {
 	case len(k) > 0:
-		return skippable(encryptedMagic, k.cipher(at).Seal(nil, nil, frame, nil))
+		return skippable(encryptedMagic, k.cipher(at).Seal(nil, nil, frame, nil)) //nolint:gosec // This cipher draws its own nonce.
 	case hidden:
 		return skippable(partMagic, frame)
 	}

@@ -101,20 +101,20 @@ func (c *Client) Backup(ctx context.Context, to io.Writer) error {
 
 // Whole gives use every entry of the log, and the sequences that they lie between.
 func (c *Client) Whole(ctx context.Context, use func(entries iter.Seq2[eventlog.Entry, error], after, through uint64)) error {
-	return c.get(ctx, logPath, nil, "application/octet-stream", func(r *http.Response) error {
+	return c.get(ctx, logPath, nil, "application/octet-stream", func(header http.Header, body io.Reader) error {
 		var after, through uint64
-		_, _ = fmt.Sscan(r.Header.Get(rangeHeader), &after, &through) // They serve only to show progress.
-		use(segment.Stream(r.Body), after, through)
+		_, _ = fmt.Sscan(header.Get(rangeHeader), &after, &through) // They serve only to show progress.
+		use(segment.Stream(body), after, through)
 		return nil
 	})
 }
 
-func decodeInto(v any) func(*http.Response) error {
-	return func(r *http.Response) error { return json.NewDecoder(r.Body).Decode(v) }
+func decodeInto(v any) func(http.Header, io.Reader) error {
+	return func(_ http.Header, body io.Reader) error { return json.NewDecoder(body).Decode(v) }
 }
 
-func copyTo(to io.Writer) func(*http.Response) error {
-	return func(r *http.Response) error { _, err := io.Copy(to, r.Body); return err }
+func copyTo(to io.Writer) func(http.Header, io.Reader) error {
+	return func(_ http.Header, body io.Reader) error { _, err := io.Copy(to, body); return err }
 }
 
 // Stored yields one call's records as the node stores them.
@@ -130,19 +130,19 @@ func (c *Client) Stored(ctx context.Context, id string) iter.Seq2[eventlog.Entry
 
 func fetch[T any](ctx context.Context, c *Client, path string, query url.Values) iter.Seq2[T, error] {
 	return func(yield func(T, error) bool) {
-		if err := c.get(ctx, path, query, streamType, func(r *http.Response) error {
-			return readStream(r.Body, func(item T) bool { return yield(item, nil) })
+		if err := c.get(ctx, path, query, streamType, func(_ http.Header, body io.Reader) error {
+			return readStream(body, func(item T) bool { return yield(item, nil) })
 		}); err != nil {
 			yield(*new(T), err)
 		}
 	}
 }
 
-func (c *Client) get(ctx context.Context, path string, query url.Values, mediaType string, read func(*http.Response) error) error {
+func (c *Client) get(ctx context.Context, path string, query url.Values, mediaType string, read func(http.Header, io.Reader) error) error {
 	response, err := c.open(ctx, path, query, mediaType)
 	if err == nil {
 		defer response.Body.Close()
-		err = read(response)
+		err = read(response.Header, response.Body)
 	}
 	if err != nil {
 		return cmp.Or(ctx.Err(), fmt.Errorf("%s: %w", c.base.Redacted(), err))
