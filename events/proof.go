@@ -37,7 +37,7 @@ type HistoryExpired struct {
 // RecordsRead says that an operator has been given some of the log.
 type RecordsRead struct {
 	Operator string   `json:"operator"`
-	As       string   `json:"as"`               // "list", "summary", "records", "ladder", "state", "log", "backup", or the format of an export.
+	As       string   `json:"as"`               // "list", "summary", "records", "ladder", "state", "feed", "log", "backup", or the format of an export.
 	Calls    []string `json:"calls,omitempty"`  // Their UUIDs, if the request was for some calls.
 	Secret   []string `json:"secret,omitempty"` // Likewise, those of ambient listening.
 	From     string   `json:"from"`             // The operator's address.

@@ -3,6 +3,7 @@ package tests
 import (
 	"bytes"
 	"encoding/json"
+	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -26,12 +27,12 @@ func (n *node) archived(kind string) []string {
 	return must(filepath.Glob(n.data + "/archive/" + kind + "-*"))
 }
 
-// awaitTrimmed returns once all that is now in the log has left the stream.
+// awaitTrimmed returns once all that is now in the log has left the stream, but for one record.
 func (n *node) awaitTrimmed() {
 	n.t.Helper()
 	var last struct{ Through float64 }
 	must(0, json.Unmarshal([]byte(n.want(http.StatusOK, http.MethodGet, "/api/v1/history/seal")), &last))
-	eventually(n.t, "the stream to be trimmed", func() bool { return n.metric("mcptt_log_trimmed_sequence") >= last.Through })
+	eventually(n.t, "the stream to be trimmed", func() bool { return n.metric("mcptt_log_trimmed_sequence") >= last.Through-1 })
 }
 
 func (n *node) standing() (all string) {
@@ -82,7 +83,8 @@ func TestWhatStandsOutlivesTheStream(t *testing.T) {
 	again, _ := control.ring(engine, handheld.Request{})() // Neither has signed in anew.
 	must(0, again.HangUp())
 	wantAll(t, n.standing(), `"emergencies":[]`)
-	wantAll(t, strings.Join(n.feed(token, ""), "\n"), first.ID)
+	wantAll(t, strings.Join(n.feed(dispatchToken, ""), "\n"), first.ID)
+	wantAll(t, n.ask("access"), "desk at 127.0.0.1, on node1: feed")
 
 	for range 2 {
 		calls := n.history()
@@ -96,6 +98,9 @@ func TestWhatStandsOutlivesTheStream(t *testing.T) {
 	}
 	wantAll(t, must(mcptt("calls", "--data", n.data+"/archive")), first.ID)
 	wantAll(t, string(must(exec.Command(outside.Tool(t, "zstd"), "-dc", n.archived("records")[0]).Output())), "SIP/2.0 200 OK")
+	must(0, os.Remove(n.archived("records")[1]))
+	_, err := mcptt("backup", "--data", n.data, "--out", "-")
+	wantAll(t, fmt.Sprint(err), "lacks the file")
 }
 
 func TestOnlyRetentionDestroys(t *testing.T) {
@@ -152,6 +157,11 @@ func TestOneNodeGrowsIntoThreeAndBack(t *testing.T) {
 	c[2].start()
 	c.awaitWhole()
 	keys += "," + c[2].sealKey()
+	c[1].stop() // And one whose first file is gone takes that.
+	must(0, os.Remove(c[1].archived("records")[0]))
+	c[1].start()
+	c.awaitWhole()
+	wantAll(t, c[1].ask("verify", keys), "Verified.")
 	again, _ := control.ring(engine, handheld.Request{})()
 	must(0, again.HangUp())
 	wantAll(t, c[2].ask("verify", "--decisions", keys), "Verified.", "Differences: 0.")
@@ -171,6 +181,8 @@ func TestOneNodeGrowsIntoThreeAndBack(t *testing.T) {
 	_, err = mcptt("restore", "--from", writeFile(t, "short", textOf(backup)[:len(textOf(backup))-3000]), "--data", alone.data, "--storage-key", key)
 	wantAll(t, fmt.Sprint(err), "exit status 1")
 	must(mcptt("restore", "--from", backup, "--data", alone.data, "--storage-key", key))
+	_, err = mcptt("serve", "--data", alone.data, "--http", alone.http, "--sip", alone.sip, "--storage-key", writeFile(t, "other", strings.Repeat("x", 32)))
+	wantAll(t, fmt.Sprint(err), "the storage key that it was written with")
 	if alone.start(); !reflect.DeepEqual(alone.history(), calls) || alone.standing() != standing {
 		t.Errorf("the restored node has %+v and %s", alone.history(), alone.standing())
 	}
@@ -237,4 +249,24 @@ func TestExternalNATSIsArchivedToo(t *testing.T) {
 	<-theirs.Done()
 	wantAll(t, n.ask("verify", "--key", key), "Verified.")
 	wantAll(t, must(mcptt("calls", "--data", dir)), "engine5")
+}
+
+// A power cut can leave JetStream remembering sequences whose records it has lost.
+func TestAGapInTheSequencesIsArchived(t *testing.T) {
+	t.Parallel()
+	n := serve(t, "127.0.0.1", crew(""))
+	must(0, n.member("engine5").Close())
+	n.export("seal")
+	n.history()
+	n.stop()
+	block := must(filepath.Glob(n.data + "/jetstream/*/streams/*/msgs/1.blk"))[0]
+	last := strings.LastIndex(textOf(block), "mcptt.log.admin.access")
+	must(0, errors.Join(os.Truncate(block, int64(last)), os.WriteFile(n.config, []byte(crew(briefly)), 0o600)))
+	for range 2 {
+		n.start()
+		n.history()
+		n.awaitTrimmed()
+		wantAll(t, n.ask("verify"), "Verified.")
+		n.stop()
+	}
 }

@@ -18,6 +18,8 @@ import (
 type Trust struct {
 	Keys  []string // Each is a public key in hexadecimal, or a file of such or of PEM. With none, each seal's own is believed.
 	Seals []string // Files of seals that were kept elsewhere, which the log must have.
+
+	Unsigned bool // With Keys, a bundle need not be signed as a whole.
 }
 
 // Verdict is what [Reader.Verify] has found. The log holds if it has no Faults.
@@ -64,6 +66,7 @@ func (r *Reader) verifyLog(ctx context.Context, trust seal.Trust) (v seal.Verdic
 }
 
 func (t Trust) load() (loaded seal.Trust, _ error) {
+	loaded.Unsigned = t.Unsigned
 	for _, given := range t.Keys {
 		keys, err := seal.PublicKeys(given)
 		if err != nil {

@@ -153,53 +153,73 @@ func TestWhatOnlyAVerifiersOwnTrustExposes(t *testing.T) {
 	}
 }
 
-func TestAForgedOrDamagedArchiveIsFound(t *testing.T) {
-	for want, spoil := range map[string]func(path string){
-		"has been changed": func(path string) {
-			f, w := must(segment.Open(path, nil)), must(segment.Create(filepath.Dir(path), nil))
-			defer f.Close()
-			defer w.Discard()
-			all := must(collect(f.Read(eventlog.Query{})))
-			for _, e := range rechain(replaced(all, indexOf(all, `"CallRefused"`), "carol", "carla")) {
-				w.Add(e)
-			}
-			must(0, w.Commit(path))
-		},
-		"it is damaged": func(path string) {
-			data := must(os.ReadFile(path))
-			data[len(data)/3] ^= 1
-			must(0, os.WriteFile(path, data, 0o600))
-		},
-		"nothing in it says that the records before have expired": func(path string) { must(0, os.Remove(path)) },
-	} {
-		dir := host.Released(t, "v1")
-		spoil(must(filepath.Glob(dir + "/archive/records-*"))[0])
-		if v := must(open(t, dir).Verify(t.Context(), trustOf(t))); !strings.Contains(strings.Join(v.Faults, "\n"), want) {
-			t.Errorf("got %q, want %q", v.Faults, want)
-		}
-	}
-}
-
-// A list comes from the catalogue, which no seal covers.
-func TestAForgedCatalogueIsFound(t *testing.T) {
-	dir := host.Released(t, "v1")
+// rewrite gives the archive's file other entries, and what edit makes of its catalogue.
+func rewrite(dir string, change func(entries) entries, edit func([]byte) []byte, index ...func(*segment.Index)) {
 	path := must(filepath.Glob(dir + "/archive/records-*"))[0]
 	f, w := must(segment.Open(path, nil)), must(segment.Create(filepath.Dir(path), nil))
 	defer f.Close()
 	defer w.Discard()
-	for _, e := range must(collect(f.Read(eventlog.Query{}))) {
+	for _, e := range change(must(collect(f.Read(eventlog.Query{})))) {
 		w.Add(e)
 	}
-	for _, name := range []string{archive.CallsPart, archive.OldestPart, archive.SealPart} {
-		w.Attach(name, regexp.MustCompile(`.*carol.*\n`).ReplaceAll(must(f.Part(name)), nil))
+	w.Attach(archive.CallsPart, edit(must(f.Part(archive.CallsPart))))
+	w.Attach(archive.OldestPart, must(f.Part(archive.OldestPart)))
+	for _, spoil := range index {
+		spoil(&w.Index)
 	}
 	must(0, w.Commit(path))
-	log := open(t, dir)
-	if calls := must(collect(log.Calls(t.Context(), history.Filter{User: "carol"}))); len(calls) > 0 {
-		t.Fatal("the forgery hides nothing")
+}
+
+func TestAForgedOrDamagedArchiveIsFound(t *testing.T) {
+	file := func(dir string) string { return must(filepath.Glob(dir + "/archive/records-*"))[0] }
+	listing := func(pattern, with string) func(string) {
+		return func(dir string) {
+			rewrite(dir, slices.Clone, func(text []byte) []byte { return regexp.MustCompile(pattern).ReplaceAll(text, []byte(with)) })
+		}
 	}
-	if v := must(log.Verify(t.Context(), trustOf(t))); !strings.Contains(strings.Join(v.Faults, "\n"), "catalogue") {
-		t.Errorf("got %q", v.Faults)
+	for _, test := range []struct {
+		want  string
+		spoil func(dir string)
+	}{
+		{"", listing("carol", "carol")},
+		{"catalogue", listing(`.*carol.*\n`, "")},
+		{"catalogue", listing("may-not-call", "callee-busy")},
+		{"catalogue", listing(`emergency":true`, `emergency":false`)},
+		{"its index is not that of its records", func(dir string) {
+			rewrite(dir, slices.Clone, bytes.Clone, func(x *segment.Index) { x.Blocks[1].From = x.Blocks[1].Until })
+		}},
+		{"has been changed", func(dir string) {
+			rewrite(dir, func(all entries) entries {
+				return rechain(replaced(all, indexOf(all, `"CallRefused"`), "carol", "carla"))
+			}, bytes.Clone)
+		}},
+		{"follows sequence", func(dir string) {
+			rewrite(dir, func(all entries) entries { all[indexOf(all, `"FloorChanged"`)].Sequence = 1; return all }, bytes.Clone)
+		}},
+		{"its name does not allow", func(dir string) { must(0, os.Rename(file(dir), strings.Replace(file(dir), "204219Z", "204200Z", 1))) }},
+		{"it is damaged", func(dir string) { flip(file(dir), 3) }},
+		{"nothing in it says that the records before have expired", func(dir string) { must(0, os.Remove(file(dir))) }},
+	} {
+		dir := host.Released(t, "v1")
+		test.spoil(dir)
+		if faults := strings.Join(must(open(t, dir).Verify(t.Context(), trustOf(t))).Faults, "\n"); !strings.Contains(faults, test.want) || test.want == "" && faults != "" {
+			t.Errorf("got %q, want %q", faults, test.want)
+		}
+	}
+}
+
+// flip changes one bit, some part of the way into a file.
+func flip(path string, part int) {
+	data := must(os.ReadFile(path))
+	data[len(data)/part] ^= 1
+	must(0, os.WriteFile(path, data, 0o600))
+}
+
+func TestADamagedSnapshotHidesNothing(t *testing.T) {
+	dir := host.Released(t, "v1")
+	flip(must(filepath.Glob(dir + "/archive/snapshot-*"))[0], 20)
+	if calls := must(collect(open(t, dir).Calls(t.Context(), history.Filter{}))); len(calls) != 10 {
+		t.Errorf("got %+v", calls)
 	}
 }
 
@@ -228,9 +248,13 @@ func TestAForgedBundleIsFound(t *testing.T) {
 	if lines = lines[:len(lines)-1]; !holds(unsigned(lines...)) {
 		t.Fatal("an unsigned bundle does not hold")
 	}
+	if v := must(bundle.Read(bytes.NewReader(unsigned(lines...)))).Verify(t.Context(), seal.Trust{Keys: must(seal.PublicKeys(trustOf(t).Keys[0]))}); len(v.Faults) != 1 {
+		t.Errorf("under a key, an unsigned bundle gives %q", v.Faults)
+	}
 	for name, forged := range map[string][]byte{
 		"changed":    unsigned(bytes.ReplaceAll(bytes.Join(lines, nil), []byte("medic1"), []byte("medic2"))),
 		"cut short":  unsigned(lines[:len(lines)-8]...),
+		"unlisted":   unsigned(regexp.MustCompile(`"calls":\[.*\]`).ReplaceAll(lines[0], []byte(`"calls":[]`)), bytes.Join(lines[1:6], nil)),
 		"thinned":    unsigned(slices.Delete(slices.Clone(lines), 3, 4)...),
 		"unsealed":   unsigned(slices.Delete(slices.Clone(lines), 1, 2)...),
 		"with twins": unsigned(slices.Insert(slices.Clone(lines), 3, lines[3])...),

@@ -123,7 +123,7 @@ func writeHistory(b *testing.B, dir string, calls int) {
 	data := must(store.Open(ctx, store.Options{Dir: dir}))
 	defer data.Close()
 	last := map[string]uint64{}
-	for e, err := range c.log.Hot.Read(ctx, eventlog.Query{}) {
+	for e, err := range c.log.Hot.Read(ctx, eventlog.Query{After: c.log.Contents().End()}) {
 		last[e.Aggregate] = must(data.Log().Hot.Append(ctx, must(e, err).Aggregate, last[e.Aggregate], e.Data))
 	}
 }

@@ -24,7 +24,7 @@ func (s *Service) serveFeed(ctx context.Context, o Options, api web.Options, cer
 	if o.Feed+o.FeedWebSocket == "" {
 		return nil
 	}
-	options := feednats.Options{TCP: o.Feed, WebSocket: o.FeedWebSocket, Hub: api.Feed, CatchUp: api.CatchUp, Roster: api.Roster, Logger: o.Logger}
+	options := feednats.Options{TCP: o.Feed, WebSocket: o.FeedWebSocket, Hub: api.Feed, Auditor: api.Auditor, CatchUp: api.CatchUp, Roster: api.Roster, Logger: o.Logger}
 	if o.FeedTLS {
 		options.TLS = &tls.Config{MinVersion: tls.VersionTLS12, GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) {
 			return &certificates.Client("").Certificates[0], nil

@@ -34,6 +34,13 @@ type history struct {
 
 func (h *history) catchUp(ctx context.Context) error { return h.projections.CatchUp(ctx) }
 
+func (h *history) ready() error {
+	if err := h.projections.Err(); err != nil || h.files == nil {
+		return err
+	}
+	return h.files.Ready()
+}
+
 // recover brings the node, its views and the feed to the log's end, from a snapshot if there is one.
 func (s *Service) recover(ctx context.Context, o Options, data *store.Store, m *member, h *history, calls *node.Node, consoles *feed.Hub) (err error) {
 	h.sealer = &seal.Sealer{Hot: o.Config.settings.History.Hot, CatchUp: h.catchUp, Note: calls.Note}

@@ -13,6 +13,7 @@ import (
 	"slices"
 
 	"github.com/mcptt/mcptt/adapters/internal/feed"
+	"github.com/mcptt/mcptt/adapters/internal/inquiry"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/collectors"
@@ -172,8 +173,9 @@ func (s *Service) start(ctx context.Context, o Options) error {
 
 	api := web.Options{
 		Roster: parts.Roster, Change: calls.Change, Reload: s.reload,
-		Log: past.log, Sealer: past.sealer, Views: parts.Views, CatchUp: past.catchUp, Release: calls.Release, Feed: consoles, Note: calls.Note,
-		Ready:   func() error { return cmp.Or(past.projections.Err(), calls.Ready()) },
+		Log: past.log, Sealer: past.sealer, Auditor: &inquiry.Auditor{Note: calls.Note},
+		Views: parts.Views, CatchUp: past.catchUp, Release: calls.Release, Feed: consoles, Note: calls.Note,
+		Ready:   func() error { return cmp.Or(past.ready(), calls.Ready()) },
 		Cluster: func() web.Cluster { return member.describe(data.Node(), parts.Roster.Revision()) },
 		Metrics: registry, Logger: o.Logger,
 	}

@@ -18,6 +18,7 @@ type verifyCommand struct {
 
 	Key       []string `help:"A public key to trust: in hexadecimal, or a file. Give one for each node that has its own." placeholder:"KEY"`
 	Seals     []string `help:"Seals that were kept elsewhere, which the log must still have." placeholder:"FILE"`
+	Unsigned  bool     `help:"With --key: accept a bundle that was exported without the private key."`
 	Decisions bool     `help:"Also run every recorded input through today's aggregates, and list each difference."`
 	JSON      bool     `name:"json" help:"Print one object for each difference, and one for the verdict."`
 }
@@ -37,7 +38,7 @@ func (c *verifyCommand) Validate(line *kong.Context) error { return c.Source.cho
 func (c *verifyCommand) Run(ctx context.Context, out *output) error {
 	var failed error // Kept apart, so that a closed pipe cannot turn it into a success.
 	err := c.Source.open(ctx, out, func(log *history.Reader) error {
-		verdict, err := log.Verify(ctx, history.Trust{Keys: c.Key, Seals: c.Seals})
+		verdict, err := log.Verify(ctx, history.Trust{Keys: c.Key, Seals: c.Seals, Unsigned: c.Unsigned})
 		if err != nil {
 			return err
 		}

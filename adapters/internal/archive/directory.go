@@ -87,11 +87,25 @@ func (c *Contents) Start() uint64 {
 	return 0
 }
 
+// Whole returns an error if a file is missing between two others, or the snapshot that stands for what has expired.
+func (c *Contents) Whole() error {
+	for i, n := range c.Records[min(len(c.Records), 1):] {
+		if c.Records[i].Through != n.After {
+			return fmt.Errorf("the archive lacks the file with sequences %d to %d", c.Records[i].Through+1, n.After)
+		}
+	}
+	if c.Start() > 0 && !slices.ContainsFunc(c.Snapshots, func(n Name) bool { return n.Through == c.Start() }) {
+		return fmt.Errorf("the archive lacks the files up to sequence %d", c.Start())
+	}
+	return nil
+}
+
 // Directory is an archive. Its methods are safe for concurrent use, beside one writer.
 type Directory struct {
 	Path     string // Empty for a node that keeps none.
 	Key      segment.Key
 	contents atomic.Pointer[Contents]
+	sound    atomic.Pointer[Name]
 }
 
 // Open lists a directory, which need not exist. It changes nothing.

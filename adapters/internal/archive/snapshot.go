@@ -76,17 +76,27 @@ func (l *Log) Moment(ctx context.Context, at time.Time, ambient bool, progress f
 	return state.Moment(at, ambient), nil
 }
 
-// Recent returns the position of the newest snapshot that opens, and a log of all calls that had not ended by then.
+// Recent returns the position of the newest sound snapshot, and a log of all calls that had not ended by then.
 func (l *Log) Recent() (uint64, eventlog.Log) {
 	c := l.Contents()
 	for _, n := range slices.Backward(c.Snapshots) {
-		if f, err := l.Open(n); err == nil {
-			if f.Close(); n.Through <= c.End() {
-				return n.Through, recent{l, n}
-			}
+		if n.Through <= c.End() && l.isSound(n) {
+			return n.Through, recent{l, n}
 		}
 	}
 	return 0, l
+}
+
+// isSound remembers its last yes, which is nearly always the next question.
+func (d *Directory) isSound(n Name) bool {
+	if last := d.sound.Load(); last != nil && *last == n {
+		return true
+	}
+	if segment.Check(d.PathOf(n), d.Key) != nil {
+		return false
+	}
+	d.sound.Store(&n)
+	return true
 }
 
 type recent struct {

@@ -51,7 +51,8 @@ type Options struct {
 // Archivist is one node's.
 type Archivist struct {
 	Options
-	failures atomic.Int64
+	failures    atomic.Int64
+	behindSince atomic.Int64 // In Unix nanoseconds, or zero.
 
 	mu    sync.Mutex // Guards state against Lasts. All else is for the one goroutine.
 	state *standing.State
@@ -105,7 +106,7 @@ func (a *Archivist) discard(n archive.Name, why error) {
 // checkJoint refuses an archive that is not the start of the stream.
 func (a *Archivist) checkJoint(ctx context.Context) error {
 	c := a.Log.Contents()
-	if a.Log.Trimmed() >= c.End() {
+	if a.Log.Trimmed() >= c.End() || len(c.Records) == 0 {
 		return nil
 	}
 	var records [2]string
@@ -134,11 +135,24 @@ func (a *Archivist) lasts(aggregate string) (eventlog.Entry, uint64) {
 // Failures returns how often the work has had to be put off.
 func (a *Archivist) Failures() int { return int(a.failures.Load()) }
 
+// Ready returns an error if the other nodes have trimmed what this one has long failed to archive. It can then store nothing for some aggregates.
+func (a *Archivist) Ready() error {
+	if _, position := a.lasts(""); position >= a.Log.Trimmed() {
+		a.behindSince.Store(0)
+		return nil
+	}
+	a.behindSince.CompareAndSwap(0, time.Now().UnixNano())
+	if time.Since(time.Unix(0, a.behindSince.Load())) < 2*retryPause {
+		return nil
+	}
+	return errors.New("this node's archive has fallen behind the others'")
+}
+
 // Run works until the context ends. While it fails, the records stay in the stream.
 func (a *Archivist) Run(ctx context.Context) {
 	for ctx.Err() == nil {
 		pause := tickEvery
-		if err := a.Step(ctx); err != nil && ctx.Err() == nil && !errors.Is(err, eventlog.ErrUnavailable) {
+		if err := a.Step(ctx); ctx.Err() == nil && err != nil && (a.Ready() != nil || !errors.Is(err, eventlog.ErrUnavailable)) {
 			a.failures.Add(1)
 			a.Logger.Warn("the archive is falling behind", "reason", err)
 			pause = retryPause

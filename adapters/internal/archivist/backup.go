@@ -24,6 +24,9 @@ const tailName = "tail.zst"
 // Backup writes the whole log as it is now. What is encrypted stays so.
 func Backup(ctx context.Context, log *archive.Log, to io.Writer) error {
 	c := log.Contents()
+	if err := c.Whole(); err != nil {
+		return err
+	}
 	dir, err := os.MkdirTemp("", "mcptt-backup-")
 	if err != nil {
 		return err

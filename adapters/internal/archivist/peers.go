@@ -119,7 +119,7 @@ func (a *Archivist) complete(ctx context.Context) error {
 		switch whole := a.Log.Trimmed() <= c.End(); {
 		case a.Conn == nil && !whole:
 			return lacks
-		case a.Conn == nil, whole && (told || !hasHole(c)):
+		case a.Conn == nil, whole && (told || c.Start() == 0 && c.Whole() == nil): // What seems to have expired may have been taken away as damaged.
 			return nil
 		}
 		if err := a.fetch(ctx); err != nil {
@@ -131,16 +131,6 @@ func (a *Archivist) complete(ctx context.Context) error {
 			}
 		}
 	}
-}
-
-// hasHole reports whether a file has been taken away, as a damaged one should be.
-func hasHole(c *archive.Contents) bool {
-	for i, n := range c.Records[min(len(c.Records), 1):] {
-		if c.Records[i].Through != n.After {
-			return true
-		}
-	}
-	return c.Start() > 0 && !slices.ContainsFunc(c.Snapshots, func(n archive.Name) bool { return n.Through == c.Start() })
 }
 
 // fetch copies what this node lacks from the one that has most.

@@ -12,7 +12,8 @@ import (
 	"github.com/mcptt/mcptt/events"
 )
 
-// trim takes out of the stream what is old, and safe in enough archives.
+// trim takes out of the stream what is old, and safe in enough archives. It leaves the last of that, since the stream
+// tells only where it begins: had a power cut lost the next sequences, it would seem to be trimmed beyond the archive.
 func (a *Archivist) trim(ctx context.Context) error {
 	var through uint64
 	files := a.Log.Contents().Records
@@ -22,13 +23,13 @@ func (a *Archivist) trim(ctx context.Context) error {
 			break
 		}
 	}
-	if through > a.Log.Trimmed() && a.Conn != nil {
+	if through > a.Log.Trimmed()+1 && a.Conn != nil {
 		through = min(through, a.copiedThrough(ctx))
 	}
-	if through <= a.Log.Trimmed() {
+	if through <= a.Log.Trimmed()+1 {
 		return nil
 	}
-	return a.Log.Trim(ctx, through)
+	return a.Log.Trim(ctx, through-1)
 }
 
 // expire destroys the files before the newest snapshot that is past the retention, having said so in the log.
@@ -36,7 +37,7 @@ func (a *Archivist) expire(ctx context.Context) (err error) {
 	c := a.Log.Contents()
 	var base archive.Name
 	for _, n := range c.Snapshots {
-		if a.Keep > 0 && time.Since(n.Until) > a.Keep && n.Through <= a.Log.Trimmed() {
+		if a.Keep > 0 && time.Since(n.Until) > a.Keep && n.Through <= a.Log.Trimmed()+1 {
 			base = n
 		}
 	}

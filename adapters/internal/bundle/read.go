@@ -90,13 +90,7 @@ func (b *Bundle) Verify(ctx context.Context, t seal.Trust) (v seal.Verdict) {
 	for _, damage := range b.damage {
 		v.Fail("%s", damage)
 	}
-	seals := map[int]events.Sealed{}
-	for _, s := range b.seals {
-		v.Accept(s, t)
-		if seals[s.Number] = s; slices.ContainsFunc(t.Held, func(held events.Sealed) bool { return held.Number == s.Number && !bytes.Equal(held.Root, s.Root) }) {
-			v.Fail("seal %d is not the one that was kept elsewhere", s.Number)
-		}
-	}
+	seals := b.checkSeals(&v, t)
 	for i, r := range b.records {
 		h := stored.HeaderOf([]byte(r.Stored))
 		what := fmt.Sprintf("sequence %d (record %d of %s)", r.Sequence, h.Number, r.Aggregate)
@@ -115,14 +109,35 @@ func (b *Bundle) Verify(ctx context.Context, t seal.Trust) (v seal.Verdict) {
 	return v
 }
 
+func (b *Bundle) checkSeals(v *seal.Verdict, t seal.Trust) map[int]events.Sealed {
+	seals, met := map[int]events.Sealed{}, 0
+	for _, s := range b.seals {
+		v.Accept(s, t)
+		seals[s.Number] = s
+	}
+	for _, held := range t.Held {
+		if s, has := seals[held.Number]; has && !bytes.Equal(held.Root, s.Root) {
+			v.Fail("seal %d is not the one that was kept elsewhere", s.Number)
+		} else if has {
+			met++
+		}
+	}
+	if len(t.Held) > 0 {
+		v.Remarks = append(v.Remarks, fmt.Sprintf("%d of the kept seals are among the bundle's, and only the whole log can be held against the others", met))
+	}
+	return seals
+}
+
 func (b *Bundle) checkEnd(v *seal.Verdict, t seal.Trust) (signed bool) {
 	switch {
 	case b.end == nil:
 		v.Fail("the bundle has been cut short")
 	case b.end.SHA256 != b.sum:
 		v.Fail("the bundle is not as it was exported: a line has been changed, removed or added")
+	case b.end.Key == nil && b.end.Signature == nil && t.Keys != nil && !t.Unsigned:
+		v.Fail("the bundle itself is not signed, so something may have been taken out of it: if it was exported without the key, give --unsigned")
 	case b.end.Key == nil && b.end.Signature == nil:
-		v.Remarks = append(v.Remarks, "the bundle itself is not signed, so records of the floor, or of after a call's end, could be missing from it")
+		v.Remarks = append(v.Remarks, "the bundle itself is not signed, so whole calls, records of the floor or those after a call's end could be missing from it")
 	case !seal.SignedBy(b.end.Key, b.end.statement(), b.end.Signature):
 		v.Fail("the bundle's own signature is wrong")
 	default:
@@ -134,8 +149,12 @@ func (b *Bundle) checkEnd(v *seal.Verdict, t seal.Trust) (signed bool) {
 
 func (b *Bundle) checkCalls(ctx context.Context, v *seal.Verdict, signed bool) {
 	log := search.Local{Log: b.Log(ctx), Ambient: true}
-	for _, id := range b.Calls {
-		switch story, err := search.StoryOf(log.Stored(ctx, id)); {
+	unclaimed := len(b.records)
+	for _, id := range slices.Compact(slices.Sorted(slices.Values(b.Calls))) {
+		story, err := search.StoryOf(log.Stored(ctx, id))
+		switch unclaimed -= len(story.Entries); {
+		case err == nil && story.Broken == nil && story.Call.ID != id:
+			v.Fail("the bundle has no call %q", id)
 		case err != nil, story.Broken != nil:
 			v.Fail("call %s: %v", id, cmp.Or(err, story.Broken))
 		case story.Call.Live() && signed:
@@ -143,5 +162,8 @@ func (b *Bundle) checkCalls(ctx context.Context, v *seal.Verdict, signed bool) {
 		case story.Call.Live():
 			v.Fail("call %s has no end, and no signature says that it had none", id)
 		}
+	}
+	if unclaimed != 0 || len(b.Calls) == 0 {
+		v.Fail("the bundle's records are not those of the calls that it lists")
 	}
 }

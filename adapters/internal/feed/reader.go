@@ -59,6 +59,12 @@ func (h *Hub) Follow(ctx context.Context, after Cursor, f Filter) (*Reader, erro
 	return &Reader{Cursor: after, hub: h, filter: f, position: after, read: max(after.sequence, 1) - 1}, nil
 }
 
+// Historic reports whether to follow a cursor is to read history, and not just to resume.
+func (h *Hub) Historic(after Cursor) bool {
+	const resumesWithin = 10 * time.Minute
+	return time.Since(after.time()) > resumesWithin && after.compare(h.Newest(false)) < 0
+}
+
 // check returns [ErrGone] unless the cursor's record is in the log. It may be one that this node has yet to hear of.
 func (h *Hub) check(ctx context.Context, c Cursor) error {
 	h.mu.Lock()

@@ -11,6 +11,7 @@ import (
 	"github.com/nats-io/nats.go"
 
 	"github.com/mcptt/mcptt/adapters/internal/feed"
+	"github.com/mcptt/mcptt/events"
 )
 
 const (
@@ -111,6 +112,9 @@ func (d *desk) read(ctx context.Context, m *nats.Msg) *problem {
 	}
 	var batch []*feed.Event
 	reader, err := d.Hub.Follow(ctx, cursor, filter)
+	if err == nil && d.Hub.Historic(cursor) {
+		err = d.Auditor.Record(ctx, events.RecordsRead{Operator: d.operator.Name, As: "feed", From: "NATS"})
+	}
 	for err == nil && len(batch) == 0 && !reader.AtEnd && reader.Cursor == cursor {
 		batch, err = reader.Next(ctx, beatEvery)
 	}

@@ -23,6 +23,7 @@ import (
 
 	"github.com/mcptt/mcptt/adapters/internal/config"
 	"github.com/mcptt/mcptt/adapters/internal/feed"
+	"github.com/mcptt/mcptt/adapters/internal/inquiry"
 	"github.com/mcptt/mcptt/adapters/internal/roster"
 )
 
@@ -40,6 +41,7 @@ type Options struct {
 	TCP, WebSocket string
 	TLS            *tls.Config // Nil for none.
 
+	Auditor *inquiry.Auditor
 	Hub     *feed.Hub
 	CatchUp func(context.Context) error
 	Roster  *roster.Roster

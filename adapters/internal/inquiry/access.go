@@ -2,7 +2,10 @@ package inquiry
 
 import (
 	"context"
+	"errors"
+	"fmt"
 	"iter"
+	"sync"
 	"time"
 
 	"github.com/mcptt/mcptt/adapters/internal/eventlog"
@@ -12,6 +15,46 @@ import (
 
 // Accesses is the aggregate that says who has read what.
 const Accesses = "admin.access"
+
+const (
+	// An operator who reads the same thing again within this time, as a console does with a live call, is recorded once.
+	sameReading, readingsMax = time.Minute, 4096
+
+	recordWait = 5 * time.Second
+)
+
+// ErrUnrecorded says that nothing may be given out.
+var ErrUnrecorded = errors.New("the reading cannot be recorded, so it is refused")
+
+// Auditor records a node's readings.
+type Auditor struct {
+	Note func(ctx context.Context, aggregate string, input events.Input, decide func() []events.Event) (*events.Record, error)
+
+	mu     sync.Mutex
+	recent map[string]time.Time
+}
+
+// Record stores who is about to be given what.
+func (a *Auditor) Record(ctx context.Context, read events.RecordsRead) error {
+	key := events.Hash(fmt.Append(nil, read))
+	a.mu.Lock()
+	last := a.recent[key]
+	if a.mu.Unlock(); time.Since(last) < sameReading {
+		return nil
+	}
+	ctx, cancel := context.WithTimeout(ctx, recordWait)
+	defer cancel()
+	if _, err := a.Note(ctx, Accesses, events.OperatorActed{Operator: read.Operator}, func() []events.Event { return []events.Event{read} }); err != nil {
+		return fmt.Errorf("%w: %w", ErrUnrecorded, err)
+	}
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	if a.recent == nil || len(a.recent) == readingsMax {
+		a.recent = map[string]time.Time{}
+	}
+	a.recent[key] = time.Now()
+	return nil
+}
 
 // Access is one reading of the log through a node.
 type Access struct {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"log/slog"
+	"reflect"
 	"slices"
 	"strings"
 	"sync"
@@ -11,6 +12,10 @@ import (
 	"testing/synctest"
 	"time"
 
+	"github.com/mcptt/mcptt/adapters/history/testdata/scene"
+	"github.com/mcptt/mcptt/aggregates"
+
+	"github.com/mcptt/mcptt/adapters/internal/config"
 	"github.com/mcptt/mcptt/adapters/internal/eventlog"
 	"github.com/mcptt/mcptt/adapters/internal/roster"
 	"github.com/mcptt/mcptt/adapters/internal/views"
@@ -128,4 +133,19 @@ func TestABurstWhileTheLogIsSlow(t *testing.T) {
 			t.Errorf("in the end: %v", network.starts)
 		}
 	})
+}
+
+func TestANameThatIsUsedAgainIsAnotherCall(t *testing.T) {
+	first, second := scene.New(t), scene.New(t)
+	first.Invite("alice", "bob").Answer().HangUp()
+	second.Invite("alice", "bob")
+	n := New(Options{Roster: roster.New(config.Example()), Views: new(views.Views)})
+	var want aggregates.Call
+	for i, r := range append(first.Records(), second.Records()...) {
+		n.Observe(uint64(i+1), r)
+	}
+	want.Apply(second.Records()[0])
+	if got := n.actors[first.Entries[0].Aggregate].call; !reflect.DeepEqual(got, &want) {
+		t.Errorf("got %+v, want %+v", got, want)
+	}
 }

@@ -126,7 +126,7 @@ func (n *Node) dropFinished(now time.Time) {
 func (a *actor) foldRead(ctx context.Context, sequence uint64, r *events.Record) error {
 	switch {
 	case sequence <= a.head.sequence:
-	case r.Number == a.head.number+1:
+	case r.Number == a.head.number+1, r.Number == 1 && a.call != nil:
 		a.fold(r, sequence)
 	default: // The call was dropped as finished, and then had more to say.
 		return a.reload(ctx)

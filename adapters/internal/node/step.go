@@ -237,6 +237,9 @@ func (a *actor) decide(d delivery) (*events.Record, error) {
 
 // fold takes a stored record into the actor, whether it is new or read back. It returns what the record sends.
 func (a *actor) fold(r *events.Record, sequence uint64) []*outbound {
+	if a.call != nil && r.Number == 1 && a.head.number > 0 { // The name has left the stream, and another call has taken it.
+		*a.call, a.wire, a.located, a.held = aggregates.Call{}, wire{}, nil, nil
+	}
 	a.head = head{sequence: sequence, number: r.Number, hash: events.Hash(r.Stored), node: r.Node, boot: r.Boot}
 	a.state.Apply(r)
 	a.node.mark(r, sequence)

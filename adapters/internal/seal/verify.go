@@ -27,6 +27,8 @@ const (
 type Trust struct {
 	Keys [][]byte        // With none, each seal's own is believed.
 	Held []events.Sealed // Seals that were kept elsewhere.
+
+	Unsigned bool // A bundle need not be signed as a whole.
 }
 
 // Verdict is what a check has found.
@@ -101,11 +103,11 @@ type link struct {
 type verifier struct {
 	Verdict
 	Trust
-	first   uint64 // The first record's sequence.
-	last    events.Sealed
-	pending []glimpse
-	chains  map[string]link
-	lenient bool // A chain may begin anywhere, since its start has expired or been let go of.
+	first, newest uint64 // Sequences.
+	last          events.Sealed
+	pending       []glimpse
+	chains        map[string]link
+	lenient       bool // A chain may begin anywhere, since its start has expired or been let go of.
 }
 
 // Verify checks a whole log.
@@ -127,7 +129,10 @@ func (v *verifier) take(g glimpse) {
 	if v.Records++; v.Records == 1 {
 		v.first, v.lenient = g.sequence, g.sequence > 1
 	}
-	v.pending = append(v.pending, g)
+	if g.sequence <= v.newest {
+		v.Fail("%s follows sequence %d", g, v.newest)
+	}
+	v.pending, v.newest = append(v.pending, g), g.sequence
 	if s, is := g.told.(events.Sealed); is {
 		v.seal(s)
 	}
@@ -226,6 +231,9 @@ func (v *verifier) conclude() {
 	}
 	if v.Expired = min(v.Expired, max(v.first, 1)-1); v.Seals == 0 && v.Records > 0 {
 		v.Fail("the log has no seal, so nothing proves its %d records", v.Records)
+	}
+	if v.Records == 0 {
+		v.Remarks = append(v.Remarks, "the log is empty, which proves nothing")
 	}
 	for _, held := range v.Held {
 		if !Signed(held) {

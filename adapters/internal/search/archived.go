@@ -10,6 +10,7 @@ import (
 	"github.com/mcptt/mcptt/adapters/internal/archive"
 	"github.com/mcptt/mcptt/adapters/internal/eventlog"
 	"github.com/mcptt/mcptt/adapters/internal/standing"
+	"github.com/mcptt/mcptt/events"
 	"github.com/mcptt/mcptt/projections"
 )
 
@@ -72,7 +73,7 @@ func CheckCatalogue(ctx context.Context, log *archive.Log) (wrong error) {
 		}
 		return c, more
 	}
-	l := &listing{log: log, filter: Filter{Ambient: true}, waitingMax: waitingMax, milestones: true}
+	l := &listing{log: log.Audited(), filter: Filter{Ambient: true}, waitingMax: waitingMax, milestones: true}
 	l.yield = func(_ uint64, c projections.Call) bool {
 		if other, _ := listed(); wrong == nil && gist(c) != gist(other) {
 			wrong = fmt.Errorf("the archive's catalogue does not list call %s as its records have it", c.ID)
@@ -96,6 +97,8 @@ func expired(ctx context.Context, log eventlog.Log, id string) bool {
 
 // gist is what every version's catalogue has of a call.
 func gist(c projections.Call) string {
-	return fmt.Sprintf("%q %d %d %d %d", append([]string{c.ID, string(c.Type), string(c.State), string(c.Cause), c.SIPCallID, c.Caller}, c.Callees...),
-		c.RequestedAt.UnixMicro(), c.AnsweredAt.UnixMicro(), c.EndedAt.UnixMicro(), c.Status)
+	texts := []string{c.ID, c.Aggregate, string(c.Type), string(c.State), string(c.Cause), c.SIPCallID, c.AnsweredBy, c.EndedBy, c.ReleasedBy, c.Alias, c.Listener, c.Caller}
+	refusal := cmp.Or(c.Refusal, new(events.Refusal))
+	return fmt.Sprintf("%q %q %q %v", append(texts, c.Callees...), refusal.Rule, refusal.Clause,
+		[]any{c.RequestedAt.UnixMicro(), c.AnsweredAt.UnixMicro(), c.EndedAt.UnixMicro(), c.Status, refusal.Warning, c.Emergency, c.WasEmergency})
 }

@@ -50,7 +50,7 @@ type listing struct {
 	log        eventlog.Log
 	filter     Filter
 	waitingMax int
-	milestones bool // Only the events that open, answer and end a call are folded.
+	milestones bool // Only the events that a list depends on are folded.
 	yield      func(first uint64, c projections.Call) bool
 
 	user user

@@ -52,11 +52,11 @@ func (g glance) mayOpen(c clue) bool {
 	return g.line == nil || g.has(requestMark) && (len(c) == 0 || bytes.Contains(bytes.ToLower(g.line), c))
 }
 
-// milestones returns a record with only the events that open, answer and end a call.
+// milestones returns a record with only the events that a list depends on.
 func (g glance) milestones(e eventlog.Entry) *events.Record {
 	_, list, _ := bytes.Cut(g.line, []byte(`,"events":[`))
 	r := &events.Record{Time: g.time, Aggregate: e.Aggregate, Number: stored.HeaderOf(e.Data).Number}
-	for _, rest, found := bytes.Cut(list, []byte(`{"type":"Call`)); found; _, rest, found = bytes.Cut(rest, []byte(`{"type":"Call`)) {
+	for _, rest, found := bytes.Cut(list, []byte(`{"type":"`)); found; _, rest, found = bytes.Cut(rest, []byte(`{"type":"`)) {
 		name, data, _ := bytes.Cut(rest, []byte(`","data":`))
 		if read := milestones[string(name)]; read != nil && !bytes.HasPrefix(data, []byte(`"`)) && !bytes.HasPrefix(data, []byte(`{"base64"`)) { // Those are a body's.
 			r.Events = append(r.Events, read(data))
@@ -66,8 +66,9 @@ func (g glance) milestones(e eventlog.Entry) *events.Record {
 }
 
 var milestones = map[string]func([]byte) events.Event{
-	"Requested": leading[events.CallRequested], "Refused": leading[events.CallRefused], "Ended": leading[events.CallEnded],
-	"Answered": leading[events.CallAnswered], "AnsweredEarly": leading[events.CallAnsweredEarly],
+	"CallRequested": leading[events.CallRequested], "CallRefused": leading[events.CallRefused], "CallEnded": leading[events.CallEnded],
+	"CallAnswered": leading[events.CallAnswered], "CallAnsweredEarly": leading[events.CallAnsweredEarly],
+	"EmergencyStarted": leading[events.EmergencyStarted], "ListeningArranged": leading[events.ListeningArranged],
 }
 
 // leading reads the event with which some JSON starts. One that cannot be read will not match its catalogue.

@@ -95,7 +95,8 @@ func (s Selection) Stories(ctx context.Context, from Source) iter.Seq2[Story, er
 func (s Selection) around(ctx context.Context, from Source, id string, told map[string]bool) (group []Story, _ error) {
 	for ids := []string{id}; len(ids) > 0; ids = ids[1:] {
 		story, err := StoryOf(from.Stored(ctx, ids[0]))
-		if len(group) > 0 && (errors.Is(err, ErrNotFound) || errors.Is(err, archive.ErrExpired)) { // A bundle need not have it.
+		// A bundle need not have a linked call, and a list can have one whose start has expired.
+		if len(group) > 0 && errors.Is(err, ErrNotFound) || errors.Is(err, archive.ErrExpired) && ids[0] != s.Call {
 			continue
 		}
 		if err != nil {

@@ -9,6 +9,7 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"sync"
 
 	"github.com/klauspost/compress/zstd"
@@ -29,6 +30,8 @@ const (
 var (
 	ErrDamaged = errors.New("it is damaged")
 	ErrKey     = errors.New("it is encrypted, and needs the storage key that it was written with")
+
+	errSealed = fmt.Errorf("%w, though its index has opened with this key", ErrDamaged)
 )
 
 // The options are fixed, so neither can fail.
@@ -81,7 +84,7 @@ func (k Key) unpack(frame []byte, at int64) (data []byte, err error) {
 			return nil, ErrKey
 		}
 		if frame, err = k.cipher(at).Open(nil, nil, frame[headerSize:], nil); err != nil {
-			return nil, errors.New("it is damaged, or was written with another storage key")
+			return nil, errSealed
 		}
 	}
 	if data, err = decoder().DecodeAll(frame, nil); err != nil || len(frame) == 0 {

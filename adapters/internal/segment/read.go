@@ -77,6 +77,8 @@ func (f *File) readIndex() error {
 	at := int64(binary.LittleEndian.Uint64(trailer[headerSize:]))
 	index, err := f.frame(span{at, int(f.end - at)})
 	switch {
+	case errors.Is(err, errSealed): // Only here can the key be to blame.
+		return f.fault(ErrKey)
 	case err != nil:
 		return err
 	case json.Unmarshal(index, &f.Index) != nil:

@@ -4,16 +4,11 @@ import (
 	"encoding/binary"
 	"encoding/json"
 	"errors"
-	"fmt"
 	"iter"
-	"maps"
 	"os"
 	"path/filepath"
-	"slices"
-	"time"
 
 	"github.com/mcptt/mcptt/adapters/internal/eventlog"
-	"github.com/mcptt/mcptt/adapters/internal/stored"
 )
 
 // blockSize is how much is compressed together, and so how much is read for one record.
@@ -27,30 +22,19 @@ type Writer struct {
 	File
 	at      int64
 	pending []byte
-	block   Block
-	places  map[string][]int // By aggregate: the blocks that have it. One in which it begins is there as its complement.
-	err     error
+	indexer
+	err error
 }
 
 // Create starts a file in a directory.
 func Create(dir string, key Key) (*Writer, error) {
 	file, err := os.CreateTemp(dir, Scratch)
-	return &Writer{File: File{file: file, key: key, Index: Index{Version: version, Parts: map[string]span{}}}, places: map[string][]int{}}, err
+	return &Writer{File: File{file: file, key: key, Index: Index{Version: version, Parts: map[string]span{}}}}, err
 }
 
 // Add takes the next entry.
 func (w *Writer) Add(e eventlog.Entry) {
-	h, b := stored.HeaderOf(e.Data), &w.block
-	if len(w.pending) == 0 {
-		*b = Block{First: e.Sequence, From: h.Time}
-	}
-	b.Last, b.Until = e.Sequence, slices.MaxFunc([]time.Time{b.Until, h.Time}, time.Time.Compare)
-	b.From = slices.MinFunc([]time.Time{b.From, h.Time}, time.Time.Compare)
-	if at, here := w.places[e.Aggregate], len(w.Blocks); h.Number == 1 {
-		w.places[e.Aggregate] = append(at, ^here)
-	} else if len(at) == 0 || max(at[len(at)-1], ^at[len(at)-1]) != here {
-		w.places[e.Aggregate] = append(at, here)
-	}
+	w.note(e, len(w.Blocks))
 	if w.pending = Append(w.pending, e); len(w.pending) >= blockSize {
 		w.flush()
 	}
@@ -59,7 +43,7 @@ func (w *Writer) Add(e eventlog.Entry) {
 func (w *Writer) flush() {
 	if len(w.pending) > 0 {
 		w.block.span = w.write(w.key.pack(w.pending, w.at, false))
-		w.Blocks, w.Size, w.pending = append(w.Blocks, w.block), w.Size+len(w.pending), w.pending[:0]
+		w.Blocks, w.Size, w.pending, w.block = append(w.Blocks, w.block), w.Size+len(w.pending), w.pending[:0], Block{}
 	}
 }
 
@@ -91,14 +75,7 @@ func (w *Writer) Attach(name string, data []byte) {
 
 // Commit gives the file its name once all of it is safely stored, and has been found sound.
 func (w *Writer) Commit(path string) error {
-	var table []byte
-	for _, name := range slices.Sorted(maps.Keys(w.places)) {
-		table = append(append(table, '\n'), name...)
-		for _, block := range w.places[name] {
-			table = fmt.Append(table, " ", block)
-		}
-	}
-	w.Attach(aggregatesPart, append(table, '\n'))
+	w.Attach(aggregatesPart, w.table())
 	index, err := json.Marshal(w.Index)
 	w.write(skippable(trailerMagic, binary.LittleEndian.AppendUint64(nil, uint64(w.write(w.key.pack(index, w.at, true)).At))))
 	if err := errors.Join(err, w.err); err != nil {

@@ -9,8 +9,10 @@ import (
 	"io/fs"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 
+	"github.com/mcptt/mcptt/adapters/internal/archive"
 	"github.com/mcptt/mcptt/adapters/internal/charset"
 	"github.com/mcptt/mcptt/adapters/internal/seal"
 	"github.com/mcptt/mcptt/adapters/internal/segment"
@@ -58,12 +60,19 @@ func (id identity) checkKey(key segment.Key) error {
 	return errors.New("it is encrypted with another storage key")
 }
 
-// takeKey notes a first key before anything is encrypted with it.
-func (id *identity) takeKey(dir string, key segment.Key) error {
-	if err := id.checkKey(key); err != nil || id.KeyCheck == checkOf(key) {
+// takeKey notes a first key before anything is encrypted with it. A restored archive may already need one.
+func (id *identity) takeKey(dir string, files *archive.Directory) error {
+	if err := id.checkKey(files.Key); err != nil || id.KeyCheck != "" {
 		return err
 	}
-	id.KeyCheck = checkOf(key)
+	if all := slices.Concat(files.Contents().Snapshots, files.Contents().Records); len(all) > 0 {
+		if _, err := files.Part(all[len(all)-1], ""); errors.Is(err, segment.ErrKey) {
+			return err
+		}
+	}
+	if id.KeyCheck = checkOf(files.Key); id.KeyCheck == "" {
+		return nil
+	}
 	return id.write(dir)
 }
 

@@ -80,10 +80,10 @@ func (s *Store) open(ctx context.Context, o Options) (err error) {
 	if s.id, err = claim(o.Dir, o.Node, o.mode()); err != nil {
 		return err
 	}
-	if err := s.id.takeKey(o.Dir, o.Key); err != nil {
+	if s.whole.Directory, err = archive.Open(filepath.Join(o.Dir, archiveDir), o.Key); err != nil {
 		return err
 	}
-	if s.whole.Directory, err = archive.Open(filepath.Join(o.Dir, archiveDir), o.Key); err != nil {
+	if err := s.id.takeKey(o.Dir, s.whole.Directory); err != nil {
 		return err
 	}
 	syncLog := func() error { return syncTree(filepath.Join(o.Dir, server.JetStreamStoreDir) + "/") } // The slash follows a link.

@@ -63,6 +63,11 @@ func (a *api) follow(w http.ResponseWriter, r *http.Request) *feed.Reader {
 		cursor = a.Feed.Newest(ambient)
 	}
 	reader, err := a.Feed.Follow(r.Context(), cursor, filter)
+	if err == nil && a.Feed.Historic(cursor) {
+		if err = a.audit(r, "feed"); err != nil {
+			reader = nil
+		}
+	}
 	switch {
 	case errors.Is(err, feed.ErrGone):
 		refuse(w, http.StatusGone, "cursor-gone", err.Error())

@@ -14,6 +14,7 @@ import (
 
 	"github.com/mcptt/mcptt/adapters/internal/archive"
 	"github.com/mcptt/mcptt/adapters/internal/handover"
+	"github.com/mcptt/mcptt/adapters/internal/inquiry"
 	"github.com/mcptt/mcptt/adapters/internal/search"
 )
 
@@ -121,7 +122,7 @@ func (a *api) scan(w http.ResponseWriter, r *http.Request, run func() error) {
 		refuse(w, http.StatusUnprocessableEntity, "too-many", err.Error())
 	case errors.Is(err, archive.ErrExpired):
 		refuse(w, http.StatusGone, "expired", err.Error())
-	case errors.Is(err, errUnrecorded):
+	case errors.Is(err, inquiry.ErrUnrecorded):
 		refuse(w, http.StatusServiceUnavailable, "not-stored", err.Error())
 	case errors.Is(err, search.ErrBroken):
 		a.Logger.Error("a call's records fail their check", "path", r.URL.Path, "error", err)

@@ -180,7 +180,7 @@ func TestNothingIsGivenThatCannotBeRecorded(t *testing.T) {
 	s := scene.New(t)
 	c := s.Invite("alice", "bob").Answer().HangUp()
 	o := host.Options(s)
-	o.Note = func(context.Context, string, events.Input, func() []events.Event) (*events.Record, error) {
+	o.Auditor.Note = func(context.Context, string, events.Input, func() []events.Event) (*events.Record, error) {
 		return nil, eventlog.ErrUnavailable
 	}
 	for _, path := range []string{

@@ -15,6 +15,7 @@ import (
 	"github.com/mcptt/mcptt/adapters/internal/archive"
 	"github.com/mcptt/mcptt/adapters/internal/console"
 	"github.com/mcptt/mcptt/adapters/internal/feed"
+	"github.com/mcptt/mcptt/adapters/internal/inquiry"
 	"github.com/mcptt/mcptt/adapters/internal/seal"
 
 	"github.com/prometheus/client_golang/prometheus"
@@ -32,6 +33,7 @@ const scrapesMax = 8
 type Options struct {
 	Roster  *roster.Roster
 	Log     *archive.Log
+	Auditor *inquiry.Auditor
 	Sealer  *seal.Sealer
 	Views   *views.Views
 	Feed    *feed.Hub
@@ -56,8 +58,7 @@ type api struct {
 	Options
 	scans chan struct{} // Holds a token for each search of the log that is under way.
 
-	streams  atomic.Int32
-	readings readings
+	streams atomic.Int32
 }
 
 // Handler returns the handler of every route.

@@ -17,6 +17,7 @@ import (
 	"github.com/mcptt/mcptt/adapters/internal/archive"
 	"github.com/mcptt/mcptt/adapters/internal/config"
 	"github.com/mcptt/mcptt/adapters/internal/eventlog"
+	"github.com/mcptt/mcptt/adapters/internal/inquiry"
 	"github.com/mcptt/mcptt/adapters/internal/roster"
 	"github.com/mcptt/mcptt/adapters/internal/store"
 	"github.com/mcptt/mcptt/adapters/internal/views"
@@ -79,8 +80,10 @@ func Options(s *scene.Scene) web.Options {
 	log := eventlog.NewMemory()
 	s.Fill(log)
 	options := web.Options{
-		Log: archive.Over(log), Note: func(context.Context, string, events.Input, func() []events.Event) (*events.Record, error) {
-			return nil, nil
+		Log: archive.Over(log), Auditor: &inquiry.Auditor{
+			Note: func(context.Context, string, events.Input, func() []events.Event) (*events.Record, error) {
+				return nil, nil
+			},
 		},
 		Views: state, Metrics: prometheus.NewRegistry(),
 		CatchUp: func(context.Context) error { return nil }, Ready: func() error { return nil },
