@@ -15,6 +15,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	stage "github.com/mcptt/mcptt/adapters/history/testdata/host"
 	handheld "github.com/mcptt/mcptt/adapters/radio"
@@ -255,17 +256,15 @@ func TestExternalNATSIsArchivedToo(t *testing.T) {
 func TestAGapInTheSequencesIsArchived(t *testing.T) {
 	t.Parallel()
 	n := serve(t, "127.0.0.1", crew(""))
-	must(0, n.member("engine5").Close())
-	n.export("seal")
 	n.history()
 	n.stop()
 	block := must(filepath.Glob(n.data + "/jetstream/*/streams/*/msgs/1.blk"))[0]
-	last := strings.LastIndex(textOf(block), "mcptt.log.admin.access")
-	must(0, errors.Join(os.Truncate(block, int64(last)), os.WriteFile(n.config, []byte(crew(briefly)), 0o600)))
+	must(0, errors.Join(os.Truncate(block, int64(len(textOf(block))-100)), os.WriteFile(n.config, []byte(crew(briefly)), 0o600)))
+	time.Sleep(time.Second) // The next seal then closes a file just before the gap.
 	for range 2 {
 		n.start()
-		n.history()
-		n.awaitTrimmed()
+		eventually(t, "a file", func() bool { return n.archived("snapshot") != nil })
+		time.Sleep(2 * time.Second) // Its records are now due to leave the stream.
 		wantAll(t, n.ask("verify"), "Verified.")
 		n.stop()
 	}

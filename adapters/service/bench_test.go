@@ -94,7 +94,7 @@ func (c *chronicle) copyCall(ctx context.Context, model []*events.Record, i int,
 var historyStart = time.Date(2026, 1, 1, 0, 0, 0, 1000, time.UTC)
 
 func timeOf(call int) time.Time {
-	return historyStart.Add(time.Duration(call) * 24 * time.Hour / callsADay)
+	return historyStart.Add(time.Duration(call) * (24 * time.Hour / callsADay))
 }
 
 // writeHistory leaves an archive, and in the stream what does not fill another file.

@@ -108,8 +108,12 @@ func (a *Archivist) snapshot(atEnd bool) error {
 	before, now := append([]archive.Name{{}}, a.Log.Contents().Snapshots...), a.state.Time
 	before = slices.DeleteFunc(before, func(n archive.Name) bool { return n.Through > a.state.Position })
 	last := before[len(before)-1]
-	due := now.Truncate(a.period()).After(last.Until) || atEnd && now.Sub(last.Until) >= a.settle()
-	if last.Through == a.state.Position || !now.Truncate(a.step()).After(last.Until) && (!due || a.unsaved < a.saved) {
+	// The last may be of a clock that was far ahead, which must not put an end to snapshots.
+	inAnother := func(span time.Duration) bool {
+		return now.Truncate(span).After(last.Until) || last.Until.Sub(now) > time.Minute
+	}
+	due := inAnother(a.period()) || atEnd && now.Sub(last.Until) >= a.settle()
+	if last.Through == a.state.Position || !inAnother(a.step()) && (!due || a.unsaved < a.saved) {
 		return nil
 	}
 	checkpoint, sequences, err := a.state.Save()
