@@ -139,6 +139,7 @@ func BenchmarkHistory(b *testing.B) {
 			b.Run("ready", func(b *testing.B) { benchmarkStart(b, dir) })
 			log := must(history.Open(b.Context(), dir, ""))
 			defer log.Close()
+			defer runtime.KeepAlive(make([]byte, 64<<20)) // As the command has.
 			benchmarkSearches(b, log, calls)
 			benchmarkPasses(b, log, dir)
 		})
@@ -184,7 +185,6 @@ func benchmarkSearches(b *testing.B, log *history.Reader, calls int) {
 }
 
 func benchmarkPasses(b *testing.B, log *history.Reader, dir string) {
-	defer runtime.KeepAlive(make([]byte, 64<<20)) // As the command has.
 	var records int
 	rate := func(b *testing.B) { b.ReportMetric(float64(records*b.N)/b.Elapsed().Seconds(), "records/s") }
 	b.Run("verify", func(b *testing.B) {

@@ -4,8 +4,11 @@ import (
 	"bytes"
 	"cmp"
 	"context"
+	"encoding/binary"
 	"iter"
+	"runtime"
 	"slices"
+	"sync"
 	"time"
 
 	"github.com/segmentio/encoding/json"
@@ -42,12 +45,11 @@ func (d *Directory) Catalogue(ctx context.Context, s Sought) iter.Seq2[standing.
 			}
 			return true
 		}
-		for _, n := range d.Contents().Records {
-			if n.Through > s.Through || n.Until.Before(s.Since) {
-				continue
-			}
-			oldest, err := d.list(n, s.Clue, &waiting)
-			if err = cmp.Or(ctx.Err(), err); err != nil {
+		files := slices.DeleteFunc(slices.Clone(d.Contents().Records), func(n Name) bool { return n.Through > s.Through || n.Until.Before(s.Since) })
+		for n, found := range d.pages(files, s.Clue) {
+			oldest := found.oldest
+			waiting = append(waiting, found.calls...)
+			if err := cmp.Or(ctx.Err(), found.err); err != nil {
 				_ = release(0) && yield(standing.Ended{}, err)
 				return
 			}
@@ -59,6 +61,32 @@ func (d *Directory) Catalogue(ctx context.Context, s Sought) iter.Seq2[standing.
 			}
 		}
 		release(0)
+	}
+}
+
+// page is what one file's catalogue has of a clue.
+type page struct {
+	calls  []standing.Ended
+	oldest Oldest
+	err    error
+}
+
+// pages reads ahead, on all processors.
+func (d *Directory) pages(files []Name, clue []byte) iter.Seq2[Name, page] {
+	return func(yield func(Name, page) bool) {
+		for some := range slices.Chunk(files, 4*runtime.GOMAXPROCS(0)) {
+			pages := make([]page, len(some))
+			var reading sync.WaitGroup
+			for i, n := range some {
+				reading.Go(func() { pages[i].oldest, pages[i].err = d.list(n, clue, &pages[i].calls) })
+			}
+			reading.Wait()
+			for i, n := range some {
+				if !yield(n, pages[i]) {
+					return
+				}
+			}
+		}
 	}
 }
 
@@ -90,13 +118,15 @@ func (d *Directory) list(n Name, clue []byte, into *[]standing.Ended) (oldest Ol
 	return oldest, cmp.Or(err, json.Unmarshal(part, &oldest))
 }
 
-// asciiLower keeps every byte in its place.
+// asciiLower keeps every byte in its place. It takes eight at a time, since it is most of a search.
 func asciiLower(text []byte) []byte {
-	lower := make([]byte, len(text))
-	for i, c := range text {
-		if lower[i] = c; c-'A' < 26 {
-			lower[i] += 'a' - 'A'
-		}
+	const ones, tops = 0x0101010101010101, 0x8080808080808080
+	lower := append(make([]byte, 0, len(text)+8), text...)[:(len(text)+7)&^7]
+	for at := 0; at < len(lower); at += 8 {
+		word := binary.LittleEndian.Uint64(lower[at:])
+		low := word &^ tops
+		capitals := (low + (0x80-'A')*ones) &^ (low + (0x7f-'Z')*ones) &^ word & tops
+		binary.LittleEndian.PutUint64(lower[at:], word|capitals>>2)
 	}
-	return lower
+	return lower[:len(text)]
 }
