@@ -86,6 +86,7 @@ func TestWhatStandsOutlivesTheStream(t *testing.T) {
 	wantAll(t, n.standing(), `"emergencies":[]`)
 	wantAll(t, strings.Join(n.feed(dispatchToken, ""), "\n"), first.ID)
 	wantAll(t, n.ask("access"), "desk at 127.0.0.1, on node1: feed")
+	n.awaitTrimmed()
 
 	for range 2 {
 		calls := n.history()

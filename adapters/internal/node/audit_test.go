@@ -31,7 +31,7 @@ type audit struct {
 	finals   map[string]int  // For each INVITE that a call took, the number of its final responses.
 	uses     map[string]int  // Of each mapping.
 
-	// Unless they are nil, one is folded from the start and the other keeps being restored from its own snapshot.
+	// Unless the first is nil, it is folded from the start and the other keeps being restored from its own snapshot.
 	folded, restored *standing.State
 }
 

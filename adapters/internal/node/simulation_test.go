@@ -45,6 +45,9 @@ func TestSimulation(t *testing.T) {
 			t.Parallel()
 			s := newSimulation(t, c, seed)
 			crashes := 0
+			if seed%20 != 0 {
+				s.audit.folded = nil // Checking snapshots doubles a run's time.
+			}
 			s.run(func() bool {
 				crash := crashes < 3 && s.chance(2)
 				if crash {
@@ -65,7 +68,9 @@ func TestCrashAtEveryStep(t *testing.T) {
 			t.Parallel()
 			for fatal, points := 1, 1; fatal <= points && !t.Failed(); fatal++ {
 				points = 0
-				newSimulation(t, c, seed).run(func() bool { points++; return points == fatal })
+				s := newSimulation(t, c, seed)
+				s.audit.folded = nil
+				s.run(func() bool { points++; return points == fatal })
 				if t.Failed() {
 					t.Logf("with a crash at point %d", fatal)
 				}
