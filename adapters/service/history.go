@@ -69,9 +69,8 @@ func (s *Service) recover(ctx context.Context, o Options, data *store.Store, m *
 	}
 	s.onClose(h.projections.Close)
 	if h.files != nil {
-		err = h.files.CatchUp(ctx)
-	}
-	if err == nil {
+		err = h.files.KeepUpDuring(ctx, calls.Recover)
+	} else {
 		err = calls.Recover(ctx)
 	}
 	if err != nil {

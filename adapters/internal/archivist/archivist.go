@@ -148,11 +148,27 @@ func (a *Archivist) Ready() error {
 	return errors.New("this node's archive has fallen behind the others'")
 }
 
+// KeepUpDuring runs a node's recovery, which comes before Run. The other nodes go on trimming
+// meanwhile, and a reader whom they overtake waits for their files to be copied.
+func (a *Archivist) KeepUpDuring(ctx context.Context, recovery func(context.Context) error) error {
+	if err := a.CatchUp(ctx); err != nil {
+		return err
+	}
+	copying, stop := context.WithCancel(ctx)
+	var work sync.WaitGroup
+	defer work.Wait()
+	defer stop()
+	work.Go(func() { a.repeat(copying, a.keepUp) })
+	return recovery(ctx)
+}
+
 // Run works until the context ends. While it fails, the records stay in the stream.
-func (a *Archivist) Run(ctx context.Context) {
+func (a *Archivist) Run(ctx context.Context) { a.repeat(ctx, a.Step) }
+
+func (a *Archivist) repeat(ctx context.Context, step func(context.Context) error) {
 	for ctx.Err() == nil {
 		pause := tickEvery
-		if err := a.Step(ctx); ctx.Err() == nil && err != nil && (a.Ready() != nil || !errors.Is(err, eventlog.ErrUnavailable)) {
+		if err := step(ctx); ctx.Err() == nil && err != nil && (a.Ready() != nil || !errors.Is(err, eventlog.ErrUnavailable)) {
 			a.failures.Add(1)
 			a.Logger.Warn("the archive is falling behind", "reason", err)
 			pause = retryPause
@@ -164,8 +180,8 @@ func (a *Archivist) Run(ctx context.Context) {
 	}
 }
 
-// Step does all that is due.
-func (a *Archivist) Step(ctx context.Context) error {
+// keepUp copies and folds what the other nodes have archived and trimmed.
+func (a *Archivist) keepUp(ctx context.Context) error {
 	if a.dirty {
 		if _, err := a.load(func(uint64, *events.Record) {}); err != nil {
 			return err
@@ -176,7 +192,12 @@ func (a *Archivist) Step(ctx context.Context) error {
 			return err
 		}
 	}
-	if err := a.CatchUp(ctx); err != nil {
+	return a.CatchUp(ctx)
+}
+
+// Step does all that is due.
+func (a *Archivist) Step(ctx context.Context) error {
+	if err := a.keepUp(ctx); err != nil {
 		return err
 	}
 	for closing, due := a.Sealer.ClosingAfter(a.state.Position); due && time.Since(closing.At).Abs() >= syncedAfter; closing, due = a.Sealer.ClosingAfter(a.state.Position) {

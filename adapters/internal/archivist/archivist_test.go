@@ -1,6 +1,11 @@
 package archivist
 
 import (
+	"context"
+
+	"github.com/nats-io/nats-server/v2/server"
+	"github.com/nats-io/nats.go"
+
 	"log/slog"
 	"testing"
 	"time"
@@ -29,5 +34,56 @@ func TestSnapshotsGoOnAfterAClockThatWasAhead(t *testing.T) {
 	}
 	if err != nil {
 		t.Fatal(err)
+	}
+}
+
+func TestARecoveryThatTheOthersOvertakeEnds(t *testing.T) {
+	check := func(err error) {
+		if t.Helper(); err != nil {
+			t.Fatal(err)
+		}
+	}
+	hub, err := server.NewServer(&server.Options{DontListen: true, NoSigs: true})
+	check(err)
+	hub.Start()
+	defer hub.Shutdown()
+	conn, err := nats.Connect("", nats.InProcessServer(hub))
+	check(err)
+	defer conn.Close()
+	stream := eventlog.NewMemory()
+	open := func(node string) *Archivist {
+		files, err := archive.Open(t.TempDir(), nil)
+		check(err)
+		_, err = Serve(conn, node, files)
+		check(err)
+		log := &archive.Log{Hot: stream, Directory: files}
+		a, _, err := Open(t.Context(), Options{Log: log, Sealer: new(seal.Sealer), Logger: slog.Default(), Conn: conn, Node: node}, nil)
+		check(err)
+		return a
+	}
+	running, starting := open("a"), open("b")
+
+	s := scene.New(t)
+	for range 3 {
+		s.Invite("alice", "bob", scene.Forbidden)
+	}
+	s.Fill(stream)
+	end := uint64(len(s.Entries))
+	check(running.archive(t.Context(), seal.Closing{Through: end}))
+	check(stream.Trim(t.Context(), end-1))
+
+	ctx, cancel := context.WithTimeout(t.Context(), time.Minute)
+	defer cancel()
+	var read uint64
+	check(starting.KeepUpDuring(ctx, func(ctx context.Context) error {
+		for e, err := range starting.Log.Follow(ctx, 0) {
+			if read++; err != nil || e.Sequence == end {
+				return err
+			}
+		}
+		return nil
+	}))
+	if read != end {
+		t.Errorf("it read %d of %d records", read, end)
 	}
 }
