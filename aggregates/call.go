@@ -4,6 +4,7 @@
 package aggregates
 
 import (
+	"cmp"
 	"slices"
 	"time"
 
@@ -40,11 +41,11 @@ type Call struct {
 	state        call.Call
 	session      session.Session
 	request      service.Courier
-	subscription status.Subscription
+	subscription *status.Subscription // Nil in any other, as it is large.
 }
 
 func (c *Call) isSession() bool      { return len(c.session.Legs) > 0 }
-func (c *Call) isSubscription() bool { return c.subscription.Terms.User != "" }
+func (c *Call) isSubscription() bool { return c.subscription != nil }
 
 // Decide returns what follows from an input, and leaves the call as it is.
 // It reports false if the input is not this call's.
@@ -59,7 +60,7 @@ func (c *Call) Decide(input events.Input, facts events.Facts, now time.Time) (De
 	case c.request.Started(), opener == events.MethodMessage:
 		mine = c.request.Decide(s, input)
 	case c.isSubscription(), opener == events.MethodSubscribe:
-		mine = c.subscription.Decide(s, input)
+		mine = cmp.Or(c.subscription, new(status.Subscription)).Decide(s, input)
 	case c.isSession(), !c.opened && facts.Admission != nil && facts.Admission.Addressed == events.PreEstablished:
 		mine = c.session.Decide(s, input)
 	case c.opened && len(c.state.Parties) == 0: // A MESSAGE or a SUBSCRIBE that was refused.
@@ -85,6 +86,7 @@ func (c *Call) Apply(r *events.Record) {
 		case requests, c.state.Request.ID != "":
 			c.state.Apply(e, r.Time)
 		case subscribes, c.isSubscription():
+			c.subscription = cmp.Or(c.subscription, new(status.Subscription))
 			c.subscription.Apply(e, r.Time)
 		case opensLeg, c.isSession():
 			c.session.Apply(e, r.Time)
@@ -107,7 +109,9 @@ func (c *Call) Deadlines() []Deadline {
 	c.state.Deadlines(add)
 	c.session.Deadlines(add)
 	c.request.Deadlines(add)
-	c.subscription.Deadlines(add)
+	if c.isSubscription() {
+		c.subscription.Deadlines(add)
+	}
 	slices.SortStableFunc(all, func(a, b Deadline) int { return a.At.Compare(b.At) })
 	return all
 }
@@ -118,7 +122,7 @@ func (c *Call) Awaits(sent events.Send) bool {
 	if l := c.session.Leg(sent.Leg); l != nil {
 		return l.Awaits(sent)
 	}
-	return c.state.Awaits(sent) || c.request.Awaits(sent) || c.subscription.Awaits(sent)
+	return c.state.Awaits(sent) || c.request.Awaits(sent) || c.isSubscription() && c.subscription.Awaits(sent)
 }
 
 func only(name events.TimerName, at time.Time) []Deadline {

@@ -81,7 +81,9 @@ type Watch struct {
 }
 
 // HasNews reports whether some facts would make a subscription send anything.
-func (c *Call) HasNews(f *events.StatusFacts) bool { return c.subscription.HasNews(f) }
+func (c *Call) HasNews(f *events.StatusFacts) bool {
+	return c.isSubscription() && c.subscription.HasNews(f)
+}
 
 // Forward returns where a ringing call goes if nobody answers.
 func (c *Call) Forward() (events.Forward, bool) {
@@ -117,7 +119,7 @@ func (c *Call) Media() (Media, bool) {
 
 // Load returns what the call now takes up.
 func (c *Call) Load() Load {
-	if s := &c.subscription; s.Stands() {
+	if s := c.subscription; c.isSubscription() && s.Stands() {
 		return Load{Watch: Watch{Aggregate: callPrefix + c.key, Subscriber: s.Terms.Subscriber, Identity: s.Terms.Identity, User: s.Terms.User, Since: s.Since}}
 	}
 	if s := &c.session; s.Live() {

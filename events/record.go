@@ -7,6 +7,7 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
+	"sync"
 	"time"
 
 	quick "github.com/segmentio/encoding/json"
@@ -71,12 +72,16 @@ func (r *Record) Encode() ([]byte, error) {
 	for _, message := range r.Sent {
 		h.Sent = append(h.Sent, len(message))
 	}
-	line, err := marshal(h)
-	if err != nil {
+	line := lines.Get().(*bytes.Buffer)
+	defer lines.Put(line)
+	line.Reset()
+	if err := encode(line, &h); err != nil {
 		return nil, fmt.Errorf("record %d of %s: %w", r.Number, r.Aggregate, err)
 	}
-	return bytes.Join(append([][]byte{line, {'\n'}, r.Received}, r.Sent...), nil), nil
+	return bytes.Join(append([][]byte{line.Bytes(), r.Received}, r.Sent...), nil), nil
 }
+
+var lines = sync.Pool{New: func() any { return new(bytes.Buffer) }}
 
 // Decode reads a stored record. Its SIP messages share stored's memory.
 func Decode(stored []byte) (*Record, error) {
@@ -134,15 +139,17 @@ func (r *Record) cutMessages(h *head, rest []byte) error {
 	return nil
 }
 
-// marshal leaves <, > and & as they are: SIP and XML are full of them, and people read the log.
+// encode writes one line. It leaves <, > and & as they are: SIP and XML are full of them, and people read the log.
+func encode(to *bytes.Buffer, v any) error {
+	enc := json.NewEncoder(to)
+	enc.SetEscapeHTML(false)
+	return enc.Encode(v)
+}
+
 func marshal(v any) ([]byte, error) {
 	var b bytes.Buffer
-	enc := json.NewEncoder(&b)
-	enc.SetEscapeHTML(false)
-	if err := enc.Encode(v); err != nil {
-		return nil, err
-	}
-	return bytes.TrimSuffix(b.Bytes(), []byte{'\n'}), nil
+	err := encode(&b, v)
+	return bytes.TrimSuffix(b.Bytes(), []byte{'\n'}), err
 }
 
 // unmarshal is several times quicker than the standard one. That library's encoder lacks omitzero.

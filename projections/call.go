@@ -74,7 +74,7 @@ func (c *Call) Apply(r *events.Record) {
 		case events.CallAdmitted:
 			c.ControlledBy = e.ControlledBy
 		case events.CallRefused:
-			c.State, c.EndedAt, c.Status, c.Refusal = CallRefused, r.Time, e.Status, &e.Refusal
+			c.State, c.EndedAt, c.Status, c.Refusal = CallRefused, r.Time, e.Status, new(e.Refusal)
 		case events.CallAnswered:
 			c.State, c.AnsweredAt, c.AnsweredBy, c.Status = CallActive, r.Time, e.User, 200
 		case events.CallAnsweredEarly:

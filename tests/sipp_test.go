@@ -108,7 +108,7 @@ func dial(t testing.TB, scenario, beside, service, from, to string, args ...stri
 	}
 	host, _, _ := net.SplitHostPort(beside)
 	pairs := writeFile(t, "pairs.csv", "SEQUENTIAL\n"+from+";"+to+"\n")
-	return startSIPp(t, scenario, freeAddress(t, host), append(slices.Clip(args), "-inf", pairs, service)...)
+	return startSIPp(t, scenario, freeAddress(t, host), append(slices.Clip(args), "-inf", pairs, service)...) // The first -inf counts.
 }
 
 func scenarioFile(t testing.TB, scenario string) string {

@@ -41,7 +41,7 @@ func (a *Archivist) Write(ctx context.Context, entries iter.Seq2[eventlog.Entry,
 	var written, read maphash.Hash
 	read.SetSeed(written.Seed())
 	name := archive.Name{After: a.state.Position}
-	for e, err := range entries {
+	for e, err := range gently(entries, closing.At) {
 		if err != nil {
 			return err
 		}
@@ -61,7 +61,7 @@ func (a *Archivist) Write(ctx context.Context, entries iter.Seq2[eventlog.Entry,
 	var calls bytes.Buffer
 	catalogue := json.NewEncoder(&calls)
 	if err := a.fold(ctx, func(yield func(eventlog.Entry, error) bool) {
-		w.ReadBack()(func(e eventlog.Entry, err error) bool { read.Write(e.Data); return yield(e, err) })
+		gently(w.ReadBack(), closing.At)(func(e eventlog.Entry, err error) bool { read.Write(e.Data); return yield(e, err) })
 	}, func(call *standing.Ended) { _ = catalogue.Encode(call) }); err != nil { // A call has nothing that fails to encode.
 		return err
 	}

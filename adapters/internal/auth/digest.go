@@ -187,7 +187,7 @@ func (d *Digests) Observe(r *events.Record) {
 	if in, ok := r.Input.(events.RequestReceived); ok && in.Digest != nil && in.Digest.Use != "" {
 		d.mu.Lock()
 		defer d.mu.Unlock()
-		d.remember(in.Digest.Use, use{Attempt{In: &in, Kept: r.Received}.fingerprint(), r.Time})
+		d.remember(in.Digest.Use, use{Attempt{In: new(in), Kept: r.Received}.fingerprint(), r.Time})
 		source, _ := netip.ParseAddrPort(in.Source.Remote) // It is the transport's, so it is valid.
 		d.guesses.hit(guessOf(source.Addr(), in.Digest.Identity))
 	}

@@ -55,7 +55,11 @@ func join(parts []Raw) Raw {
 	for n := 1; slices.ContainsFunc(parts, func(p Raw) bool { return bytes.Contains(p.Data, []byte("--"+boundary)) }); n++ {
 		boundary = "mcptt-" + strconv.Itoa(n) + "-part"
 	}
-	var data []byte
+	size := 0
+	for _, p := range parts {
+		size += len(p.Data) + 160 // With the usual header.
+	}
+	data := make([]byte, 0, size)
 	for _, p := range parts {
 		data = append(data, "--"+boundary+"\r\n"...)
 		data = append(p.AppendHeader(data), "\r\n"...)

@@ -121,12 +121,19 @@ func (j *JetStream) readBack(ctx context.Context, a *appending, ifEmpty error) (
 	return m.Sequence, nil
 }
 
+// storedAt reads the usual answer without a decoder, and returns zero for any other.
+func storedAt(answer *nats.Msg) uint64 {
+	digits, usual := bytes.CutPrefix(answer.Data, []byte(`{"stream":"`+Stream+`","seq":`))
+	if sequence, err := strconv.ParseUint(string(bytes.TrimSuffix(digits, []byte("}"))), 10, 64); usual && err == nil {
+		return sequence
+	}
+	return 0
+}
+
 // outcome reads the server's answer to a message that expected last.
 func outcome(answer *nats.Msg, last uint64) (uint64, error) {
-	if digits, ok := bytes.CutPrefix(answer.Data, []byte(`{"stream":"`+Stream+`","seq":`)); ok { // The usual answer, without a decoder.
-		if sequence, err := strconv.ParseUint(string(bytes.TrimSuffix(digits, []byte("}"))), 10, 64); err == nil && sequence > 0 {
-			return sequence, nil
-		}
+	if sequence := storedAt(answer); sequence > 0 {
+		return sequence, nil
 	}
 	if len(answer.Data) == 0 && answer.Header.Get("Status") == "503" {
 		return 0, unavailable(jetstream.ErrNoStreamResponse)

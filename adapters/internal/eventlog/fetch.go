@@ -5,7 +5,7 @@ import (
 	"strings"
 )
 
-// fetchMax is how many entries of a replicated log are asked of its leader one by one. They take
+// fetchMax is how many entries are asked of the leader one by one. They take
 // about as long as the tenth of a second in which a cluster agrees on a consumer for the rest.
 const fetchMax = 256
 

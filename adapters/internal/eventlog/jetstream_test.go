@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"iter"
 	"strings"
 	"testing"
 	"time"
@@ -79,8 +80,8 @@ func TestFollowOutlastsFailures(t *testing.T) {
 	got := follow(t, r.log, 0)
 	wantNext(t, got, add(t, r.log, "call.a", 0, "before"))
 
-	// The server sends an entry, and takes it as delivered.
-	f := r.breakAt("lost on the way")
+	// Another writer's entries have no echo, and must be fetched.
+	f := r.breakAt(subjectPrefix + "call.b")
 	other := openLog(t, r.direct())
 	lost := add(t, other, "call.b", 0, "lost on the way")
 	<-f.struck
@@ -90,7 +91,7 @@ func TestFollowOutlastsFailures(t *testing.T) {
 	wantNext(t, got, next)
 
 	// No later entry shows this one's absence.
-	f = r.breakAt("lost at the end")
+	f = r.breakAt(subjectPrefix + "call.e")
 	lost = add(t, other, "call.e", 0, "lost at the end")
 	<-f.struck
 	close(f.mended)
@@ -136,19 +137,21 @@ func TestReadEndsIfItsEntriesArePurged(t *testing.T) {
 	}
 }
 
-func TestIdleFollowerKeepsItsConsumer(t *testing.T) {
+func TestAFollowerThatIsBehindMissesNothing(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
-	watcher := r.direct()
-	requests, err := watcher.SubscribeSync("$JS.API.CONSUMER.*.MCPTT.*")
-	if err = errors.Join(err, watcher.Flush()); err != nil {
-		t.Fatal(err)
-	}
-	got := follow(t, r.log, 0)
-	for _, want := range []string{".CREATE.", ".INFO.", ".INFO."} {
-		if m, err := requests.NextMsgWithContext(deadline(t)); err != nil || !strings.Contains(m.Subject, want) {
-			t.Fatalf("request %v, %v; want %s", m, err, want)
+	next, stop := iter.Pull2(r.log.Follow(deadline(t), 0))
+	defer stop()
+	var last Entry
+	for _, appends := range []int{1, 1, copiesMax + 2*fetchMax} {
+		from := last.Sequence
+		for range appends {
+			last = add(t, r.log, "call.a", last.Sequence, "x")
+		}
+		for want := from + 1; want <= last.Sequence; want++ {
+			if e, err, _ := next(); err != nil || e.Sequence != want || e.Aggregate != "call.a" {
+				t.Fatalf("got %+v, %v; want sequence %d", e, err, want)
+			}
 		}
 	}
-	wantNext(t, got, add(t, r.log, "call.a", 0, "at last"))
 }

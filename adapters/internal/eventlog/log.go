@@ -55,7 +55,8 @@ type Log interface {
 	// first, and its error is returned, does the outcome stay unknown.
 	//
 	// A lost acknowledgement is resolved by comparing bytes, so writers that
-	// race for one place must not offer the same data.
+	// race for one place must not offer the same data. Followers may be
+	// given data itself, so it must never change.
 	Append(ctx context.Context, aggregate string, last uint64, data []byte) (uint64, error)
 
 	// Last returns the aggregate's last entry, or the zero Entry. It is never stale.

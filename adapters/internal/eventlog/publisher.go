@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"strconv"
+	"strings"
 	"sync"
 	"time"
 
@@ -25,6 +26,7 @@ type publisher struct {
 	answers  *nats.Subscription
 	requests sync.Pool
 	timeout  time.Duration
+	echo     echo
 
 	sending sync.RWMutex // Held for reading while a message is handed to the connection.
 	life    uint64       // How often the server has been stopped.
@@ -63,9 +65,9 @@ func (p *publisher) close() {
 // It returns the server's answer, and the life of the server that was addressed.
 // Of its errors, only nats.ErrMaxPayload and errNotSent mean that nothing left.
 func (p *publisher) publish(ctx context.Context, subject string, last uint64, data []byte) (answer *nats.Msg, life uint64, err error) {
-	r := p.expect()
+	r := p.expect(subject, data)
 	defer p.release(r)
-	r.msg.Subject, r.msg.Data, r.expected[0] = subject, data, strconv.FormatUint(last, 10)
+	r.expected[0] = strconv.FormatUint(last, 10)
 
 	p.sending.RLock()
 	life, err = p.life, p.conn.PublishMsg(&r.msg)
@@ -89,8 +91,9 @@ func (p *publisher) publish(ctx context.Context, subject string, last uint64, da
 }
 
 // expect returns a request with a reply subject that was never used before.
-func (p *publisher) expect() *request {
+func (p *publisher) expect(subject string, data []byte) *request {
 	r := p.requests.Get().(*request)
+	r.msg.Subject, r.msg.Data = subject, data
 	var digits [16]byte
 	p.mu.Lock()
 	defer p.mu.Unlock()
@@ -105,6 +108,9 @@ func (p *publisher) deliver(answer *nats.Msg) {
 	defer p.mu.Unlock()
 	if r := p.waiting[answer.Subject]; r != nil {
 		delete(p.waiting, answer.Subject)
+		if sequence := storedAt(answer); sequence > 0 { // Here the answers are still in the log's order.
+			p.echo.tell(Entry{Aggregate: strings.TrimPrefix(r.msg.Subject, subjectPrefix), Sequence: sequence, Data: r.msg.Data})
+		}
 		r.answer <- answer
 	}
 }

@@ -6,11 +6,9 @@ import (
 	"crypto/rand"
 	"errors"
 	"iter"
-	"math"
 	"strings"
 	"time"
 
-	"github.com/nats-io/nats.go"
 	"github.com/nats-io/nats.go/jetstream"
 )
 
@@ -27,9 +25,6 @@ const (
 
 	// After this long the server removes a consumer that its reader could not.
 	abandonedAfter = 30 * time.Second
-
-	// endless is the end of a reader that follows the log.
-	endless = math.MaxUint64
 )
 
 // errInterrupted means that a consumer failed, and that a new one may carry on.
@@ -56,11 +51,7 @@ func (j *JetStream) Read(ctx context.Context, q Query) iter.Seq2[Entry, error] {
 // Follow implements [Log]. It outlasts any failure but a connection closed for good.
 func (j *JetStream) Follow(ctx context.Context, after uint64) iter.Seq2[Entry, error] {
 	return func(yield func(Entry, error) bool) {
-		if j.replicated {
-			(&follower{log: j, position: after, yield: yield}).run(ctx)
-			return
-		}
-		(&reader{log: j, query: Query{After: after}, end: endless, yield: yield}).run(ctx)
+		(&follower{log: j, position: after, yield: yield}).run(ctx)
 	}
 }
 
@@ -89,7 +80,7 @@ func (r *reader) run(ctx context.Context) {
 		case errors.Is(err, errInterrupted):
 			r.patience = min(2*r.patience, mostPatience)
 		}
-		if errors.Is(err, errInterrupted) || r.end == endless && !r.log.conn.IsClosed() {
+		if errors.Is(err, errInterrupted) {
 			err = pause(ctx, retryPause)
 		}
 		if err != nil {
@@ -117,7 +108,7 @@ func (r *reader) consume(ctx context.Context) error {
 	defer func() { // Should this fail, abandonedAfter applies.
 		_ = r.log.ask(lasting, func(ctx context.Context) error { return r.log.stream.DeleteConsumer(ctx, config.Name) })
 	}()
-	if r.end != endless && consumer.CachedInfo().NumPending == 0 {
+	if consumer.CachedInfo().NumPending == 0 {
 		return nil
 	}
 	messages, err := consumer.Messages(jetstream.PullMaxMessagesWithBytesLimit(pullEntries, pullBytes))
@@ -126,7 +117,7 @@ func (r *reader) consume(ctx context.Context) error {
 	}
 	defer messages.Stop()
 	defer context.AfterFunc(ctx, messages.Stop)()
-	return r.deliver(ctx, consumer, messages)
+	return r.deliver(ctx, messages)
 }
 
 func (r *reader) consumerConfig() jetstream.ConsumerConfig {
@@ -147,13 +138,10 @@ func (r *reader) consumerConfig() jetstream.ConsumerConfig {
 	return config
 }
 
-func (r *reader) deliver(ctx context.Context, consumer jetstream.Consumer, messages jetstream.MessagesContext) error {
+func (r *reader) deliver(ctx context.Context, messages jetstream.MessagesContext) error {
 	wait := []jetstream.NextOpt{jetstream.NextMaxWait(r.patience)}
 	for count := uint64(1); ; count++ {
 		m, err := messages.Next(wait...)
-		for errors.Is(err, nats.ErrTimeout) && r.end == endless && r.atRest(ctx, consumer, count-1) {
-			m, err = messages.Next(wait...)
-		}
 		if err != nil || ctx.Err() != nil {
 			return errInterrupted
 		}
@@ -175,15 +163,4 @@ func (r *reader) give(e Entry, stored time.Time) bool {
 	}
 	r.query.After, r.started = max(r.query.After, e.Sequence), true
 	return true
-}
-
-// atRest reports whether a silent consumer owes nothing. If the last entry that
-// it sent was lost on the way, no gap would show until another was stored.
-func (r *reader) atRest(ctx context.Context, consumer jetstream.Consumer, received uint64) bool {
-	var info *jetstream.ConsumerInfo
-	err := r.log.ask(ctx, func(ctx context.Context) (err error) {
-		info, err = consumer.Info(ctx)
-		return err
-	})
-	return err == nil && info.Delivered.Consumer == received && info.NumPending == 0
 }

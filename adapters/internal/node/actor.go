@@ -31,6 +31,9 @@ type actor struct {
 	wire  wire
 	load  aggregates.Load
 
+	soonest      aggregates.Deadline // The state's first, if soonestKnown.
+	soonestKnown bool
+
 	bridge   *media.Bridge
 	ports    []events.Ports // All that its peers have been given.
 	steering bool           // The bridge is the one that the state names.
@@ -95,6 +98,7 @@ func (a *actor) wakeAndUnlock() {
 	a.woken = true
 	if start {
 		a.running = true
+		n.busy++
 		n.running.Add(1)
 	}
 	n.mu.Unlock()
@@ -126,6 +130,7 @@ func (a *actor) run() {
 		}
 		a.letThrough()
 		if a.rest(next) {
+			a.node.letIn()
 			return
 		}
 	}
@@ -183,14 +188,17 @@ func (a *actor) stalled() bool { return a.node.now().Before(a.stalledUntil) }
 
 // deadline returns the next timer. Users have no owner, so every node has theirs: one goes first, and the others stand by.
 func (a *actor) deadline() (aggregates.Deadline, bool) {
-	all := a.state.Deadlines()
-	if len(all) == 0 {
-		return aggregates.Deadline{}, false
+	if !a.soonestKnown {
+		a.soonest, a.soonestKnown = aggregates.Deadline{}, true
+		if all := a.state.Deadlines(); len(all) > 0 {
+			a.soonest = all[0]
+		}
 	}
-	if n := a.node; a.call == nil && n.clustered() && n.Cluster.Heir(a.name) != n.self {
-		all[0].At = all[0].At.Add(heirWait)
+	next, running := a.soonest, a.soonest.Timer.Name != ""
+	if n := a.node; running && a.call == nil && n.clustered() && n.Cluster.Heir(a.name) != n.self {
+		next.At = next.At.Add(heirWait)
 	}
-	return all[0], true
+	return next, running
 }
 
 // rest reports whether the goroutine may end. If so it leaves a timer for next
@@ -213,6 +221,7 @@ func (a *actor) rest(next time.Time) bool {
 		return false
 	}
 	a.running = false
+	n.busy--
 	switch {
 	case next.IsZero():
 		a.disarm()

@@ -43,7 +43,7 @@ func (n *Node) vouch(d *delivery, data []byte, source events.Hop) {
 		}
 		if !d.trusted && c.Registrar.On && challengeable(&in.Request) {
 			if offered := sipmsg.CredentialsOf(data).Authorizations; offered != nil {
-				in.Digest = n.digests.Check(auth.Attempt{In: &in, Kept: d.bytes, Authorizations: offered}, &c.Registrar, n.now())
+				in.Digest = n.digests.Check(auth.Attempt{In: new(in), Kept: d.bytes, Authorizations: offered}, &c.Registrar, n.now())
 			}
 		}
 		if proved(&in) {
@@ -109,7 +109,7 @@ func (n *Node) replayed(d delivery) bool {
 		return false
 	}
 	n.catchUp(&n.lastBinding, true)
-	return n.digests.Replayed(auth.Attempt{In: &in, Kept: d.bytes})
+	return n.digests.Replayed(auth.Attempt{In: new(in), Kept: d.bytes})
 }
 
 func withoutProof(d delivery) delivery {

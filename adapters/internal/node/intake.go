@@ -18,7 +18,8 @@ const (
 	// mailboxMax keeps one call from taking the whole backlog. It fits a few responses from each of its legs.
 	mailboxMax = 2048
 
-	unstoredRetryAfter = 5 // Seconds.
+	unstoredRetryAfter = 5          // Seconds.
+	unstoredTag        = "unstored" // A constant, so that a retransmission gets the same bytes (RFC 3261 §8.2.7).
 )
 
 // delivery is an input on its way to an aggregate.
@@ -80,6 +81,8 @@ func (n *Node) tell(name string, input events.Input) {
 // admit takes on new work: a request that opens a call, a user's request or, with no name, a stray.
 func (n *Node) admit(name string, d delivery) {
 	switch {
+	case acknowledgesUnstored(d):
+		return // Recording it would cost what the refusal has saved.
 	case n.able() != nil && !n.outageIsYoung():
 		n.turnAway(d, logUnavailable)
 		return
@@ -90,12 +93,9 @@ func (n *Node) admit(name string, d delivery) {
 		n.turnAway(d, overAllowance)
 		return
 	}
-	limit := newWorkBacklogMax
-	if n.directory.urgent(d.input) {
-		limit = backlogMax
-	}
+	urgent, now := n.directory.urgent(d.input), n.World.Now()
 	n.mu.Lock()
-	if n.backlog >= limit {
+	if n.backlog >= backlogMax || !urgent && (n.backlog >= newWorkBacklogMax || n.doorway.refuses(now)) {
 		n.mu.Unlock()
 		n.turnAway(d, overloaded)
 		return
@@ -103,6 +103,9 @@ func (n *Node) admit(name string, d delivery) {
 	a := n.strays
 	if name != "" {
 		a = n.actor(name)
+	}
+	if !urgent {
+		a.queueIfBusy()
 	}
 	a.deliverAndUnlock(d)
 }
@@ -152,8 +155,13 @@ func (n *Node) turnAway(d delivery, why excuse) {
 	m := &events.Message{Status: why.status}
 	m.RetryAfter = unstoredRetryAfter
 	m.Warnings = []events.Warning{{Code: 399, Agent: n.directory.host(), Text: why.text}}
-	in.Request.Address(m, "unstored") // A constant, so that a retransmission gets the same bytes (RFC 3261 §8.2.7).
+	in.Request.Address(m, unstoredTag)
 	n.sendUnstored(in.Reply, m)
+}
+
+func acknowledgesUnstored(d delivery) bool {
+	in, _ := d.input.(events.RequestReceived)
+	return in.Request.Method == events.MethodAck && in.Request.To.Tag == unstoredTag
 }
 
 func (n *Node) sendUnstored(to events.Hop, m *events.Message) {

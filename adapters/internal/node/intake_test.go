@@ -105,31 +105,42 @@ func (*census) HopsTo(string) ([]events.Hop, error) {
 	return []events.Hop{{Transport: events.UDP, Remote: addresses["bob"], Local: nodeAddress}}, nil
 }
 
+func startOn(t *testing.T, c *config.Config, log eventlog.Log, network Network) *Node {
+	t.Helper()
+	n := New(Options{
+		Name: "n", Roster: roster.New(c), Log: log, Views: new(views.Views), Logger: slog.New(failOnLog{t: t}),
+		CatchUp: func(context.Context) error { return nil },
+	})
+	n.Start(network)
+	return n
+}
+
+func offerCall(n *Node, id, more string) {
+	alice := dialog{radio: "alice"}
+	alice.dial(id)
+	n.Receive(alice.request("INVITE").carry(alice.sdpPart("same"), infoPart("<session-type>private</session-type>"+more), listPart("bob")).bytes(), alice.hop())
+}
+
 // With real goroutines: a backlog is refused at once, emergencies aside, and calls that are decided together keep to the limit.
 func TestABurstWhileTheLogIsSlow(t *testing.T) {
 	c := configWith(t, "limits: {calls: 100}\nalice: {also: [emergency-private-call]}")
 	synctest.Test(t, func(t *testing.T) {
 		log, network := slowLog{eventlog.NewMemory(), make(chan struct{})}, &census{starts: map[string]int{}}
-		n := New(Options{Name: "n", Roster: roster.New(c), Log: log, Views: new(views.Views), Logger: slog.New(failOnLog{t: t})})
-		n.Start(network)
+		n := startOn(t, c, log, network)
 		defer n.Close()
-		alice := dialog{radio: "alice"}
-		invite := func(id, more string) {
-			alice.dial(id)
-			n.Receive(alice.request("INVITE").carry(alice.sdpPart("same"), infoPart("<session-type>private</session-type>"+more), listPart("bob")).bytes(), alice.hop())
-		}
 		for i := range newWorkBacklogMax + 10 {
-			invite(fmt.Sprint("burst-", i), "")
+			offerCall(n, fmt.Sprint("burst-", i), "")
 		}
 		synctest.Wait()
-		invite("emergency", "<emergency-ind>true</emergency-ind>")
+		offerCall(n, "emergency", "<emergency-ind>true</emergency-ind>")
 		synctest.Wait()
 		if got := fmt.Sprint(network.starts); got != "map[SIP/2.0 500 Server Internal Error:10]" {
 			t.Errorf("before anything is stored: %s", got)
 		}
 		close(log.letGo)
 		synctest.Wait()
-		if got := network.starts["SIP/2.0 100 Trying"]; got != 101 || network.starts["SIP/2.0 500 Server Internal Error"] != newWorkBacklogMax+10-100 {
+		if got := network.starts["SIP/2.0 100 Trying"]; got != 100 || n.lastEmergency.Load() == 0 ||
+			network.starts["SIP/2.0 500 Server Internal Error"] != newWorkBacklogMax+11-100 {
 			t.Errorf("in the end: %v", network.starts)
 		}
 	})

@@ -2,7 +2,6 @@ package node
 
 import (
 	"cmp"
-	"reflect"
 	"slices"
 	"sync"
 
@@ -139,9 +138,14 @@ func (a *actor) recount() {
 		return
 	}
 	now := a.call.Load()
-	if l := a.node.load; !reflect.DeepEqual(now, a.load) {
+	if l := a.node.load; !sameLoad(&now, &a.load) {
 		l.mu.Lock()
 		defer l.mu.Unlock()
 		l.replace(a, now)
 	}
+}
+
+func sameLoad(a, b *aggregates.Load) bool {
+	return a.Live == b.Live && a.Secret == b.Secret && a.ListenedTo == b.ListenedTo && a.Session == b.Session && a.Watch == b.Watch &&
+		slices.Equal(a.Counted, b.Counted) && slices.Equal(a.Engaged, b.Engaged)
 }

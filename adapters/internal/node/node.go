@@ -4,9 +4,7 @@ package node
 
 import (
 	"context"
-	"crypto/rand"
 	"errors"
-	"io"
 	"log/slog"
 	"sync"
 	"sync/atomic"
@@ -36,22 +34,6 @@ type Network interface {
 	HopsTo(uri string) ([]events.Hop, error)
 	Shun(server events.Hop)
 }
-
-// World is where a node gets its time, its goroutines and its randomness.
-// A simulation replaces it, to run the same node from a seed.
-type World interface {
-	Now() time.Time
-	After(d time.Duration, f func()) (stop func() bool)
-	Go(f func())
-	io.Reader
-}
-
-type realWorld struct{}
-
-func (realWorld) Now() time.Time                              { return time.Now() }
-func (realWorld) After(d time.Duration, f func()) func() bool { return time.AfterFunc(d, f).Stop }
-func (realWorld) Go(f func())                                 { go f() }
-func (realWorld) Read(b []byte) (int, error)                  { return rand.Read(b) }
 
 // Options are what a node is made of. Cluster, World and Metrics may be nil.
 type Options struct {
@@ -105,6 +87,8 @@ type Node struct {
 	actors  map[string]*actor // The live calls, and every user who has a record.
 	strays  *actor
 	backlog int // The weight of all mailboxes.
+	busy    int // The actors that are running.
+	doorway doorway
 	owned   int // The calls of ours that need an owner.
 	closed  bool
 
@@ -114,7 +98,7 @@ type Node struct {
 // New returns a node that does nothing but [Node.Observe] until it is started.
 func New(o Options) *Node {
 	if o.World == nil {
-		o.World = realWorld{}
+		o.World = new(realWorld)
 	}
 	if o.Cluster == nil {
 		o.Cluster = alone{}
@@ -145,6 +129,9 @@ func (n *Node) Close() {
 		time.Sleep(logRetry)
 	}
 	n.cancel()
+	if w, own := n.World.(*realWorld); own {
+		w.close()
+	}
 
 	n.mu.Lock()
 	defer n.mu.Unlock()

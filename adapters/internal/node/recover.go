@@ -94,6 +94,9 @@ func (n *Node) Start(network Network) {
 		}
 		a.running = true // Keeps the actor to ourselves until it has resumed.
 	}
+	n.mu.Lock()
+	n.busy += len(resumed)
+	n.mu.Unlock()
 	clashes, withdrawn := n.exclusion.all(), n.withdrawnAmong(resumed)
 	n.observing.Unlock()
 

@@ -181,6 +181,7 @@ func (a *actor) step(d delivery) (record *events.Record, err error) {
 		return nil, fmt.Errorf("%s after sequence %d: %w", a.name, a.head.sequence, err)
 	}
 	took := n.World.Now().Sub(began)
+	n.noteProgress()
 
 	sends := a.fold(record, sequence)
 	a.recount() // Before the peer hears, so that its next call finds this one's place free.
@@ -242,6 +243,7 @@ func (a *actor) fold(r *events.Record, sequence uint64) []*outbound {
 	}
 	a.head = head{sequence: sequence, number: r.Number, hash: events.Hash(r.Stored), node: r.Node, boot: r.Boot}
 	a.state.Apply(r)
+	a.soonestKnown = false
 	a.node.mark(r, sequence)
 	a.notePorts(r)
 	a.located = cmp.Or(locationIn(r), a.located)

@@ -112,7 +112,7 @@ func (w *world) finish() {
 	for _, p := range w.running() {
 		n, l := p.node, p.node.load
 		watches := l.allWatches() // One that never expires stands.
-		if n.owned > len(watches) || n.backlog+l.calls+l.secret+len(l.counted)+len(l.engaged)+len(l.listenings)+len(n.strays.wire.heard)+
+		if n.owned > len(watches) || n.backlog+n.busy+l.calls+l.secret+len(l.counted)+len(l.engaged)+len(l.listenings)+len(n.strays.wire.heard)+
 			len(l.sessions)+int(n.journalled.Load())+len(n.exclusion.calls)+len(n.exclusion.listenings) != 0 {
 			w.t.Errorf("left over on %s: a backlog of %d, %d owned, %d strays, a load of %+v", n.Name, n.backlog, n.owned, len(n.strays.wire.heard), l)
 		}

@@ -39,6 +39,7 @@ type Projector struct {
 	decode      Decoder
 	projections []Projection
 	position    atomic.Uint64
+	hurry       chan struct{}
 
 	stop    context.CancelFunc
 	stopped chan struct{}
@@ -65,9 +66,9 @@ func Start(ctx context.Context, log eventlog.Log, after uint64, logger *slog.Log
 	if err != nil {
 		return nil, fmt.Errorf("projections: %w", err)
 	}
-	p := &Projector{log: log, decode: decode, logger: cmp.Or(logger, slog.New(slog.DiscardHandler)), projections: projections, stopped: make(chan struct{})}
+	p := &Projector{log: log, decode: decode, logger: cmp.Or(logger, slog.New(slog.DiscardHandler)), projections: projections, stopped: make(chan struct{}), hurry: make(chan struct{}, 1)}
 	p.position.Store(after)
-	source := &subscriber{log: log, after: after, lost: func(err error) { p.fail(fmt.Errorf("cannot follow the log: %w", err)) }}
+	source := &subscriber{log: log, after: after, hurry: p.hurry, lost: func(err error) { p.fail(fmt.Errorf("cannot follow the log: %w", err)) }}
 	router.AddMiddleware(middleware.Retry{MaxRetries: retriesMax}.Middleware, p.reportFailure, middleware.Recoverer)
 	router.AddConsumerHandler("projections", eventlog.Stream, source, p.handle)
 
@@ -157,6 +158,10 @@ func (p *Projector) CatchUp(ctx context.Context) error {
 		moved := p.nextMove()
 		if p.Position() >= end {
 			return p.Err()
+		}
+		select {
+		case p.hurry <- struct{}{}:
+		default:
 		}
 		select {
 		case <-moved:

@@ -3,6 +3,7 @@ package projector
 import (
 	"context"
 	"sync"
+	"time"
 
 	"github.com/ThreeDotsLabs/watermill/message"
 
@@ -13,13 +14,18 @@ import (
 // next. At this size the router's cost is lost in that of decoding.
 const batchMax = 256
 
+// batchEvery is the least time between two messages that are not full, unless somebody waits.
+// A message costs as much as projecting several records.
+const batchEvery = 5 * time.Millisecond
+
 // subscriber is a [message.Subscriber] on the log. Watermill's own for NATS
 // lose the sequence, and skip a message that is nacked. The router starts a
 // goroutine for each message, so order holds only because we await each ack.
 type subscriber struct {
 	log     eventlog.Log
 	after   uint64
-	lost    func(error) // Told if the log can no longer be followed.
+	lost    func(error)     // Told if the log can no longer be followed.
+	hurry   <-chan struct{} // Has a value if somebody waits for the next message.
 	stop    context.CancelFunc
 	running sync.WaitGroup
 }
@@ -40,8 +46,15 @@ func (s *subscriber) Subscribe(ctx context.Context, _ string) (<-chan *message.M
 	})
 	s.running.Go(func() {
 		defer close(messages)
+		due := time.NewTimer(0)
 		for first := range entries {
-			if !deliver(ctx, gather(first, entries), messages) {
+			if len(entries) < batchMax/2 {
+				select {
+				case <-due.C:
+				case <-s.hurry:
+				}
+			}
+			if due.Reset(batchEvery); !deliver(ctx, gather(first, entries), messages) {
 				return
 			}
 		}

@@ -62,7 +62,7 @@ func skippable(magic uint32, content []byte) []byte {
 }
 
 func (k Key) pack(data []byte, at int64, hidden bool) []byte {
-	frame := encoder().EncodeAll(data, nil)
+	frame := encoder().EncodeAll(data, make([]byte, 0, len(data)/8))
 	switch {
 	case len(k) > 0:
 		return skippable(encryptedMagic, k.cipher(at).Seal(nil, nil, frame, nil)) //nolint:gosec // This cipher draws its own nonce.

@@ -118,13 +118,15 @@ func (f *File) Part(name string) ([]byte, error) {
 }
 
 // Check reads all of a file.
-func Check(path string, key Key) error {
+func Check(path string, key Key) error { return check(path, key, 0) }
+
+func check(path string, key Key, soundBlocks int) error {
 	f, err := Open(path, key)
 	if err != nil {
 		return err
 	}
 	defer f.Close()
-	for _, b := range f.Blocks {
+	for _, b := range f.Blocks[min(soundBlocks, len(f.Blocks)):] {
 		if _, err := f.frame(b.span); err != nil {
 			return err
 		}

@@ -22,6 +22,7 @@ type Writer struct {
 	File
 	at      int64
 	pending []byte
+	sound   int // How many blocks have been read back.
 	indexer
 	err error
 }
@@ -64,7 +65,14 @@ func (w *Writer) ReadBack() iter.Seq2[eventlog.Entry, error] {
 	if w.err != nil {
 		return eventlog.Failed(w.err)
 	}
-	return w.Read(eventlog.Query{})
+	return func(yield func(eventlog.Entry, error) bool) {
+		for e, err := range w.Read(eventlog.Query{}) {
+			if !yield(e, err) || err != nil {
+				return
+			}
+		}
+		w.sound = len(w.Blocks)
+	}
 }
 
 // Attach adds a part that is no record.
@@ -81,7 +89,7 @@ func (w *Writer) Commit(path string) error {
 	if err := errors.Join(err, w.err); err != nil {
 		return err
 	}
-	return Adopt(w.file, path, w.key)
+	return adopt(w.file, path, w.key, w.sound)
 }
 
 // Discard ends the writing, and removes the file unless it has been committed.
@@ -90,12 +98,14 @@ func (w *Writer) Discard() {
 }
 
 // Adopt syncs and checks a file that has been written whole, and then gives it its name.
-func Adopt(file *os.File, path string, key Key) error {
+func Adopt(file *os.File, path string, key Key) error { return adopt(file, path, key, 0) }
+
+func adopt(file *os.File, path string, key Key, soundBlocks int) error {
 	if err := file.Sync(); err != nil {
 		return err
 	}
 	forget(file)
-	if err := Check(file.Name(), key); err != nil {
+	if err := check(file.Name(), key, soundBlocks); err != nil {
 		return err
 	}
 	if err := os.Rename(file.Name(), path); err != nil {

@@ -49,10 +49,10 @@ func blankPasswords(text []byte) {
 			return
 		}
 		word := before[bytes.LastIndexAny(before, "<>\" \t\n")+1:]
-		if pieces := bytes.SplitN(word, []byte(":"), 3); len(pieces) == 3 &&
-			(bytes.EqualFold(pieces[0], []byte("sip")) || bytes.EqualFold(pieces[0], []byte("sips"))) &&
-			!bytes.ContainsAny(pieces[2], ":;>[]") {
-			blank(pieces[2])
+		scheme, userinfo, _ := bytes.Cut(word, []byte(":"))
+		if _, password, has := bytes.Cut(userinfo, []byte(":")); has &&
+			(bytes.EqualFold(scheme, []byte("sip")) || bytes.EqualFold(scheme, []byte("sips"))) && !bytes.ContainsAny(password, ":;>[]") {
+			blank(password)
 		}
 		text = rest
 	}

@@ -103,7 +103,7 @@ func (c *Call) Apply(e events.Event, at time.Time) {
 	case events.EmergencyEnded:
 		c.emergency, c.joined = events.EmergencyStarted{}, false
 	case events.UpgradeDeferred:
-		c.deferred = &e
+		c.deferred = new(e)
 	case events.AlertRefused:
 		c.on(e.For.Leg, func(p *Party) { p.alertRefused = e })
 	case events.InfoAnnounced:
@@ -115,7 +115,7 @@ func (c *Call) Apply(e events.Event, at time.Time) {
 	case events.ListeningInterrupted:
 		c.waiting = append(slices.Clip(c.waiting), e.For)
 	case events.ReleaseStaged:
-		c.staged = &e
+		c.staged = new(e)
 	case events.ReleaseCompleted:
 		c.staged = nil
 	case events.ForwardingArmed:

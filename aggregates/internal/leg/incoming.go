@@ -28,7 +28,7 @@ type opening struct {
 
 func (l *Leg) applyIncoming(e events.Event, at time.Time) {
 	// Timer H decides nothing, so a refusal that is never acknowledged just lapses.
-	l.incoming = slices.DeleteFunc(l.incoming, func(in incoming) bool { return in.lapsed(at) })
+	l.incoming = without(l.incoming, func(in incoming) bool { return in.lapsed(at) })
 
 	switch e := e.(type) {
 	case events.RequestPending:
@@ -40,7 +40,7 @@ func (l *Leg) applyIncoming(e events.Event, at time.Time) {
 	case events.ResponseSent:
 		l.applyResponse(e)
 	case events.ProgressDeferred:
-		l.opening.deferred = &e
+		l.opening.deferred = new(e)
 	case events.AckWaitEnded:
 		if e.RSeq != 0 {
 			l.opening.prackBy = time.Time{}
@@ -69,7 +69,7 @@ func (l *Leg) applyResponse(e events.ResponseSent) {
 func (in incoming) lapsed(now time.Time) bool { return in.status >= 300 && !now.Before(in.ackBy) }
 
 func (l *Leg) forget(t events.Transaction) {
-	l.incoming = slices.DeleteFunc(l.incoming, func(in incoming) bool { return in.Transaction == t })
+	l.incoming = without(l.incoming, func(in incoming) bool { return in.Transaction == t })
 }
 
 func (l *Leg) received(t events.Transaction) (incoming, bool) {

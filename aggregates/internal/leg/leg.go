@@ -7,6 +7,7 @@
 package leg
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 	"time"
@@ -34,9 +35,9 @@ type Leg struct {
 	firstHost string // Where the INVITE came from, or went.
 
 	isInbound, confirmed, released, closed bool
-	cause                                  events.Cause // Of the release.
-	farewell                               events.Content
-	byeAt                                  time.Time // When BYE follows a CANCEL that has had no effect.
+	cause                                  events.Cause    // Of the release.
+	farewell                               *events.Content // Of the release.
+	byeAt                                  time.Time       // When BYE follows a CANCEL that has had no effect.
 
 	early     []events.EarlyDialogUpdated
 	discarded []string // The tags of dialogs that we ended as soon as they opened.
@@ -92,7 +93,7 @@ func (l *Leg) Apply(e events.Event, at time.Time) {
 	case events.SessionTimerSet:
 		l.session = e
 	case events.LegReleased:
-		l.released, l.cause, l.farewell = true, e.Cause, e.Farewell
+		l.released, l.cause, l.farewell = true, e.Cause, new(e.Farewell)
 	case events.LegClosed:
 		l.closed, l.sdp = true, nil
 	default:
@@ -142,6 +143,8 @@ func (l *Leg) Owns(m *events.Message) bool {
 	return strings.EqualFold(m.From.Tag, l.peer.Tag) || !l.inbound() && !l.confirmed
 }
 
+func (l *Leg) lastWords() events.Content { return *cmp.Or(l.farewell, new(events.Content)) }
+
 func (l *Leg) inbound() bool { return l.isInbound }
 
 // contact is the session identity as the peer reaches it.
@@ -162,3 +165,11 @@ func taggedAs(tag string) func(events.EarlyDialogUpdated) bool {
 }
 
 func successful(status int) bool { return status/100 == 2 }
+
+// without lets go of an emptied list, since a call is mostly at rest.
+func without[T any](list []T, over func(T) bool) []T {
+	if list = slices.DeleteFunc(list, over); len(list) == 0 {
+		return nil
+	}
+	return list
+}

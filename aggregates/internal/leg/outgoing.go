@@ -45,7 +45,7 @@ func (l *Leg) applyOutgoing(e events.Event) {
 		if e.Method == events.MethodBye {
 			l.byeAt = time.Time{}
 		}
-		l.outgoing = slices.DeleteFunc(l.outgoing, func(o outgoing) bool { return o.Transaction == e.Transaction })
+		l.outgoing = without(l.outgoing, func(o outgoing) bool { return o.Transaction == e.Transaction })
 		l.outgoing = append(l.outgoing, outgoing{
 			RequestSent: e, to: l.peer, invitation: e.Method == events.MethodInvite && !l.confirmed,
 		})
@@ -72,7 +72,7 @@ func (l *Leg) change(t events.Transaction, alter func(*outgoing)) {
 	if o := l.sent(t); o != nil {
 		alter(o)
 	}
-	l.outgoing = slices.DeleteFunc(l.outgoing, func(o outgoing) bool {
+	l.outgoing = without(l.outgoing, func(o outgoing) bool {
 		return o.done && (o.Method != events.MethodInvite || o.final && !o.invitation && !o.ackOwed)
 	})
 }

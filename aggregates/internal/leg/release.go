@@ -29,7 +29,7 @@ func (l *Leg) Release(s *step.Step, cause events.Cause, farewell events.Content)
 // EndEarlyDialogs handles a running [events.TimerTermination].
 func (l *Leg) EndEarlyDialogs(s *step.Step) {
 	for _, early := range l.early {
-		l.bye(s, early.Peer, l.farewell)
+		l.bye(s, early.Peer, l.lastWords())
 	}
 }
 
@@ -60,7 +60,7 @@ func (l *Leg) DropRequests(s *step.Step) {
 // letGo sends the BYE of a released leg, unless that must wait for the ACK of our 2xx (RFC 3261 §15).
 func (l *Leg) letGo(s *step.Step) {
 	if l.released && l.confirmed && !l.closed && !l.awaitsFirstAck() {
-		l.bye(s, l.peer, l.farewell)
+		l.bye(s, l.peer, l.lastWords())
 		l.close(s)
 	}
 }

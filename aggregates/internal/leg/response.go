@@ -148,7 +148,7 @@ func (l *Leg) accepted(s *step.Step, o outgoing, in *events.ResponseReceived, un
 	if o.done || !l.InCall() {
 		s.Record(events.DialogDiscarded{Leg: l.ID, Tag: peer.Tag})
 		if l.released && unwanted.Info == nil { // The release may have a reason to give.
-			unwanted = l.farewell
+			unwanted = l.lastWords()
 		}
 		l.bye(s, peer, unwanted)
 		if l.released && !l.confirmed {

@@ -16,7 +16,7 @@ const answerWait = leg.Timeout / 2
 
 // Courier takes one MESSAGE to a user's clients, or to a partner. The first 2xx completes it.
 type Courier struct {
-	errand    events.ServiceRequested
+	errand    *events.ServiceRequested
 	mapping   *events.Mapping
 	open      []events.MessageSent
 	completed bool
@@ -29,9 +29,9 @@ func (c *Courier) Apply(e events.Event) bool {
 	}
 	switch e := e.(type) {
 	case events.ServiceRequested:
-		c.errand = e
+		c.errand = new(e)
 	case events.MappingStored:
-		c.mapping = &e.Mapping
+		c.mapping = new(e.Mapping)
 	case events.MessageSent:
 		c.open = append(without(e.Leg), e)
 	case events.MessageAnswered:
@@ -45,7 +45,7 @@ func (c *Courier) Apply(e events.Event) bool {
 }
 
 // Started reports whether it has had an errand.
-func (c *Courier) Started() bool { return c.errand.Type != "" }
+func (c *Courier) Started() bool { return c.errand != nil }
 
 // Deadlines gives each running timer to visit.
 func (c *Courier) Deadlines(visit func(events.Timer, time.Time)) {
@@ -88,6 +88,9 @@ func (c *Courier) send(s *step.Step, e events.MessageSent) {
 
 // Take handles an input, and reports whether it is the courier's. The step must apply its events to c.
 func (c *Courier) Take(s *step.Step, input events.Input) bool {
+	if len(c.open) == 0 {
+		return false
+	}
 	switch in := input.(type) {
 	case events.ResponseReceived:
 		sent, open := c.sent(in.Response.Branch)

@@ -1,0 +1,74 @@
+package node
+
+import "time"
+
+const (
+	// New work waits while busyMax aggregates are at work. That is enough to keep the processors and the log
+	// occupied, and so few that emergencies and calls in progress, which never wait, soon have their turn.
+	busyMax = 64
+
+	// Waiting is overload once it has gone on for tolerance, and until nothing has been refused for calm.
+	tolerance, calm = 500 * time.Millisecond, time.Second
+
+	pauseMin, graceMax = 100 * time.Millisecond, 2 * time.Second
+)
+
+// doorway is where new work waits. It tells overload from a burst, and from a pause of the log,
+// by whether its queue stands though steps are being stored (RFC 8289 §3.1). The node's lock guards it.
+type doorway struct {
+	waiting []*actor
+
+	standsSince time.Time // Zero while nobody waits.
+	movedAt     time.Time
+	refusedAt   time.Time
+}
+
+// moved is told of each step that is stored. After a pause, the queue has as long again to drain.
+func (d *doorway) moved(now time.Time) {
+	switch pause := now.Sub(d.movedAt); {
+	case len(d.waiting) == 0:
+		d.standsSince = time.Time{}
+	case pause >= pauseMin:
+		d.standsSince = now.Add(min(pause, graceMax))
+	case d.standsSince.IsZero():
+		d.standsSince = now
+	}
+	d.movedAt = now
+}
+
+// refuses reports whether new work must be turned away.
+func (d *doorway) refuses(now time.Time) bool {
+	stands := !d.standsSince.IsZero() && d.movedAt.Sub(d.standsSince) >= tolerance
+	if len(d.waiting) == 0 || !stands && now.Sub(d.refusedAt) >= calm {
+		return false
+	}
+	d.refusedAt = now
+	return true
+}
+
+// queueIfBusy keeps an actor that is at rest from starting until there is room. The caller holds the lock.
+func (a *actor) queueIfBusy() {
+	if n := a.node; !a.running && (n.busy >= busyMax || len(n.doorway.waiting) > 0) {
+		a.running, n.doorway.waiting = true, append(n.doorway.waiting, a)
+	}
+}
+
+// letIn starts the actor that has waited longest, if there is room. Each that comes to rest calls it.
+func (n *Node) letIn() {
+	n.mu.Lock()
+	d := &n.doorway
+	if n.busy >= busyMax || len(d.waiting) == 0 {
+		n.mu.Unlock()
+		return
+	}
+	next := d.waiting[0]
+	d.waiting[0], d.waiting, next.running = nil, d.waiting[1:], false
+	next.wakeAndUnlock()
+}
+
+func (n *Node) noteProgress() {
+	now := n.World.Now()
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.doorway.moved(now)
+}

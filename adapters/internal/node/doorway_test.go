@@ -1,0 +1,86 @@
+package node
+
+import (
+	"context"
+	"fmt"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/mcptt/mcptt/adapters/internal/eventlog"
+)
+
+func TestOnlyAQueueThatStandsIsOverload(t *testing.T) {
+	const ms = time.Millisecond
+	type spell struct {
+		waiting int
+		lasts   time.Duration
+		paused  bool // The log stores nothing.
+		refuses bool // At its end.
+	}
+	for name, spells := range map[string][]spell{
+		"bursts":             {{9, 490 * ms, false, false}, {0, ms, false, false}, {9, 490 * ms, false, false}},
+		"overload":           {{1, 510 * ms, false, true}, {0, 10 * ms, false, false}, {1, ms, false, true}},
+		"after overload":     {{1, 510 * ms, false, true}, {0, calm, false, false}, {1, ms, false, false}},
+		"an election":        {{9, 50 * ms, false, false}, {9, time.Second, true, false}, {9, 1400 * ms, false, false}},
+		"overload after one": {{9, time.Second, true, false}, {9, 1600 * ms, false, true}},
+	} {
+		now := time.Unix(1e9, 0)
+		d := doorway{movedAt: now}
+		for i, s := range spells {
+			var refuses bool
+			d.waiting = make([]*actor, s.waiting)
+			for end := now.Add(s.lasts); now.Before(end); now = now.Add(ms) {
+				if !s.paused {
+					d.moved(now)
+				}
+				refuses = d.refuses(now)
+			}
+			if refuses != s.refuses {
+				t.Errorf("%s: at the end of spell %d, refuses is %v", name, i, refuses)
+			}
+		}
+	}
+}
+
+// steadyLog stores a thousand records a second, in the order in which they come.
+type steadyLog struct {
+	*eventlog.Memory
+	turn chan struct{}
+}
+
+func (l steadyLog) Append(ctx context.Context, aggregate string, last uint64, data []byte) (uint64, error) {
+	l.turn <- struct{}{}
+	defer func() { <-l.turn }()
+	time.Sleep(time.Millisecond)
+	return l.Memory.Append(ctx, aggregate, last, data)
+}
+
+func TestAnEmergencyPassesTheQueueOfAnOverload(t *testing.T) {
+	c := configWith(t, "alice: {also: [emergency-private-call]}")
+	synctest.Test(t, func(t *testing.T) {
+		log, network := steadyLog{eventlog.NewMemory(), make(chan struct{}, 1)}, &census{starts: map[string]int{}}
+		n := startOn(t, c, log, network)
+		defer n.Close()
+		const offered = 3000
+		for i := range offered {
+			offerCall(n, fmt.Sprint("call-", i), "")
+			time.Sleep(time.Millisecond / 2)
+			if i%500 == 499 {
+				before := n.lastEmergency.Load()
+				offerCall(n, fmt.Sprint("emergency-", i), "<emergency-ind>true</emergency-ind>")
+				time.AfterFunc((busyMax+2)*time.Millisecond, func() {
+					if n.lastEmergency.Load() == before {
+						t.Errorf("the emergency after call %d is still waiting", i)
+					}
+				})
+			}
+		}
+		time.Sleep(time.Second)
+		synctest.Wait()
+		admitted, refused := network.starts["SIP/2.0 100 Trying"], network.starts["SIP/2.0 500 Server Internal Error"]
+		if admitted+refused != offered+offered/500 || admitted < offered/2 || admitted > offered/2+2*busyMax {
+			t.Errorf("%d were admitted and %d refused", admitted, refused)
+		}
+	})
+}
