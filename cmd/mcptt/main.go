@@ -8,7 +8,6 @@ import (
 	"io"
 	"os"
 	"os/signal"
-	"runtime"
 	"strings"
 	"syscall"
 
@@ -61,16 +60,11 @@ func printable(err error) string {
 	return strings.Join(lines, "\n")
 }
 
-const ballast = 64 << 20
-
 func main() {
-	// A small heap would be collected many times a second. Ballast that is never touched takes up no memory, and spaces that out.
-	weight := make([]byte, ballast)
+	paceCollector()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // A second signal ends the process at once.
-	status := run(ctx, os.Args[1:], &output{data: os.Stdout, notes: os.Stderr})
-	runtime.KeepAlive(weight)
-	os.Exit(status)
+	os.Exit(run(ctx, os.Args[1:], &output{data: os.Stdout, notes: os.Stderr}))
 }
 
 // run returns the exit status: 1 for a failure, 2 for a command line that makes no sense.

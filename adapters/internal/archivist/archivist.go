@@ -5,6 +5,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"iter"
 	"log/slog"
 	"os"
 	"path/filepath"
@@ -226,7 +227,7 @@ func (a *Archivist) CatchUp(ctx context.Context) error {
 			return err
 		}
 		_, sealed := f.Parts[archive.SealPart]
-		err = a.fold(ctx, f.Read(eventlog.Query{}), func(*standing.Ended) {})
+		err = a.fold(ctx, stored.Decoded(f.Read(eventlog.Query{})), func(*standing.Ended) {})
 		if f.Close(); err != nil {
 			return err
 		}
@@ -239,9 +240,9 @@ func (a *Archivist) CatchUp(ctx context.Context) error {
 	return nil
 }
 
-func (a *Archivist) fold(ctx context.Context, entries func(func(eventlog.Entry, error) bool), ended func(*standing.Ended)) error {
+func (a *Archivist) fold(ctx context.Context, records iter.Seq2[stored.Record, error], ended func(*standing.Ended)) error {
 	a.dirty = true
-	for r, err := range stored.Decoded(entries) {
+	for r, err := range records {
 		if err = errors.Join(err, ctx.Err()); err != nil {
 			return err
 		}

@@ -17,6 +17,7 @@ import (
 	"github.com/mcptt/mcptt/adapters/internal/seal"
 	"github.com/mcptt/mcptt/adapters/internal/segment"
 	"github.com/mcptt/mcptt/adapters/internal/standing"
+	"github.com/mcptt/mcptt/adapters/internal/stored"
 )
 
 // snapshotsKept is how many of the newest are kept. Of older ones, one of each period is.
@@ -60,8 +61,13 @@ func (a *Archivist) Write(ctx context.Context, entries iter.Seq2[eventlog.Entry,
 
 	var calls bytes.Buffer
 	catalogue := json.NewEncoder(&calls)
-	if err := a.fold(ctx, func(yield func(eventlog.Entry, error) bool) {
-		gently(w.ReadBack(), closing.At)(func(e eventlog.Entry, err error) bool { read.Write(e.Data); return yield(e, err) })
+	if err := a.fold(ctx, func(yield func(stored.Record, error) bool) {
+		for e, err := range gently(w.ReadBack(), closing.At) {
+			read.Write(e.Data)
+			if r, unreadable := stored.Decode(e); !yield(r, cmp.Or(err, unreadable)) {
+				return
+			}
+		}
 	}, func(call *standing.Ended) { _ = catalogue.Encode(call) }); err != nil { // A call has nothing that fails to encode.
 		return err
 	}

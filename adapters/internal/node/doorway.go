@@ -5,7 +5,7 @@ import "time"
 const (
 	// New work waits while busyMax aggregates are at work. That is enough to keep the processors and the log
 	// occupied, and so few that emergencies and calls in progress, which never wait, soon have their turn.
-	busyMax = 64
+	busyMax = 32
 
 	// Waiting is overload once it has gone on for tolerance, and until nothing has been refused for calm.
 	tolerance, calm = 500 * time.Millisecond, time.Second

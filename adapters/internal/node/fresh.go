@@ -10,7 +10,7 @@ import (
 
 // fresh keeps the records that the node is storing until the log brings them back, since decoding
 // one costs more than deciding it. A record that another has pushed out of its slot is decoded after all.
-type fresh [1024]atomic.Pointer[events.Record]
+type fresh [8192]atomic.Pointer[events.Record]
 
 var freshSeed = maphash.MakeSeed()
 

@@ -12,7 +12,7 @@ import (
 
 // batchMax is the most records in one message, and the most that wait for the
 // next. At this size the router's cost is lost in that of decoding.
-const batchMax = 256
+const batchMax = 1024
 
 // batchEvery is the least time between two messages that are not full, unless somebody waits.
 // A message costs as much as projecting several records.

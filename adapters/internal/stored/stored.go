@@ -3,6 +3,7 @@ package stored
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"iter"
 	"strconv"
@@ -18,7 +19,16 @@ type Record struct {
 	Sequence uint64
 }
 
-// Decoded yields the records of some entries. One that cannot be read ends it.
+// Decode reads one entry.
+func Decode(e eventlog.Entry) (Record, error) {
+	r, err := events.Decode(e.Data)
+	if err != nil {
+		err = fmt.Errorf("the log cannot be read at sequence %d: %w", e.Sequence, err)
+	}
+	return Record{r, e.Sequence}, err
+}
+
+// Decoded yields the records of some entries, decoding on all processors. One that cannot be read ends it.
 func Decoded(entries iter.Seq2[eventlog.Entry, error]) iter.Seq2[Record, error] {
 	type outcome struct {
 		Record
@@ -26,13 +36,10 @@ func Decoded(entries iter.Seq2[eventlog.Entry, error]) iter.Seq2[Record, error] 
 	}
 	return func(yield func(Record, error) bool) {
 		for o, err := range eventlog.Mapped(entries, func(e eventlog.Entry) outcome {
-			r, err := events.Decode(e.Data)
-			return outcome{Record{r, e.Sequence}, err}
+			r, err := Decode(e)
+			return outcome{r, err}
 		}) {
-			if o.err != nil {
-				err = fmt.Errorf("the log cannot be read at sequence %d: %w", o.Sequence, o.err)
-			}
-			if !yield(o.Record, err) || err != nil {
+			if err = cmp.Or(o.err, err); !yield(o.Record, err) || err != nil {
 				return
 			}
 		}

@@ -1,0 +1,36 @@
+package main
+
+import (
+	"os"
+	"runtime"
+	"runtime/debug"
+	"runtime/metrics"
+	"time"
+)
+
+// By default Go collects when the heap has doubled: many times a second if it is small, and only after
+// hundreds of idle megabytes if it is large. Ours may grow by what it takes in a second, within these bounds.
+const headroomMin, headroomMax = 144 << 20, 1 << 30
+
+// paceCollector does nothing if GOGC says otherwise.
+func paceCollector() {
+	if os.Getenv("GOGC") == "" {
+		pace(collection{})
+	}
+}
+
+type collection struct {
+	at        time.Time
+	allocated float64
+}
+
+// pace sets the next collection's goal, and is called again after it.
+func pace(last collection) {
+	samples := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/gc/heap/allocs:bytes"}}
+	metrics.Read(samples)
+	live, now := max(float64(samples[0].Value.Uint64()), 8<<20), collection{time.Now(), float64(samples[1].Value.Uint64())}
+	wanted := 1.5 * (now.allocated - last.allocated) / now.at.Sub(last.at).Seconds() // A collection starts well before its goal.
+	headroom := max(min(wanted, headroomMax, 2*live), headroomMin, live/2)
+	debug.SetGCPercent(int(100 * headroom / live))
+	runtime.AddCleanup(new(*int), pace, now)
+}
