@@ -28,7 +28,7 @@ func BenchmarkOverload(b *testing.B) {
 	urgent, old := emergencies(), established()
 
 	completed, slowest := float64(flood.completed)/lasts.Seconds(), slices.Max(urgent.setUps.all)
-	if completed < 0.8*float64(*limitRate) || urgent.refused+old.refused > 0 || slowest > 3000*time.Millisecond {
+	if completed < 0.8*float64(*limitRate) || urgent.refused+old.refused > 0 || slowest > 300*time.Millisecond {
 		b.Errorf("%.0f calls a second were completed; %d emergencies were refused, and the slowest took %v", completed, urgent.refused, slowest)
 	}
 	b.ReportMetric(0, "ns/op")

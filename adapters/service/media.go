@@ -70,7 +70,7 @@ func newRelay(o Options, service []string, registry prometheus.Registerer) (*med
 		}
 	}
 	relay := media.New(options)
-	if relay.Calls() == 0 {
+	if makeRoomForFiles(8 * relay.Calls()); relay.Calls() == 0 {
 		err = fmt.Errorf("--media %s has no room for a call, which takes eight ports", o.Media)
 	}
 	return relay, errors.Join(err, probe.Close())

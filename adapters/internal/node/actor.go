@@ -27,6 +27,7 @@ type actor struct {
 	// The rest belongs to whoever is running.
 	state aggregate
 	call  *aggregates.Call // The same, if it is a call.
+	shelf shelf
 	head  head
 	wire  wire
 	load  aggregates.Load
@@ -129,7 +130,7 @@ func (a *actor) run() {
 			a.closeBridge()
 		}
 		a.letThrough()
-		if a.rest(next) {
+		if a.rest(earliest(next, a.shelve())) {
 			a.node.letIn()
 			return
 		}

@@ -252,8 +252,13 @@ func (a *audit) sent(data []byte) {
 
 func (a *audit) replayEqualsLive(n *Node) {
 	for _, name := range a.changed {
-		if live := n.actors[name]; live != nil && live.head.number == a.replayed[name].number &&
-			!reflect.DeepEqual(live.call, &a.replayed[name].call) {
+		switch live, replayed := n.actors[name], &a.replayed[name].call; {
+		case live == nil || live.head.number != a.replayed[name].number:
+		case live.shelf == shelved:
+			if load := replayed.Load(); len(replayed.Deadlines()) > 0 || load.Live || load.ListenedTo != "" {
+				a.t.Errorf("%s is shelved unfinished", name)
+			}
+		case !reflect.DeepEqual(live.call, replayed):
 			a.t.Errorf("%s differs from its replay:\nlive   %+v\nreplay %+v", name, *live.call, a.replayed[name].call)
 		}
 	}

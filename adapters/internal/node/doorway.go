@@ -8,7 +8,7 @@ const (
 	busyMax = 32
 
 	// Waiting is overload once it has gone on for tolerance, and until nothing has been refused for calm.
-	tolerance, calm = 500 * time.Millisecond, time.Second
+	tolerance, calm = 300 * time.Millisecond, time.Second
 
 	pauseMin, graceMax = 100 * time.Millisecond, 2 * time.Second
 )

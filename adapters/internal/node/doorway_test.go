@@ -19,11 +19,11 @@ func TestOnlyAQueueThatStandsIsOverload(t *testing.T) {
 		refuses bool // At its end.
 	}
 	for name, spells := range map[string][]spell{
-		"bursts":             {{9, 490 * ms, false, false}, {0, ms, false, false}, {9, 490 * ms, false, false}},
-		"overload":           {{1, 510 * ms, false, true}, {0, 10 * ms, false, false}, {1, ms, false, true}},
-		"after overload":     {{1, 510 * ms, false, true}, {0, calm, false, false}, {1, ms, false, false}},
-		"an election":        {{9, 50 * ms, false, false}, {9, time.Second, true, false}, {9, 1400 * ms, false, false}},
-		"overload after one": {{9, time.Second, true, false}, {9, 1600 * ms, false, true}},
+		"bursts":             {{9, 290 * ms, false, false}, {0, ms, false, false}, {9, 290 * ms, false, false}},
+		"overload":           {{1, 310 * ms, false, true}, {0, 10 * ms, false, false}, {1, ms, false, true}},
+		"after overload":     {{1, 310 * ms, false, true}, {0, calm, false, false}, {1, ms, false, false}},
+		"an election":        {{9, 50 * ms, false, false}, {9, time.Second, true, false}, {9, 1200 * ms, false, false}},
+		"overload after one": {{9, time.Second, true, false}, {9, 1400 * ms, false, true}},
 	} {
 		now := time.Unix(1e9, 0)
 		d := doorway{movedAt: now}

@@ -129,9 +129,9 @@ func (n *Node) dropFinished(now time.Time) {
 func (a *actor) foldRead(ctx context.Context, sequence uint64, r *events.Record) error {
 	switch {
 	case sequence <= a.head.sequence:
-	case r.Number == a.head.number+1, r.Number == 1 && a.call != nil:
+	case r.Number == a.head.number+1 && a.shelf != shelved, r.Number == 1 && a.call != nil:
 		a.fold(r, sequence)
-	default: // The call was dropped as finished, and then had more to say.
+	default: // The call was shelved or dropped as finished, and then had more to say.
 		return a.reload(ctx)
 	}
 	return nil
@@ -139,6 +139,9 @@ func (a *actor) foldRead(ctx context.Context, sequence uint64, r *events.Record)
 
 // reload folds the aggregate's records that the actor has not seen. Of the strays, it needs only the last.
 func (a *actor) reload(ctx context.Context) error {
+	if err := a.recall(ctx); err != nil {
+		return err
+	}
 	entries := func(yield func(eventlog.Entry, error) bool) {
 		if last, err := a.node.Log.Last(ctx, a.name); err != nil || last.Sequence != 0 {
 			yield(last, err)
