@@ -129,6 +129,7 @@ func TestOnlyRetentionDestroys(t *testing.T) {
 }
 
 func TestOneNodeGrowsIntoThreeAndBack(t *testing.T) {
+	t.Parallel()
 	key := writeFile(t, "storage.key", "0f8b4c1d9e2a47b6a3c5d7e9f1a2b3c4\n")
 	one := serve(t, "127.0.0.1", crew(briefly), "--storage-key", key)
 	engine, control := one.member("engine5"), one.member("control")
@@ -224,6 +225,7 @@ func TestALogOfFormat1IsCarriedOnAndEncrypted(t *testing.T) {
 }
 
 func TestNoCallDiesWhileTheLogIsArchived(t *testing.T) {
+	t.Parallel()
 	l := newLoad(t)
 	c := newCluster(t, l.config(withSecret+"history: {hot: 2s}\n")).start()
 	l.start(c[0].sip)
@@ -238,6 +240,7 @@ func TestNoCallDiesWhileTheLogIsArchived(t *testing.T) {
 }
 
 func TestExternalNATSIsArchivedToo(t *testing.T) {
+	t.Parallel()
 	x, dir := startNATS(t), t.TempDir()
 	n := serve(t, "127.0.0.1", crew(briefly), append(slices.Clip(x.flags), "--node", "a", "--archive", dir)...)
 	ours, theirs := n.member("engine5").ring(n.member("control"), handheld.Request{})()

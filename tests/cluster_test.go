@@ -7,7 +7,7 @@ import (
 	"time"
 )
 
-// These tests put a cluster under load. Each keeps two cores busy, so they take turns.
+// These tests put a cluster under load. Those that allow no refusal or no slow election have the processors to themselves.
 
 func loadedCluster(t testing.TB) (cluster, *load) {
 	t.Helper()
@@ -40,6 +40,7 @@ func TestNoCallDiesWithItsNode(t *testing.T) {
 }
 
 func TestPausedNodeLosesItsCalls(t *testing.T) {
+	t.Parallel()
 	c, l := loadedCluster(t)
 	leader := c.led()[0]
 	leader.signal(syscall.SIGSTOP)
@@ -72,6 +73,7 @@ func TestRollingRestartFailsNoCall(t *testing.T) {
 
 // The last node to be replaced can have its log only from two that began empty.
 func TestEmptyNodesReplaceLostOnes(t *testing.T) {
+	t.Parallel()
 	c, l := loadedCluster(t)
 	for _, n := range c.led() {
 		n.kill()
@@ -85,6 +87,7 @@ func TestEmptyNodesReplaceLostOnes(t *testing.T) {
 }
 
 func TestWithoutQuorum(t *testing.T) {
+	t.Parallel()
 	c, l := loadedCluster(t)
 	c = c.led()
 	c[1].kill()

@@ -33,10 +33,14 @@ func (c containers) docker(args ...string) string {
 	return strings.TrimSpace(run(c.t, "docker", args...))
 }
 
-func composeUp(t testing.TB) (containers, *load) {
+func needDocker(t testing.TB) {
 	if exec.Command(outside.Tool(t, "docker"), "info").Run() != nil {
 		outside.Missing(t, "Docker is not running")
 	}
+}
+
+func composeUp(t testing.TB) (containers, *load) {
+	needDocker(t)
 	// The host has its address on the network only later, so the ports are tried on loopback.
 	l := newLoad(t)
 	for _, address := range []*string{&l.bob, &l.dave} {

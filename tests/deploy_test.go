@@ -39,7 +39,7 @@ func TestSystemdUnit(t *testing.T) {
 	t.Parallel()
 	analyze := outside.Tool(t, "systemd-analyze")
 	text := string(must(os.ReadFile("../deploy/systemd/mcptt.service")))
-	unit := writeFile(t, "mcptt.service", strings.Replace(text, "/usr/local/bin/mcptt", program, 1))
+	unit := writeFile(t, "mcptt.service", strings.Replace(text, "ExecStart=mcptt", "ExecStart="+program, 1))
 	if said := run(t, analyze, "verify", unit); strings.Contains(said, "mcptt") {
 		t.Error(said)
 	}

@@ -9,6 +9,7 @@ import (
 )
 
 func TestFullDisksInACluster(t *testing.T) {
+	t.Parallel()
 	const size = 128 << 20
 	l := newLoad(t)
 	c := newCluster(t, l.config(withSecret))

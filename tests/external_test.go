@@ -77,6 +77,7 @@ func loadedExternal(t testing.TB) (*externalNATS, cluster, *load) {
 }
 
 func TestExternalNATS(t *testing.T) {
+	t.Parallel()
 	x, c, l := loadedExternal(t)
 	_, err := mcptt(slices.Concat([]string{"serve", "--http", "127.0.0.1:0"}, x.flags[:len(x.flags)-2])...)
 	wantAll(t, fmt.Sprint(err), "Authorization Violation")

@@ -101,9 +101,14 @@ func (n *node) start() {
 
 func (n *node) launch() {
 	n.t.Helper()
+	n.launchAs(append([]string{program, "serve", "--data", n.data, "--sip", n.sip, "--http", n.http, "--media", n.media}, n.args...)...)
+}
+
+func (n *node) launchAs(command ...string) {
+	n.t.Helper()
 	output := must(os.Create(n.output))
 	defer output.Close()
-	n.process = exec.Command(program, append([]string{"serve", "--data", n.data, "--sip", n.sip, "--http", n.http, "--media", n.media}, n.args...)...)
+	n.process = exec.Command(command[0], command[1:]...)
 	n.process.Stdout, n.process.Stderr, n.process.SysProcAttr = output, output, diesWithUs
 	if err := n.process.Start(); err != nil {
 		n.t.Fatal(err)

@@ -30,6 +30,10 @@ type commands struct {
 	Radio   radioCommand   `cmd:"" help:"Be an MCPTT client: at a prompt, or for one call."`
 	Ready   readyCommand   `cmd:"" help:"Ask a node whether it can take calls."`
 	Keys    keysCommand    `cmd:"" help:"Run a key source for end-to-end encryption in a lab."`
+
+	Version    versionCommand    `cmd:"" help:"Print the version."`
+	Completion completionCommand `cmd:"" help:"Print a shell's completion script."`
+	Complete   completeCommand   `cmd:"" hidden:"" help:"Answer that script."`
 }
 
 // output keeps data apart from remarks, so that every command can feed a pipe.

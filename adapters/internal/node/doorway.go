@@ -10,7 +10,7 @@ const (
 	// Waiting is overload once it has gone on for tolerance, and until nothing has been refused for calm.
 	tolerance, calm = 300 * time.Millisecond, time.Second
 
-	pauseMin, graceMax = 100 * time.Millisecond, 2 * time.Second
+	shortestPause, longestGrace = 100 * time.Millisecond, 2 * time.Second
 )
 
 // doorway is where new work waits. It tells overload from a burst, and from a pause of the log,
@@ -28,8 +28,8 @@ func (d *doorway) moved(now time.Time) {
 	switch pause := now.Sub(d.movedAt); {
 	case len(d.waiting) == 0:
 		d.standsSince = time.Time{}
-	case pause >= pauseMin:
-		d.standsSince = now.Add(min(pause, graceMax))
+	case pause >= shortestPause:
+		d.standsSince = now.Add(min(pause, longestGrace))
 	case d.standsSince.IsZero():
 		d.standsSince = now
 	}
