@@ -8,9 +8,9 @@ import (
 	"time"
 )
 
-// By default Go collects when the heap has doubled: many times a second if it is small, and only after
-// hundreds of idle megabytes if it is large. Ours may grow by what it takes in a second, within these bounds.
-const headroomMin, headroomMax = 144 << 20, 1 << 30
+// By default Go collects when the heap has doubled: many times a second if it is small, and only after hundreds of
+// idle megabytes if it is large. Ours grows by headroomMin, and by two seconds of all that is allocated beyond usualRate.
+const headroomMin, headroomMax, usualRate = 128 << 20, 1 << 30, 160 << 20
 
 // paceCollector does nothing if GOGC says otherwise.
 func paceCollector() {
@@ -29,8 +29,8 @@ func pace(last collection) {
 	samples := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/gc/heap/allocs:bytes"}}
 	metrics.Read(samples)
 	live, now := max(float64(samples[0].Value.Uint64()), 8<<20), collection{time.Now(), float64(samples[1].Value.Uint64())}
-	wanted := 1.5 * (now.allocated - last.allocated) / now.at.Sub(last.at).Seconds() // A collection starts well before its goal.
-	headroom := max(min(wanted, headroomMax, 2*live), headroomMin, live/2)
+	rate := (now.allocated - last.allocated) / now.at.Sub(last.at).Seconds()
+	headroom := max(min(headroomMin+2*(rate-usualRate), headroomMax, 2*live), headroomMin, live/2)
 	debug.SetGCPercent(int(100 * headroom / live))
 	runtime.AddCleanup(new(*int), pace, now)
 }

@@ -6,6 +6,7 @@ import (
 
 	"github.com/mcptt/mcptt/adapters/internal/cluster"
 	"github.com/mcptt/mcptt/adapters/internal/eventlog"
+	"github.com/mcptt/mcptt/aggregates"
 	"github.com/mcptt/mcptt/events"
 )
 
@@ -77,7 +78,7 @@ func (n *Node) Pulse(changed bool) {
 	n.mu.Lock()
 	calls := make([]*actor, 0, len(n.actors))
 	for _, a := range n.actors {
-		if a.call != nil {
+		if aggregates.IsCall(a.name) {
 			calls = append(calls, a)
 		}
 	}

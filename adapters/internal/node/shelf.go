@@ -24,6 +24,13 @@ const (
 	recalled // And kept from now on, so that no peer can have it read again and again.
 )
 
+// noCall stands in for every call that is shelved. Nothing is folded into it.
+var noCall = new(aggregates.Call)
+
+func (a *actor) hold(call *aggregates.Call, where shelf) {
+	a.call, a.state, a.shelf = call, call, where
+}
+
 // shelve lets go of a finished call's state if it is time to. Otherwise it returns when to look again: zero for never.
 func (a *actor) shelve() time.Time {
 	if a.call == nil || a.shelf != atHand || a.wire.forgetAt.IsZero() || a.bridge != nil || a.needsOwner() || !sameLoad(&a.load, &aggregates.Load{Secret: a.load.Secret}) {
@@ -32,7 +39,7 @@ func (a *actor) shelve() time.Time {
 	if due := a.wire.forgetAt.Add(shelveAfter - transactionLife); a.node.now().Before(due) {
 		return due
 	}
-	*a.call, a.shelf = aggregates.Call{}, shelved
+	a.hold(noCall, shelved)
 	return time.Time{}
 }
 
@@ -41,7 +48,7 @@ func (a *actor) recall(ctx context.Context) error {
 	if a.shelf != shelved {
 		return nil
 	}
-	var call aggregates.Call
+	call := new(aggregates.Call)
 	folded := 0
 	for entry, err := range a.node.Log.Read(ctx, eventlog.Query{Aggregate: a.name, Near: a.head.sequence}) {
 		if err != nil {
@@ -57,8 +64,9 @@ func (a *actor) recall(ctx context.Context) error {
 		call.Apply(r.Record)
 		folded++
 	}
-	if a.shelf = recalled; folded == a.head.number { // Else its records have expired, and no input is its any more.
-		*a.call = call
+	if folded != a.head.number { // Its records have expired, so no input is its any more.
+		call = new(aggregates.Call)
 	}
+	a.hold(call, recalled)
 	return nil
 }

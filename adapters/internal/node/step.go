@@ -242,7 +242,8 @@ func (a *actor) decide(d delivery) (*events.Record, error) {
 // fold takes a stored record into the actor, whether it is new or read back. It returns what the record sends.
 func (a *actor) fold(r *events.Record, sequence uint64) []*outbound {
 	if a.call != nil && r.Number == 1 && a.head.number > 0 { // The name has left the stream, and another call has taken it.
-		*a.call, a.shelf, a.wire, a.located, a.held = aggregates.Call{}, atHand, wire{}, nil, nil
+		a.hold(new(aggregates.Call), atHand)
+		a.wire, a.located, a.held = wire{}, nil, nil
 	}
 	a.head = head{sequence: sequence, number: r.Number, hash: events.Hash(r.Stored), node: r.Node, boot: r.Boot}
 	a.state.Apply(r)
