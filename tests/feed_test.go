@@ -135,7 +135,6 @@ func (r *running) printedEvents() (events []string) {
 }
 
 func TestFollowersLoseNothingWithTheirNode(t *testing.T) {
-	t.Parallel()
 	example := filepath.Join(t.TempDir(), "subscriber")
 	run(t, "go", "build", "-o", example, "../examples/subscriber")
 	t.Setenv("MCPTT_TOKEN", token)
