@@ -136,7 +136,7 @@ func TestReadEndsIfItsEntriesArePurged(t *testing.T) {
 func TestAFollowerThatIsBehindMissesNothing(t *testing.T) {
 	t.Parallel()
 	r := newRig(t)
-	next, stop := iter.Pull2(r.log.Follow(deadline(t), 0))
+	next, stop := iter.Pull2(r.log.Follow(t.Context(), 0))
 	defer stop()
 	var last Entry
 	for _, appends := range []int{1, 1, copiesMax + 2*fetchMax} {
