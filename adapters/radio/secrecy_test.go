@@ -89,9 +89,11 @@ func TestAnEncryptedRecordingCrossesAClusterThatHoldsNoKey(t *testing.T) {
 	send := func(request radio.Request) (firstFrame []byte) {
 		ours, theirs := alice.connect(bob, request)
 		frames, file := utterance()
-		n.ok(theirs.Press(n.ctx)) // The relay learns the tap's address from what he sends.
-		n.ok(theirs.Send([]byte{15<<3 | 4}))
-		n.hear(ours)
+		n.ok(theirs.Press(n.ctx))
+		n.eventually("the relay to learn both taps' addresses", func() bool { // Until then it sends past them.
+			n.ok(theirs.Send([]byte{15<<3 | 4}))
+			return len(ours.Speech()) > 0
+		})
 		theirs.Release()
 		n.ok(ours.Play(n.ctx, bytes.NewReader(file)))
 		n.eventually("all the speech", func() bool { return len(theirs.Speech()) == len(frames) })
