@@ -48,6 +48,7 @@ linters:
             - time
             - github.com/mcptt/mcptt/events
             - github.com/mcptt/mcptt/aggregates
+            - github.com/mcptt/mcptt/internal/hosting
         projections:
           list-mode: strict
           files: ["**/projections/**", "!$test"]

@@ -116,15 +116,6 @@ func (c *Call) Deadlines() []Deadline {
 	return all
 }
 
-// Awaits reports whether a message that the call sent is still unanswered, and
-// so must be retransmitted, and sent again after a restart.
-func (c *Call) Awaits(sent events.Send) bool {
-	if l := c.session.Leg(sent.Leg); l != nil {
-		return l.Awaits(sent)
-	}
-	return c.state.Awaits(sent) || c.request.Awaits(sent) || c.isSubscription() && c.subscription.Awaits(sent)
-}
-
 func only(name events.TimerName, at time.Time) []Deadline {
 	if at.IsZero() {
 		return nil

@@ -3,7 +3,6 @@ package aggregates
 import (
 	"strings"
 
-	"github.com/mcptt/mcptt/aggregates/internal/ambient"
 	"github.com/mcptt/mcptt/aggregates/internal/call"
 	"github.com/mcptt/mcptt/aggregates/internal/rules"
 	"github.com/mcptt/mcptt/aggregates/internal/step"
@@ -67,16 +66,3 @@ func callKey(aggregate string) (string, bool) { return strings.CutPrefix(aggrega
 
 // TypeOf returns the type of call that an INVITE asks for.
 func TypeOf(invite *events.Message) events.CallType { return call.TypeOf(invite) }
-
-// ListenedTo returns the user to whom an INVITE for an ambient listening call would listen, unless another function serves them.
-func ListenedTo(invite *events.Message, f *events.Admission) string {
-	if roles := ambient.Roles(invite, f); !roles.Elsewhere {
-		return roles.ListenedTo
-	}
-	return ""
-}
-
-// MayListen reports whether an INVITE asks for a listening that its sender has the right to.
-func MayListen(invite *events.Message, rights events.Rights) bool {
-	return TypeOf(invite) == events.AmbientListening && rules.MayListen(rights, invite.Info.AmbientType)
-}

@@ -38,6 +38,8 @@ type Message struct {
 	To     Party    `json:"to"`
 	CSeq   uint32   `json:"cseq"`
 
+	Timestamp string `json:"timestamp,omitempty"` // Of a request, for its 100 (RFC 3261 §8.2.6.1).
+
 	MaxForwards int      `json:"max_forwards,omitempty"` // 70 if a request had none.
 	Route       []string `json:"route,omitempty"`        // Not kept from received messages.
 	RecordRoute []string `json:"record_route,omitempty"` // In the message's order, with every parameter.

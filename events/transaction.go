@@ -21,6 +21,7 @@ type RequestPending struct {
 	To          Party    `json:"to"`
 	RecordRoute []string `json:"record_route,omitempty"`
 	Reply       Hop      `json:"reply"`
+	Timestamp   string   `json:"timestamp,omitempty"`
 
 	// What a 2xx puts into effect.
 	Target string       `json:"target,omitempty"`

@@ -12,6 +12,9 @@ import (
 // mappingsMax is how many one user can have. One more pushes out the oldest.
 const mappingsMax = 16
 
+// sweepInterval is how long, by the log's clock, mappings that have run out may still take up memory.
+const sweepInterval = 10 * time.Minute
+
 // Mappings holds the calls that users have been told to make, and have not yet made. Its zero value holds none.
 type Mappings struct {
 	byUser  map[string][]mapping

@@ -8,6 +8,7 @@ import (
 )
 
 // Users holds what is known of each user outside any call. Its zero value knows nothing.
+// It keeps one location for each user, and one holder for each identity, that the log has ever named.
 type Users struct {
 	locations map[string]events.LocationReported
 	clients   map[string]*aggregates.User // By aggregate, for each user who has a binding or settings.

@@ -202,7 +202,7 @@ func BenchmarkFeed(b *testing.B) {
 				}
 			}
 			load := []string{"-m", "1000000", "-timeout", "600s"}
-			callee(b, "../bench/callee.xml", bob, load...)
+			callee(b, benchCallee, bob, load...)
 			n.caller("../bench/caller.xml", "alice", "bob", append(load, "-r", "200", "-d", "1000")...)
 			time.Sleep(5 * time.Second) // Until as many calls end as begin, and the heaps have their size.
 			waits.mu.Lock()
@@ -224,7 +224,7 @@ func BenchmarkConsole(b *testing.B) {
 	bob := freeAddress(b, "127.0.0.1")
 	n := serve(b, "127.0.0.1", configFor("sip:bob@"+bob+";transport=udp", "media: {relay: false}"))
 	load := []string{"-m", "1000000", "-timeout", "600s"}
-	callee(b, "../bench/callee.xml", bob, load...)
+	callee(b, benchCallee, bob, load...)
 	n.caller("../bench/caller.xml", "alice", "bob", append(load, "-r", "50", "-d", "41000", "-l", "3000")...)
 	console := consoleOf(b, n.http)
 	console.await("#call-count", "2,0")

@@ -77,7 +77,7 @@ func TestBehindKamailio(t *testing.T) {
 			wantAll(t, frank.signIn(front, "PUBLISH", "frank", id.token("frank")), "SIP/2.0 200 ")
 			frank.Close()
 
-			called := callee(t, "../bench/callee.xml", frank.LocalAddr().String(), "-m", "2")
+			called := callee(t, benchCallee, frank.LocalAddr().String(), "-m", "2")
 			for range 2 {
 				succeed(dial(t, "../bench/caller.xml", erin.LocalAddr().String(), core, "erin", "frank"))
 			}
@@ -163,7 +163,7 @@ registrar: {algorithms: [MD5, SHA-256]}`))
 	succeed(registering)
 	answer := regexp.MustCompile(`response="(\w+)"`).FindSubmatch(must(os.ReadFile(filepath.Join(registering.cmd.Dir, "messages"))))[1]
 
-	called := callee(t, "../bench/callee.xml", frank, "-m", "2")
+	called := callee(t, benchCallee, frank, "-m", "2")
 	for _, transport := range []string{"u1", "t1"} {
 		succeed(dial(t, "DigestCaller", "127.0.0.3:0", n.sip, "erin", "frank", "-t", transport, "-au", "erin", "-ap", "erins-long-password"))
 	}

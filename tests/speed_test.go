@@ -20,16 +20,16 @@ var (
 
 func BenchmarkOverload(b *testing.B) {
 	const lasts = 30 * time.Second
-	n := serve(b, "127.0.0.1", answered(b, userAt("dave", answering(b, "../bench/callee.xml"))+"timers: {floor-idle: 10m}\n"))
+	n := serve(b, "127.0.0.1", answered(b, userAt("dave", answering(b, benchCallee))+"timers: {floor-idle: 10m}\n"))
 	established := traffic{"OfferedCall", "alice", "bob", 100, time.Second, lasts - 5*time.Second}.offer(b, n.sip)
 	eventually(b, "calls to be established", func() bool { return n.metric("mcptt_calls_answered_total") == 100 })
 	emergencies := traffic{"OfferedEmergency", "chief", "dave", 10, lasts, 100 * time.Millisecond}.offer(b, n.sip) // Bob's SIPp has a queue of its own.
 	flood := usualTraffic(2**limitRate, lasts).offer(b, n.sip)()
 	urgent, old := emergencies(), established()
 
-	completed, slowest := float64(flood.completed)/lasts.Seconds(), slices.Max(urgent.setUps.all)
-	if completed < 0.8*float64(*limitRate) || urgent.refused+old.refused > 0 || slowest > 300*time.Millisecond {
-		b.Errorf("%.0f calls a second were completed; %d emergencies were refused, and the slowest took %v", completed, urgent.refused, slowest)
+	completed, slowest := float64(flood.completed())/lasts.Seconds(), slices.Max(urgent.setUps.all)
+	if completed < 0.8*float64(*limitRate) || urgent.refused()+old.refused() > 0 || slowest > 300*time.Millisecond {
+		b.Errorf("%.0f calls a second were completed; %d emergencies were refused, and the slowest took %v", completed, urgent.refused(), slowest)
 	}
 	b.ReportMetric(0, "ns/op")
 	b.ReportMetric(completed, "calls/s")
@@ -56,7 +56,7 @@ func BenchmarkUsers(b *testing.B) {
 	for _, users := range []int{10_000, 100_000} {
 		b.Run(strconv.Itoa(users), func(b *testing.B) {
 			var config, pairs strings.Builder
-			contact, random := answering(b, "../bench/callee.xml"), rand.New(rand.NewPCG(1, 2))
+			contact, random := answering(b, benchCallee), rand.New(rand.NewPCG(1, 2))
 			for i := range users {
 				config.WriteString(strings.Replace(userAt(fmt.Sprint("u", i), contact), "allow: [", "allow: [private-call, ", 1))
 				fmt.Fprintf(&pairs, `u%d;<entry uri="sip:u%d@mcptt.example.org"/>`+"\n", i, (i+1+random.IntN(users-1))%users)
@@ -99,7 +99,7 @@ func BenchmarkSoak(b *testing.B) {
 		time.Sleep(*soakFor / samples)
 	}
 	b.ReportMetric(0, "ns/op")
-	b.ReportMetric(float64(finish().refused), "refused")
+	b.ReportMetric(float64(finish().refused()), "refused")
 	median := func(values []float64) float64 { return slices.Sorted(slices.Values(values))[len(values)/2] }
 	for name, values := range seen {
 		early, late := median(values[samples/4:samples/2]), median(values[3*samples/4:])

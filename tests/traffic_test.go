@@ -33,14 +33,14 @@ func answering(b *testing.B, scenario string) string {
 
 // answered is a configuration in which bob answers at once.
 func answered(b *testing.B, more string) string {
-	return configFor(answering(b, "../bench/callee.xml"), more)
+	return configFor(answering(b, benchCallee), more)
 }
 
 // result is what the callers of some traffic saw.
-type result struct {
-	completed, refused int
-	setUps, refusals   delays
-}
+type result struct{ setUps, refusals delays }
+
+func (r *result) completed() int { return len(r.setUps.all) }
+func (r *result) refused() int   { return len(r.refusals.all) }
 
 // offer starts the traffic, and returns what waits for its end. Every call must be either completed or refused for overload.
 func (t traffic) offer(b *testing.B, service string, more ...string) (finish func() *result) {
@@ -54,9 +54,9 @@ func (t traffic) offer(b *testing.B, service string, more ...string) (finish fun
 		o := new(result)
 		for _, seen := range caller.notes() {
 			if seen.has("ended") {
-				o.completed, o.setUps.all = o.completed+1, append(o.setUps.all, seen["answered"]-seen["inviting"])
+				o.setUps.all = append(o.setUps.all, seen["answered"]-seen["inviting"])
 			} else {
-				o.refused, o.refusals.all = o.refused+1, append(o.refusals.all, seen["refused"]-seen["inviting"])
+				o.refusals.all = append(o.refusals.all, seen["refused"]-seen["inviting"])
 			}
 		}
 		return o
@@ -68,17 +68,17 @@ func (t traffic) cost(b *testing.B, nodes cluster, more ...string) {
 	const linger = 6 * time.Second
 	used := func() (seconds float64) {
 		for _, n := range nodes {
-			seconds += n.metric("process_cpu_seconds_total")
+			seconds += cpuSeconds(n.process.Process.Pid)
 		}
 		return seconds
 	}
 	before := used()
 	o := t.offer(b, nodes[0].sip, more...)()
-	if time.Sleep(linger); o.refused > 0 {
-		b.Errorf("%d calls were refused", o.refused)
+	if time.Sleep(linger); o.refused() > 0 {
+		b.Errorf("%d calls were refused", o.refused())
 	}
 	b.ReportMetric(0, "ns/op")
-	b.ReportMetric((used()-before)*1000/float64(o.completed), "cpu-ms/call")
+	b.ReportMetric((used()-before)*1000/float64(o.completed()), "cpu-ms/call")
 	o.setUps.report(b, "set-up")
 }
 

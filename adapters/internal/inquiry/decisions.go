@@ -120,7 +120,7 @@ func follow(all map[string]*followed, r *events.Record) (_ *followed, decides bo
 
 func (f *followed) dormant(now time.Time) bool {
 	call, is := f.decider.(*aggregates.Call)
-	return is && now.Sub(f.at) > dormantFor && len(call.Deadlines()) == 0 && call.Load().Watch.User == ""
+	return is && now.Sub(f.at) > dormantFor && len(call.Deadlines()) == 0 && call.Hosted().Load().Watch.User == ""
 }
 
 func compare(d decider, r *events.Record) (recorded, today []string) {

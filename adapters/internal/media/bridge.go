@@ -8,8 +8,8 @@ import (
 	"time"
 
 	"github.com/mcptt/mcptt/adapters/internal/floor"
-	"github.com/mcptt/mcptt/aggregates"
 	"github.com/mcptt/mcptt/events"
+	"github.com/mcptt/mcptt/internal/hosting"
 )
 
 const (
@@ -35,7 +35,7 @@ type Bridge struct {
 
 	mu      sync.Mutex
 	sides   [2]side
-	plan    aggregates.Media
+	plan    hosting.Media
 	started bool
 	closed  bool
 
@@ -60,7 +60,7 @@ func (b *Bridge) Ports() []events.Ports {
 }
 
 // Follow brings the bridge into line with its aggregate.
-func (b *Bridge) Follow(plan aggregates.Media) {
+func (b *Bridge) Follow(plan hosting.Media) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	if plan == b.plan {

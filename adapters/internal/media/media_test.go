@@ -12,8 +12,8 @@ import (
 
 	"github.com/mcptt/mcptt/adapters/internal/floor"
 	"github.com/mcptt/mcptt/adapters/internal/sdp"
-	"github.com/mcptt/mcptt/aggregates"
 	"github.com/mcptt/mcptt/events"
+	"github.com/mcptt/mcptt/internal/hosting"
 )
 
 // rig is a relay at 192.0.2.1 whose packets go nowhere, so that peers can be at any address.
@@ -62,10 +62,10 @@ func (*rig) Signalled(events.Input)                                {}
 func (*rig) Observed(time.Time, events.FloorState, []events.Event) {}
 
 // peer is a user whose SDP names an address, and who signals from a host.
-func peer(user, address, signalling, more string) aggregates.MediaSide {
+func peer(user, address, signalling, more string) hosting.Side {
 	at := netip.MustParseAddrPort(address)
 	s, _ := sdp.Parse(fmt.Sprintf("v=0\nc=IN IP4 %s\na=ice-ufrag:%s\nm=audio %d RTP/AVP 9\na=rtpmap:9 AMR-WB/16000\n%s", at.Addr(), user, at.Port(), more))
-	return aggregates.MediaSide{
+	return hosting.Side{
 		Anchor: events.Anchor{Ufrag: "ours", Password: "secret"}, User: user, SDP: s.Summary(), Hop: events.Hop{Remote: signalling + ":5060"},
 	}
 }
@@ -77,9 +77,9 @@ var (
 	packet = []byte("\x80\x09rtp header, and speech")
 )
 
-func (r *rig) call(caller, callee aggregates.MediaSide) *Bridge {
+func (r *rig) call(caller, callee hosting.Side) *Bridge {
 	b := r.Open([2]Wish{}, false, r)
-	b.Follow(aggregates.Media{Sides: [2]aggregates.MediaSide{caller, callee}})
+	b.Follow(hosting.Media{Sides: [2]hosting.Side{caller, callee}})
 	return b
 }
 
@@ -129,9 +129,9 @@ func TestCalleeWhoSendsAsItAnswers(t *testing.T) {
 	check := stun.MustBuild(stun.TransactionID, stun.BindingRequest, stun.NewUsername("ours:carol"), stun.NewShortTermIntegrity("secret")).Raw
 	for _, early := range [][]byte{packet, check} {
 		r, carol := newRig(8), peer("carol", "10.0.0.8:4000", "203.0.113.5", "")
-		b := r.call(bob, aggregates.MediaSide{Anchor: carol.Anchor})
+		b := r.call(bob, hosting.Side{Anchor: carol.Anchor})
 		r.send(b, 1, 0, "203.0.113.5:61000", early)
-		b.Follow(aggregates.Media{Sides: [2]aggregates.MediaSide{bob, carol}})
+		b.Follow(hosting.Media{Sides: [2]hosting.Side{bob, carol}})
 		want(t, r.send(b, 0, 0, bobAt, packet), "203.0.113.5:61000")
 	}
 }
@@ -153,7 +153,7 @@ func TestSourceBehindNAT(t *testing.T) {
 	want(t, r.reaches(b, "203.0.113.66:4000"), "false 203.0.113.5:61000")
 
 	// After a handover, it signals from elsewhere.
-	b.Follow(aggregates.Media{Sides: [2]aggregates.MediaSide{peer("alice", "10.0.0.7:4000", "203.0.113.9", ""), bob}})
+	b.Follow(hosting.Media{Sides: [2]hosting.Side{peer("alice", "10.0.0.7:4000", "203.0.113.9", ""), bob}})
 	want(t, r.reaches(b, "203.0.113.9:62000"), "true 203.0.113.9:62000")
 }
 
@@ -252,11 +252,11 @@ func TestLastPortsAreForEmergencies(t *testing.T) {
 
 const withFloor = "m=application 4002 udp MCPTT"
 
-func talking(r *rig, callee aggregates.MediaSide) *Bridge {
+func talking(r *rig, callee hosting.Side) *Bridge {
 	alice := peer("alice", "198.51.100.1:4000", "198.51.100.1", withFloor)
 	alice.Asked = 1
 	b := r.Open([2]Wish{}, false, r)
-	b.Follow(aggregates.Media{Sides: [2]aggregates.MediaSide{alice, callee}, Buffers: true})
+	b.Follow(hosting.Media{Sides: [2]hosting.Side{alice, callee}, Buffers: true})
 	return b
 }
 
@@ -274,7 +274,7 @@ func TestRelayAllocatesNothing(t *testing.T) {
 func TestBacklogIsBounded(t *testing.T) {
 	for _, size := range []int{len(packet), packetMax} {
 		r := newRig(8)
-		b := talking(r, aggregates.MediaSide{})
+		b := talking(r, hosting.Side{})
 		for i := range 2 * backlogPacketsMax {
 			r.send(b, 0, 0, "198.51.100.1:4000", append([]byte{0x80, 9, byte(i >> 8), byte(i)}, make([]byte, size-4)...))
 		}

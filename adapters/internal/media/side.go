@@ -8,8 +8,8 @@ import (
 	"golang.org/x/time/rate"
 
 	"github.com/mcptt/mcptt/adapters/internal/sdp"
-	"github.com/mcptt/mcptt/aggregates"
 	"github.com/mcptt/mcptt/events"
+	"github.com/mcptt/mcptt/internal/hosting"
 )
 
 // A peer's floor control messages and connectivity checks beyond this are dropped, so that it cannot fill the log.
@@ -42,7 +42,7 @@ type side struct {
 	ports  *ports
 	host   string
 
-	aggregates.MediaSide
+	hosting.Side
 	peerUfrag   string
 	multiplexes bool
 	signaller   netip.Addr
@@ -62,12 +62,12 @@ type datagram struct {
 func (s *side) inside() bool { return s.Hop == events.Inside }
 
 // follow takes the side's part of a new plan. A source that was learnt stays while the peer names the same addresses.
-func (s *side) follow(plan aggregates.MediaSide, learnt [streams]string) {
-	before := s.MediaSide
+func (s *side) follow(plan hosting.Side, learnt [streams]string) {
+	before := s.Side
 	if plan.Hop == events.Inside && plan.Leg != before.Leg { // What a session has kept is from its last call.
 		s.early = nil
 	}
-	if s.MediaSide = plan; plan.SDP == before.SDP && plan.Hop == before.Hop {
+	if s.Side = plan; plan.SDP == before.SDP && plan.Hop == before.Hop {
 		return
 	}
 	if plan.SDP == nil {

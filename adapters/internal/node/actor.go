@@ -7,6 +7,7 @@ import (
 	"github.com/mcptt/mcptt/adapters/internal/media"
 	"github.com/mcptt/mcptt/aggregates"
 	"github.com/mcptt/mcptt/events"
+	"github.com/mcptt/mcptt/internal/hosting"
 )
 
 // actor takes the steps of one aggregate, one at a time and in order of arrival.
@@ -30,7 +31,7 @@ type actor struct {
 	shelf shelf
 	head  head
 	wire  wire
-	load  aggregates.Load
+	load  hosting.Load
 
 	soonest      aggregates.Deadline // The state's first, if soonestKnown.
 	soonestKnown bool

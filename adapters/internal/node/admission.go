@@ -10,6 +10,7 @@ import (
 	"github.com/mcptt/mcptt/adapters/internal/config"
 	"github.com/mcptt/mcptt/aggregates"
 	"github.com/mcptt/mcptt/events"
+	"github.com/mcptt/mcptt/internal/hosting"
 )
 
 // sessionsMax is how many pre-established sessions one user may have. A radio that restarts leaves one behind until it expires.
@@ -42,14 +43,9 @@ func (a *actor) factsOfNewCall(in *events.RequestReceived, d delivery) (*events.
 		f.Sessions = events.Usage{Now: len(n.load.sessionsOf(caller.ID)), Limit: sessionsMax}
 		return f, nil, nil
 	}
-	wish := aggregates.Load{Live: true, Engaged: []string{caller.ID}}
-	if f.Caller != nil && len(f.Callees) > 0 {
-		if wish.Secret = aggregates.MayListen(m, caller.Rights); wish.Secret { // Anyone else must not find listenings counted against the limit.
-			wish.ListenedTo = aggregates.ListenedTo(m, f)
-		}
-		for _, callee := range f.Callees {
-			wish.Engaged = append(wish.Engaged, callee.ID)
-		}
+	wish := hosting.Load{Live: true, Engaged: []string{caller.ID}}
+	if f.Caller != nil {
+		wish = a.call.Hosted().Wish(m, f)
 	}
 	s := n.load.reserve(a, wish, func(user string) bool { return serves(f, user) })
 	f.Calls.Now, caller.Calls.Now, f.Engaged, f.ListenerEngaged = s.calls, s.ofCaller, s.engaged, s.listenerEngaged
@@ -152,7 +148,7 @@ func (n *Node) bind(callee *events.Callee, offer *events.SDP, controlling bool) 
 // factsWithinCall gathers those of a re-INVITE, or returns nil if the call is not answered.
 func (a *actor) factsWithinCall(m *events.Message) *events.Admission {
 	n := a.node
-	sender, partner, other, ok := a.call.Between(m)
+	sender, partner, other, ok := a.call.Hosted().Between(m)
 	switch {
 	case !ok:
 		return nil

@@ -131,7 +131,7 @@ func (a *actor) factsOfStatus() *events.StatusFacts {
 // hasNoNews spares a subscription's owner, or a takeover, an input that would change nothing.
 func (a *actor) hasNoNews() bool {
 	f := a.factsOfStatus()
-	return f == nil || !a.call.HasNews(f)
+	return f == nil || !a.call.Hosted().HasNews(f)
 }
 
 // followAliases has the aliases and subscriptions that a record concerns look again. Every node does, as in [Node.enforce].

@@ -17,6 +17,7 @@ import (
 	"github.com/mcptt/mcptt/adapters/internal/views"
 	"github.com/mcptt/mcptt/aggregates"
 	"github.com/mcptt/mcptt/events"
+	"github.com/mcptt/mcptt/internal/hosting"
 )
 
 // audit watches the log and the network for what must never happen. It knows the
@@ -179,12 +180,12 @@ func (a *audit) count(p *replay, r *events.Record) {
 // keepsSecret checks that nobody is listened to while in another call, and that no other call's record shows a listening.
 // A session's records may, but no route serves them.
 func (a *audit) keepsSecret(p *replay, r *events.Record) {
-	load := p.call.Load()
+	load := p.call.Hosted().Load()
 	if !load.Secret && len(p.call.Legs()) > 0 && showsListening(p.last) && showsListening(a.ownPart(*r)) {
 		a.t.Errorf("a trace of listening in:\n%s", p.last)
 	}
 	for name, other := range a.replayed {
-		if theirs := other.call.Load(); other != p && (excludes(load, theirs) || excludes(theirs, load)) {
+		if theirs := other.call.Hosted().Load(); other != p && (excludes(load, theirs) || excludes(theirs, load)) {
 			if since := r.Time.Sub(slices.MaxFunc([]time.Time{p.began, other.began}, time.Time.Compare)); since >= a.overlap {
 				a.t.Errorf("%s and %s have shared a user who is listened to for %v", r.Aggregate, name, since)
 			}
@@ -209,7 +210,7 @@ func (a *audit) ownPart(r events.Record) []byte {
 	return data
 }
 
-func excludes(listening, other aggregates.Load) bool {
+func excludes(listening, other hosting.Load) bool {
 	user := listening.ListenedTo
 	return user != "" && (other.ListenedTo == user || slices.Contains(other.Engaged, user))
 }
@@ -231,7 +232,7 @@ func (a *audit) viewsEqualRebuilt(live *views.Views) {
 		}
 	}
 	for _, c := range live.LiveCalls() {
-		load := a.replayed[c.Aggregate].call.Load()
+		load := a.replayed[c.Aggregate].call.Hosted().Load()
 		if exempt := !load.Secret && load.Counted == nil; exempt && c.Emergency || exempt && len(c.HeldBy) == 0 {
 			decided = append(decided, c.ID)
 		}
@@ -255,7 +256,7 @@ func (a *audit) replayEqualsLive(n *Node) {
 		switch live, replayed := n.actors[name], &a.replayed[name].call; {
 		case live == nil || live.head.number != a.replayed[name].number:
 		case live.shelf == shelved:
-			if load := replayed.Load(); len(replayed.Deadlines()) > 0 || load.Live || load.ListenedTo != "" {
+			if load := replayed.Hosted().Load(); len(replayed.Deadlines()) > 0 || load.Live || load.ListenedTo != "" {
 				a.t.Errorf("%s is shelved unfinished", name)
 			}
 		case !reflect.DeepEqual(live.call, replayed):
@@ -271,7 +272,7 @@ func (a *audit) finished() {
 		}
 	}
 	for name, p := range a.replayed {
-		if p.call.Load().Live || len(p.call.Deadlines()) > 0 {
+		if p.call.Hosted().Load().Live || len(p.call.Deadlines()) > 0 {
 			a.t.Errorf("%s never finished: %+v", name, p.call.Deadlines())
 		}
 		for _, leg := range p.call.Legs() {

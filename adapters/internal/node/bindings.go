@@ -53,11 +53,11 @@ func (d directory) revoked(flow events.Hop) bool {
 func (d directory) waysTo(user *config.User, client events.SignedIn) (ways []events.Binding) {
 	var core events.Binding
 	for _, r := range d.views.Registrations(client.Identity, d.now()) {
-		way := events.Binding{Contact: r.Device.Contact, Hop: r.Hop, Routes: r.Path}
+		way := events.Binding{Contact: r.Device.Contact, Hop: d.sized(r.Hop, cmp.Or(r.Core, firstOf(r.Path), r.Device.Contact)), Routes: r.Path}
 		switch {
 		case d.revoked(r.Hop):
 		case r.Core != "":
-			core = events.Binding{Contact: client.Identity, Hop: r.Hop, Routes: routeThrough(r.Core)}
+			core = events.Binding{Contact: client.Identity, Hop: way.Hop, Routes: routeThrough(r.Core)}
 		case r.Device.Is(client.Device):
 			return []events.Binding{way}
 		default:
@@ -72,9 +72,28 @@ func (d directory) waysTo(user *config.User, client events.SignedIn) (ways []eve
 	case proxy != "":
 		return []events.Binding{d.toward(client.Identity, proxy)}
 	case core.Contact == "" && client.Hop.Remote != "" && !d.revoked(client.Hop):
-		return []events.Binding{{Contact: cmp.Or(client.Contact, client.Identity), Hop: client.Hop}}
+		return []events.Binding{{Contact: cmp.Or(client.Contact, client.Identity), Hop: d.sized(client.Hop, client.Contact)}}
 	}
 	return []events.Binding{core}
+}
+
+// sized has an INVITE try TCP first (RFC 3261 §18.1.1), if only the peer's own use of UDP speaks against that. A flow through a NAT stays.
+func (d directory) sized(hop events.Hop, next string) events.Hop {
+	uri, err := sipuri.Parse(next)
+	if err != nil || hop.Transport != events.UDP || hop.Client != "" || uri.Transport() != "" || uri.Server(hop.Transport) != hop.Source() {
+		return hop
+	}
+	if hops, err := d.network.HopsTo("sip:" + hop.Source()); err == nil && hops[0].OrUDP {
+		hop.Transport, hop.OrUDP = events.TCP, true
+	}
+	return hop
+}
+
+func firstOf(routes []string) string {
+	if len(routes) == 0 {
+		return ""
+	}
+	return sipuri.OfAddress(routes[0])
 }
 
 // toward returns the way to a target, through a proxy if one is given. It has no Contact if there is none.

@@ -142,7 +142,7 @@ func (a *actor) factsOfRinging() *events.ServiceFacts {
 	if a.call == nil {
 		return nil
 	}
-	to, forwards := a.call.Forward()
+	to, forwards := a.call.Hosted().Forward()
 	if !forwards {
 		return nil
 	}

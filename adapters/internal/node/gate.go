@@ -43,6 +43,7 @@ func (n *Node) vouch(d *delivery, data []byte, source events.Hop) {
 		}
 		if !d.trusted && c.Registrar.On && challengeable(&in.Request) {
 			if offered := sipmsg.CredentialsOf(data).Authorizations; offered != nil {
+				// A copy, or every request would move to the heap.
 				in.Digest = n.digests.Check(auth.Attempt{In: new(in), Kept: d.bytes, Authorizations: offered}, &c.Registrar, n.now())
 			}
 		}

@@ -82,7 +82,8 @@ func (n *Node) tell(name string, input events.Input) {
 func (n *Node) admit(name string, d delivery) {
 	switch {
 	case acknowledgesUnstored(d):
-		return // Recording it would cost what the refusal has saved.
+		n.turnAway(d, overloaded) // Recording it would cost what the refusal has saved.
+		return
 	case n.able() != nil && !n.outageIsYoung():
 		n.turnAway(d, logUnavailable)
 		return

@@ -7,7 +7,7 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/mcptt/mcptt/aggregates"
+	"github.com/mcptt/mcptt/internal/hosting"
 )
 
 // load is what the calls in progress take up: their places under the limits, and their users.
@@ -16,9 +16,9 @@ type load struct {
 	calls, secret int
 	counted       tally
 	engaged       tally
-	listenings    map[string]string               // The aggregate that listens to each user.
-	sessions      map[string][]aggregates.Session // Each user's, the newest first.
-	watches       map[string][]aggregates.Watch
+	listenings    map[string]string            // The aggregate that listens to each user.
+	sessions      map[string][]hosting.Session // Each user's, the newest first.
+	watches       map[string][]hosting.Watch
 	gauge         prometheus.Gauge
 }
 
@@ -35,7 +35,7 @@ func (t tally) add(users []string, change int) {
 func newLoad(gauge prometheus.Gauge) *load {
 	return &load{
 		counted: tally{}, engaged: tally{}, listenings: map[string]string{}, gauge: gauge,
-		sessions: map[string][]aggregates.Session{}, watches: map[string][]aggregates.Watch{},
+		sessions: map[string][]hosting.Session{}, watches: map[string][]hosting.Watch{},
 	}
 }
 
@@ -49,7 +49,7 @@ type occupancy struct {
 
 // reserve takes up what a call will if it is admitted, so that two which are decided together
 // cannot both have the last place, or exclude one another. The first of the engaged users is the caller.
-func (l *load) reserve(a *actor, wish aggregates.Load, served func(user string) bool) occupancy {
+func (l *load) reserve(a *actor, wish hosting.Load, served func(user string) bool) occupancy {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	users := wish.Engaged
@@ -77,7 +77,7 @@ func (l *load) reserve(a *actor, wish aggregates.Load, served func(user string) 
 	return s
 }
 
-func (l *load) replace(a *actor, with aggregates.Load) {
+func (l *load) replace(a *actor, with hosting.Load) {
 	l.add(a.load, -1)
 	if l.listenings[a.load.ListenedTo] == a.name {
 		delete(l.listenings, a.load.ListenedTo)
@@ -94,22 +94,22 @@ func (l *load) replace(a *actor, with aggregates.Load) {
 	l.gauge.Set(float64(l.calls - l.secret))
 }
 
-func (l *load) replaceSession(old, now aggregates.Session) {
+func (l *load) replaceSession(old, now hosting.Session) {
 	user := cmp.Or(old.User, now.User)
 	if user == "" {
 		return
 	}
-	all := slices.DeleteFunc(slices.Clone(l.sessions[user]), func(s aggregates.Session) bool { return s.URI == old.URI })
+	all := slices.DeleteFunc(slices.Clone(l.sessions[user]), func(s hosting.Session) bool { return s.URI == old.URI })
 	if now.User != "" {
 		all = append(all, now)
 	}
-	slices.SortFunc(all, func(a, b aggregates.Session) int { return cmp.Or(b.Since.Compare(a.Since), cmp.Compare(a.URI, b.URI)) })
+	slices.SortFunc(all, func(a, b hosting.Session) int { return cmp.Or(b.Since.Compare(a.Since), cmp.Compare(a.URI, b.URI)) })
 	if l.sessions[user] = all; len(all) == 0 {
 		delete(l.sessions, user)
 	}
 }
 
-func (l *load) sessionsOf(user string) []aggregates.Session {
+func (l *load) sessionsOf(user string) []hosting.Session {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	return l.sessions[user]
@@ -121,7 +121,7 @@ func (l *load) isEngaged(user string) bool {
 	return l.engaged[user] > 0
 }
 
-func (l *load) add(share aggregates.Load, change int) {
+func (l *load) add(share hosting.Load, change int) {
 	if share.Live {
 		l.calls += change
 	}
@@ -137,7 +137,7 @@ func (a *actor) recount() {
 	if a.call == nil {
 		return
 	}
-	now := a.call.Load()
+	now := a.call.Hosted().Load()
 	if l := a.node.load; !sameLoad(&now, &a.load) {
 		l.mu.Lock()
 		defer l.mu.Unlock()
@@ -145,7 +145,7 @@ func (a *actor) recount() {
 	}
 }
 
-func sameLoad(a, b *aggregates.Load) bool {
+func sameLoad(a, b *hosting.Load) bool {
 	return a.Live == b.Live && a.Secret == b.Secret && a.ListenedTo == b.ListenedTo && a.Session == b.Session && a.Watch == b.Watch &&
 		slices.Equal(a.Counted, b.Counted) && slices.Equal(a.Engaged, b.Engaged)
 }

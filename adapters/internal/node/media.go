@@ -69,7 +69,7 @@ func (a *actor) notePorts(r *events.Record) {
 			}
 		}
 	}
-	if _, anchored := a.call.Media(); !anchored {
+	if _, anchored := a.call.Hosted().Media(); !anchored {
 		for _, ports := range a.ports {
 			relay.Avoid(ports, -1)
 		}
@@ -82,13 +82,13 @@ func (a *actor) mediaLost() bool {
 	if a.call == nil || a.steering {
 		return false
 	}
-	_, anchored := a.call.Media()
+	_, anchored := a.call.Hosted().Media()
 	return anchored
 }
 
 // reclaimMedia asks for the ports that the peers know, which saves telling them.
 func (a *actor) reclaimMedia() *events.MediaFacts {
-	plan, _ := a.call.Media()
+	plan, _ := a.call.Hosted().Media()
 	var wishes [2]media.Wish
 	for i, side := range plan.Sides {
 		wishes[i] = media.Wish{Peer: hostOf(side.Hop), Before: side.Ports}
@@ -122,7 +122,7 @@ func (a *actor) steer(r *events.Record) {
 			a.bridge.Signal(signal)
 		}
 	}
-	if plan, anchored := a.call.Media(); anchored {
+	if plan, anchored := a.call.Hosted().Media(); anchored {
 		a.bridge.Follow(plan)
 	} else {
 		a.closeBridge()

@@ -57,7 +57,8 @@ type Options struct {
 // Node runs the aggregates of one process.
 type Node struct {
 	Options
-	self      string // This member of the cluster; empty on a node that is alone.
+	self      string     // This member of the cluster; empty on a node that is alone.
+	own       *realWorld // The World, unless another was given.
 	network   Network
 	directory directory
 	load      *load
@@ -97,8 +98,9 @@ type Node struct {
 
 // New returns a node that does nothing but [Node.Observe] until it is started.
 func New(o Options) *Node {
+	own := new(realWorld)
 	if o.World == nil {
-		o.World = new(realWorld)
+		o.World = own
 	}
 	if o.Cluster == nil {
 		o.Cluster = alone{}
@@ -107,7 +109,7 @@ func New(o Options) *Node {
 		o.Metrics = NewMetrics(prometheus.NewRegistry())
 	}
 	n := &Node{
-		Options: o, self: o.Cluster.Self(), actors: map[string]*actor{}, recovering: true,
+		Options: o, own: own, self: o.Cluster.Self(), actors: map[string]*actor{}, recovering: true,
 		load: newLoad(o.Metrics.calls), digests: auth.NewDigests(o.NonceKey),
 		exclusion: exclusion{calls: map[string]map[events.LegID]string{}, listenings: map[string]string{}},
 	}
@@ -129,9 +131,7 @@ func (n *Node) Close() {
 		time.Sleep(logRetry)
 	}
 	n.cancel()
-	if w, own := n.World.(*realWorld); own {
-		w.close()
-	}
+	n.own.close()
 
 	n.mu.Lock()
 	defer n.mu.Unlock()

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/mcptt/mcptt/adapters/internal/standing"
+	"github.com/mcptt/mcptt/adapters/internal/stored"
 
 	"github.com/mcptt/mcptt/adapters/internal/eventlog"
 	"github.com/mcptt/mcptt/adapters/internal/roster"
@@ -121,7 +122,7 @@ func inOrder(actors []*actor) []*actor {
 func (n *Node) dropFinished(now time.Time) {
 	maps.DeleteFunc(n.actors, func(_ string, a *actor) bool {
 		_, running := a.deadline()
-		return a.call != nil && !running && a.call.Load().Watch.User == "" && !now.Before(a.wire.forgetAt)
+		return a.call != nil && !running && a.call.Hosted().Load().Watch.User == "" && !now.Before(a.wire.forgetAt)
 	})
 }
 
@@ -154,11 +155,11 @@ func (a *actor) reload(ctx context.Context) error {
 		if err != nil {
 			return fmt.Errorf("reading %s: %w", a.name, err)
 		}
-		r, err := events.Decode(entry.Data)
+		r, err := stored.Decode(entry)
 		if err != nil {
-			return fmt.Errorf("sequence %d of the log: %w", entry.Sequence, err)
+			return err
 		}
-		a.fold(r, entry.Sequence)
+		a.fold(r.Record, r.Sequence)
 	}
 	return nil
 }

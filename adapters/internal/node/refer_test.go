@@ -30,7 +30,10 @@ func (d *dialog) referCall(callees []string, headers []string, parts ...part) *t
 	return d.refer("cid:list@example.org").set("Content-ID: <list@example.org>", "Require: multiple-refer").carry(listPart(uris...))
 }
 
-func (f *flow) referral(r *scripted, verb string, o options, info string) *text {
+func (f *flow) referral(r *scripted, verb string, o options, info string) (m *text) {
+	if o["within"] != "" {
+		defer func() { m.set("To: " + r.remote) }()
+	}
 	if verb == "LEAVE" {
 		return r.refer(cmp.Or(o["identity"], r.identity, "sip:unknown@example.org") + ";method=BYE").carry(infoPart(info))
 	}
@@ -44,7 +47,7 @@ func (f *flow) referral(r *scripted, verb string, o options, info string) *text 
 		headers = append(headers, "Replaces: "+f.withDialogs(o["replaces"]))
 	}
 	info = "<session-type>" + cmp.Or(o["type"], "private") + "</session-type>" + info
-	m := r.referCall(strings.Split(cmp.Or(o["to"], "bob"), ","), headers, r.sdpPart(cmp.Or(o["sdp"], "none")), infoPart(info))
+	m = r.referCall(strings.Split(cmp.Or(o["to"], "bob"), ","), headers, r.sdpPart(cmp.Or(o["sdp"], "none")), infoPart(info))
 	if latitude, list := o["latitude"], (part{m.get("Content-Type"), m.body}); latitude != "" {
 		m.body, o["latitude"] = "", ""
 		m.carry(list, locationPart(latitude))

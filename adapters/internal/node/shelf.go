@@ -8,6 +8,7 @@ import (
 	"github.com/mcptt/mcptt/adapters/internal/eventlog"
 	"github.com/mcptt/mcptt/adapters/internal/stored"
 	"github.com/mcptt/mcptt/aggregates"
+	"github.com/mcptt/mcptt/internal/hosting"
 )
 
 // A finished call stays for the life of its transactions, to absorb retransmissions. On a busy node such calls would
@@ -33,7 +34,7 @@ func (a *actor) hold(call *aggregates.Call, where shelf) {
 
 // shelve lets go of a finished call's state if it is time to. Otherwise it returns when to look again: zero for never.
 func (a *actor) shelve() time.Time {
-	if a.call == nil || a.shelf != atHand || a.wire.forgetAt.IsZero() || a.bridge != nil || a.needsOwner() || !sameLoad(&a.load, &aggregates.Load{Secret: a.load.Secret}) {
+	if a.call == nil || a.shelf != atHand || a.wire.forgetAt.IsZero() || a.bridge != nil || a.needsOwner() || !sameLoad(&a.load, &hosting.Load{Secret: a.load.Secret}) {
 		return time.Time{}
 	}
 	if due := a.wire.forgetAt.Add(shelveAfter - transactionLife); a.node.now().Before(due) {

@@ -4,14 +4,14 @@ import (
 	"cmp"
 	"slices"
 
-	"github.com/mcptt/mcptt/aggregates"
+	"github.com/mcptt/mcptt/internal/hosting"
 )
 
 // replaceWatch keeps a subscription under both its users. The caller holds the lock.
-func (l *load) replaceWatch(old, now aggregates.Watch) {
+func (l *load) replaceWatch(old, now hosting.Watch) {
 	w := cmp.Or(now, old)
 	for _, user := range slices.Compact([]string{w.Subscriber, w.User}) {
-		all := slices.DeleteFunc(l.watches[user], func(other aggregates.Watch) bool { return other.Aggregate == w.Aggregate })
+		all := slices.DeleteFunc(l.watches[user], func(other hosting.Watch) bool { return other.Aggregate == w.Aggregate })
 		if now.User != "" {
 			all = append(all, now)
 		}
@@ -44,7 +44,7 @@ func (l *load) allWatches() (names []string) {
 }
 
 // crowdedOut reports whether the subscriber has too many later subscriptions.
-func (l *load) crowdedOut(w aggregates.Watch) bool {
+func (l *load) crowdedOut(w hosting.Watch) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	newer, all := tally{}, 0

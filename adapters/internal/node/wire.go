@@ -109,7 +109,7 @@ func (w *wire) sent(m *outbound, at time.Time, call *aggregates.Call) {
 	case m.Status != 0:
 		w.hear(keyAnsweredBy(m.Send), hearing{reply: m})
 	}
-	if call.Awaits(m.Send) {
+	if call.Hosted().Awaits(m.Send) {
 		m.restart(at)
 		w.waiting = append(w.waiting, m)
 	}
@@ -128,7 +128,7 @@ func (w *wire) hear(key uint64, h hearing) {
 func (w *wire) settle(input events.Input, call *aggregates.Call) {
 	in, _ := input.(events.ResponseReceived)
 	w.waiting = slices.DeleteFunc(w.waiting, func(m *outbound) bool {
-		if call.Awaits(m.Send) {
+		if call.Hosted().Awaits(m.Send) {
 			if m.Status == 0 && m.Branch == in.Response.Branch && m.Method == in.Response.Method {
 				m.interval = t2 // A provisional response slows Timer E (RFC 3261 §17.1.2.2).
 			}

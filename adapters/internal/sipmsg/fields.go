@@ -23,7 +23,7 @@ const (
 func (r *reader) otherFields() {
 	m := &r.message
 	if !r.response {
-		m.MaxForwards = 70
+		m.MaxForwards, m.Timestamp = 70, r.one("Timestamp")
 		if value := r.one("Max-Forwards"); value != "" {
 			m.MaxForwards = int(min(r.number("Max-Forwards", value), math.MaxUint8))
 		}

@@ -21,12 +21,14 @@ func (r *reader) reach() events.Hop {
 		return events.Hop{}
 	}
 	next := m.Contact
-	if routes := m.RecordRoute; len(routes) > 0 && r.response {
+	routes := m.RecordRoute
+	if m.Register != nil { // A registrar ignores Record-Route (§10.3).
+		routes = m.Register.Path
+	}
+	if len(routes) > 0 && r.response {
 		next = sipuri.OfAddress(routes[len(routes)-1])
 	} else if len(routes) > 0 {
 		next = sipuri.OfAddress(routes[0])
-	} else if m.Register != nil && len(m.Register.Path) > 0 {
-		next = sipuri.OfAddress(m.Register.Path[0])
 	}
 	if next == "" {
 		return events.Hop{}

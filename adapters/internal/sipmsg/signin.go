@@ -122,8 +122,8 @@ func (r *reader) contacts() *events.Register {
 	usual := *cmp.Or(r.expires(), new(uint32(defaultExpires)))
 	for _, value := range r.list("Contact") {
 		if value == "*" {
-			if register.RemovesAll = true; usual != 0 {
-				r.fail(400, "Contact: * needs Expires: 0")
+			if register.RemovesAll = true; usual != 0 || len(r.list("Contact")) > 1 {
+				r.fail(400, "Contact: * needs Expires: 0, and no other Contact")
 			}
 			continue
 		}

@@ -87,6 +87,7 @@ func (w *writer) dialog(m *events.Message) {
 	w.party("From", m.From)
 	w.party("To", m.To)
 	w.rows("Call-ID", m.CallID)
+	w.rows("Timestamp", m.Timestamp)
 	if m.Method != "" {
 		w.line("CSeq: ", decimal(m.CSeq), " ", m.Method)
 	}
@@ -104,7 +105,9 @@ func (w *writer) extensions(m *events.Message) {
 		w.rows("P-Asserted-Service", icsi)
 	}
 	w.list("Allow", m.Allow)
-	w.list("Accept", m.Accept)
+	if w.list("Accept", m.Accept); m.Status == 415 { // RFC 3261 §8.2.3.
+		w.line("Accept-Encoding: identity")
+	}
 	w.list("Supported", m.Supported)
 	w.list("Require", m.Require)
 	w.list("Unsupported", m.Unsupported)

@@ -34,6 +34,20 @@ type Dialog struct {
 	Hop                     events.Hop
 }
 
+// leg returns a stand-in for one that a forged record has made up.
+func (c *Conversation) leg(id events.LegID) *Dialog {
+	if id < 1 || int(id) > len(c.Legs) {
+		return new(Dialog)
+	}
+	return &c.Legs[id-1]
+}
+
+func (c *Conversation) clone() Conversation {
+	copied := *c
+	copied.Legs = slices.Clone(c.Legs)
+	return copied
+}
+
 // With returns the leg of a user: the one that was answered, if any was.
 func (c *Conversation) With(user string) (Dialog, bool) {
 	for i, leg := range c.Legs {
@@ -44,11 +58,16 @@ func (c *Conversation) With(user string) (Dialog, bool) {
 	return Dialog{}, false
 }
 
-type errand struct{ service, sender, recipient string }
+// errand names the MESSAGEs of one type from one user to another. Neither a type nor a URI has a space.
+type errand string
+
+func errandOf(service, sender, recipient string) errand {
+	return errand(service + " " + sender + " " + recipient)
+}
 
 type pastErrand struct {
 	events.ServiceRequested
-	at time.Time
+	At time.Time `json:"at"`
 }
 
 // dialogs holds the live conversations, those that have just been forwarded, and the last MESSAGE of each type between two users.
@@ -61,7 +80,10 @@ type dialogs struct {
 
 func (d *dialogs) apply(r *events.Record) {
 	if d.byAggregate == nil {
-		d.byAggregate, d.byCaller, d.errands = map[string]*Conversation{}, map[string][]*Conversation{}, map[errand]pastErrand{}
+		d.byAggregate, d.byCaller = map[string]*Conversation{}, map[string][]*Conversation{}
+	}
+	if d.errands == nil {
+		d.errands = map[errand]pastErrand{}
 	}
 	for _, e := range r.Events {
 		switch e := e.(type) {
@@ -77,7 +99,7 @@ func (d *dialogs) apply(r *events.Record) {
 			}
 		case events.ServiceRequested:
 			e.Request, e.Content = nil, events.Content{}
-			d.errands[errand{e.Type, e.Sender, e.Recipient}] = pastErrand{e, r.Time}
+			d.errands[errandOf(e.Type, e.Sender, e.Recipient)] = pastErrand{e, r.Time}
 		default:
 			if c := d.byAggregate[r.Aggregate]; c != nil {
 				d.follow(c, e, r.Time)
@@ -95,16 +117,16 @@ func (d *dialogs) follow(c *Conversation, e events.Event, at time.Time) {
 		if e.Leg != events.CallerLeg {
 			c.Legs = append(c.Legs, Dialog{})
 		}
-		leg := &c.Legs[e.Leg-1]
+		leg := c.leg(e.Leg)
 		leg.CallID, leg.Tag, leg.PeerTag, leg.Hop, leg.Partner = e.CallID, e.Local.Tag, e.Peer.Tag, e.Peer.Hop, e.Partner
 	case events.LegInvited:
-		c.Legs[e.Leg-1].User, c.Legs[e.Leg-1].Identity = e.User, e.Identity
+		c.leg(e.Leg).User, c.leg(e.Leg).Identity = e.User, e.Identity
 	case events.DialogConfirmed:
 		if e.Peer != nil {
-			c.Legs[e.Leg-1].PeerTag = e.Peer.Tag
+			c.leg(e.Leg).PeerTag = e.Peer.Tag
 		}
 	case events.CallAnswered:
-		c.Winner, c.Legs[e.Leg-1].User = e.Leg, e.User
+		c.Winner, c.leg(e.Leg).User = e.Leg, e.User
 	case events.CallForwarded:
 		if e.Reason == "" {
 			c.forwardedAt = at
@@ -126,7 +148,7 @@ func (d *dialogs) forget(c *Conversation) {
 
 func (d *dialogs) sweep(now time.Time) {
 	d.sweptAt = now
-	maps.DeleteFunc(d.errands, func(_ errand, e pastErrand) bool { return now.Sub(e.at) > errandLife })
+	maps.DeleteFunc(d.errands, func(_ errand, e pastErrand) bool { return now.Sub(e.At) > errandLife })
 	for _, c := range d.byAggregate {
 		if c.stale(now) {
 			d.forget(c)
@@ -143,9 +165,7 @@ func (v *Views) Conversations(caller, callee string, now time.Time) (found []Con
 	defer v.read()()
 	for _, c := range slices.Backward(v.dialogs.byCaller[caller]) {
 		if _, with := c.With(callee); with && caller != callee && !c.stale(now) {
-			copied := *c
-			copied.Legs = slices.Clone(c.Legs)
-			found = append(found, copied)
+			found = append(found, c.clone())
 		}
 	}
 	return found
@@ -160,10 +180,8 @@ func (v *Views) Answered(one, other string, now time.Time) []Conversation {
 func (v *Views) Replaced(callID string) (Conversation, bool) {
 	defer v.read()()
 	for _, c := range v.dialogs.byAggregate {
-		if c.Winner != 0 && (c.Legs[0].CallID == callID || c.Legs[c.Winner-1].CallID == callID) {
-			copied := *c
-			copied.Legs = slices.Clone(c.Legs)
-			return copied, true
+		if c.Winner != 0 && (c.Legs[0].CallID == callID || c.leg(c.Winner).CallID == callID) {
+			return c.clone(), true
 		}
 	}
 	return Conversation{}, false
@@ -172,7 +190,7 @@ func (v *Views) Replaced(callID string) (Conversation, bool) {
 // Errand returns the MESSAGE of a type that a user has lately sent to another, or the zero value.
 func (v *Views) Errand(service, sender, recipient string, now time.Time) events.ServiceRequested {
 	defer v.read()()
-	if e := v.dialogs.errands[errand{service, sender, recipient}]; now.Sub(e.at) <= errandLife {
+	if e := v.dialogs.errands[errandOf(service, sender, recipient)]; now.Sub(e.At) <= errandLife {
 		return e.ServiceRequested
 	}
 	return events.ServiceRequested{}

@@ -2,7 +2,6 @@
 package views
 
 import (
-	"encoding/json"
 	"sync"
 	"time"
 
@@ -17,9 +16,9 @@ type Views struct {
 	live          projections.LiveCalls
 	emergencies   projections.Emergencies
 	users         projections.Users
-	registrations projections.Registrations
+	registrations registrations
 	mappings      projections.Mappings
-	aliases       projections.Aliases
+	aliases       aliases
 	dialogs       dialogs
 }
 
@@ -157,32 +156,4 @@ func (v *Views) AliasWishes(alias string) []events.AliasWish {
 func (v *Views) AliasStatus(user string) events.Presence {
 	defer v.read()()
 	return v.aliases.Status(user)
-}
-
-// lasting are the projections that a snapshot has as JSON. The others are folded from its records of live calls.
-type lasting struct {
-	Emergencies   *projections.Emergencies   `json:"emergencies"`
-	Users         *projections.Users         `json:"users"`
-	Registrations *projections.Registrations `json:"registrations"`
-	Mappings      *projections.Mappings      `json:"mappings"`
-	Aliases       *projections.Aliases       `json:"aliases"`
-	Position      *uint64                    `json:"position"`
-}
-
-func (v *Views) lasting() *lasting {
-	return &lasting{&v.emergencies, &v.users, &v.registrations, &v.mappings, &v.aliases, &v.position}
-}
-
-// Save returns all that the records of live calls cannot rebuild.
-func (v *Views) Save() ([]byte, error) {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	return json.Marshal(v.lasting())
-}
-
-// Restore lays that over the fold of those records.
-func (v *Views) Restore(saved []byte) error {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	return json.Unmarshal(saved, v.lasting())
 }

@@ -113,8 +113,6 @@ func (d *decision) request(p *Party, in *events.RequestReceived) {
 		return
 	}
 	switch m.Method {
-	case events.MethodRefer:
-		p.Refuse(d.s, in, rules.NoSession)
 	case events.MethodBye:
 		d.bye(p, in)
 	case events.MethodInvite, events.MethodUpdate:

@@ -4,6 +4,7 @@ import (
 	"github.com/mcptt/mcptt/aggregates/internal/plan"
 	"github.com/mcptt/mcptt/aggregates/internal/rules"
 	"github.com/mcptt/mcptt/events"
+	"github.com/mcptt/mcptt/internal/hosting"
 )
 
 const (
@@ -18,14 +19,14 @@ const (
 func sideOf(leg events.LegID) int { return min(int(leg-events.CallerLeg), 1) }
 
 // Media returns what the relay is to do for the call, if anything.
-func (c *Call) Media() (m plan.Media, anchored bool) {
+func (c *Call) Media() (m hosting.Media, anchored bool) {
 	if c.anchored == nil || c.Over {
 		return m, false
 	}
 	m.Floor, m.Buffers, m.Passes = c.anchored.Floor, c.early, !c.controls()
 	for i, leg := range []events.LegID{events.CallerLeg, max(c.Winner, events.CallerLeg+1)} {
 		p, side := c.Party(leg), &m.Sides[i]
-		*side = plan.Side{Anchor: c.anchored.Sides[i], Leg: leg, User: p.User, SDP: p.SDP(), Hop: p.Hop(), Asked: p.asked}
+		*side = hosting.Side{Anchor: c.anchored.Sides[i], Leg: leg, User: p.User, SDP: p.SDP(), Hop: p.Hop(), Asked: p.asked}
 		side.Forked = i == 1 && len(c.Parties) > 2
 		side.Emergency = c.emergency.By.Leg == leg || c.joined
 		side.ListenedTo = c.listening.Type != "" && (i == 0) == (c.listening.Type == events.LocalInit)

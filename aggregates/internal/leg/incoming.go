@@ -40,7 +40,7 @@ func (l *Leg) applyIncoming(e events.Event, at time.Time) {
 	case events.ResponseSent:
 		l.applyResponse(e)
 	case events.ProgressDeferred:
-		l.opening.deferred = new(e)
+		l.opening.deferred = new(e) // With &e, every event that is folded would move to the heap.
 	case events.AckWaitEnded:
 		if e.RSeq != 0 {
 			l.opening.prackBy = time.Time{}
@@ -110,7 +110,7 @@ func (l *Leg) Keep(s *step.Step, in *events.RequestReceived, interval time.Durat
 func (l *Leg) pendingOf(in *events.RequestReceived, interval time.Duration) events.RequestPending {
 	m := &in.Request
 	p := events.RequestPending{
-		Transaction: l.transaction(m.Method, m.CSeq), Branch: m.Branch, Via: m.Via, Reply: in.Reply,
+		Transaction: l.transaction(m.Method, m.CSeq), Branch: m.Branch, Via: m.Via, Reply: in.Reply, Timestamp: m.Timestamp,
 		From: m.From, To: events.Party{Address: m.To.Address, Tag: l.local.Tag},
 	}
 	if m.Method != events.MethodInvite && m.Method != events.MethodUpdate {
@@ -152,7 +152,7 @@ func (l *Leg) Respond(s *step.Step, t events.Transaction, m *events.Message) {
 // Trying stops the retransmissions of an INVITE that was kept.
 func (l *Leg) Trying(s *step.Step, p events.RequestPending) {
 	if p.Method == events.MethodInvite {
-		l.send(s, p, &events.Message{Status: 100})
+		l.send(s, p, &events.Message{Status: 100, Timestamp: p.Timestamp})
 	}
 }
 
@@ -172,16 +172,15 @@ func (l *Leg) final(s *step.Step, p events.RequestPending, m *events.Message) {
 	}
 	if successful(m.Status) && p.Timer.Expires != 0 {
 		l.describe(m, p)
-		if l.confirmed {
+		if l.confirmed || l.inbound() { // An invited client's 2xx names its target afresh.
 			l.retarget(s, p.Target, p.Reach)
+		}
+		if l.confirmed {
 			l.grantSession(s, p, m)
 		}
 	}
 	if m.Status == 300 {
 		m.Contact = l.contact()
-	}
-	if m.Status == 405 {
-		m.Allow = rules.Methods
 	}
 	l.send(s, p, m)
 }
@@ -195,6 +194,7 @@ func (l *Leg) describe(m *events.Message, p events.RequestPending) {
 func (l *Leg) send(s *step.Step, p events.RequestPending, m *events.Message) {
 	m.Method, m.CSeq, m.Via, m.Branch, m.CallID, m.From, m.To = p.Method, p.CSeq, p.Via, p.Branch, l.callID, p.From, p.To
 	m.SDP = l.present(s, m.SDP)
+	rules.Complete(m)
 	s.Send(l.ID, p.Reply, m)
 }
 
@@ -208,7 +208,10 @@ func (l *Leg) Check(m *events.Message) (events.Refusal, bool) {
 	case !bye, l.closed && !l.confirmed: // A BYE that crosses ours still gets its 200 (RFC 5407 §3.2.1).
 		return rules.NoDialog, true
 	}
-	return rules.Inspect(m)
+	if refusal, refused := rules.Inspect(m); refused {
+		return refusal, true
+	}
+	return l.checkUpdate(m)
 }
 
 // TakeCancel answers a CANCEL. It returns the INVITE to cancel, if that is still unanswered.

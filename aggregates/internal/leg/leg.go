@@ -149,11 +149,14 @@ func (l *Leg) inbound() bool { return l.isInbound }
 
 // contact is the session identity as the peer reaches it.
 func (l *Leg) contact() string {
-	uri := "sip:" + l.local.Tag + "@" + l.peer.Hop.Local
-	if l.peer.Hop.Stream() {
-		uri += ";transport=" + l.peer.Hop.Transport
+	address := l.local.Tag + "@" + l.peer.Hop.Local
+	switch hop := l.peer.Hop; {
+	case hop.Transport == events.TLS && isSecure(l.peer): // RFC 3261 §8.1.1.8, §12.1.1.
+		return "sips:" + address
+	case hop.Stream():
+		return "sip:" + address + ";transport=" + hop.Transport
 	}
-	return uri
+	return "sip:" + address
 }
 
 func (l *Leg) transaction(method string, cseq uint32) events.Transaction {

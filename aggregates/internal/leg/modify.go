@@ -21,6 +21,18 @@ func (l *Leg) Conflict() (events.Refusal, bool) {
 	return events.Refusal{}, false
 }
 
+// checkUpdate returns the reason, if any, why an UPDATE is refused whatever it says (RFC 3311 §5.2).
+func (l *Leg) checkUpdate(m *events.Message) (events.Refusal, bool) {
+	switch early, _ := l.earlyDialog(m.From.Tag); {
+	case m.Method != events.MethodUpdate:
+	case slices.ContainsFunc(l.incoming, func(in incoming) bool { return in.Method == events.MethodUpdate }):
+		return rules.Overlapping, true
+	case m.SDP != nil && early.RSeq != 0 && early.SDP != nil: // Our offer has its answer, so 491 would only bring this again.
+		return rules.EarlyOffer, true
+	}
+	return events.Refusal{}, false
+}
+
 // CanOffer reports whether we may send a re-INVITE or UPDATE now (RFC 3261 §14.1).
 func (l *Leg) CanOffer(now time.Time) bool {
 	if _, conflict := l.Conflict(); conflict || !l.Connected() || l.awaitsFirstAck() {

@@ -16,6 +16,9 @@ const MaxForwards = 70
 // FailOverWait stands in for Timers B and F where another server could be tried. By then a request has been sent three times.
 const FailOverWait = 2 * time.Second
 
+// Always is what every request but ACK says that we support (RFC 4028 §7.1).
+var Always = []string{"timer"}
+
 // Via returns that of a request of ours.
 func Via(to events.Hop, branch string) []string {
 	return []string{"SIP/2.0/" + strings.ToUpper(to.Transport) + " " + to.Local + ";branch=" + branch + ";rport"}
@@ -121,9 +124,8 @@ func (l *Leg) Twin(s *step.Step, id events.LegID, server events.Hop) events.LegO
 func (l *Leg) offer(s *step.Step, method string, cseq uint32, branch string, offer events.Offer) {
 	m := l.request(l.peer, method, cseq, branch)
 	m.Contact, m.Focus, m.ForMCPTT = l.contact(), !l.toFocus, !l.confirmed
-	m.Allow, m.Supported = rules.Methods, rules.Extensions
-	if l.confirmed {
-		m.Supported = []string{"timer"} // Not 100rel: only a final response can be relayed.
+	if m.Allow = rules.Methods; !l.confirmed { // Later not 100rel: only a final response can be relayed.
+		m.Supported = rules.Extensions
 	}
 	m.Content, m.Timer, m.MaxForwards = offer.Content, offer.Timer, offer.MaxForwards
 	offer.Moves = l.stale && m.SDP != nil && l.confirmed
@@ -159,6 +161,9 @@ func (l *Leg) request(to events.Peer, method string, cseq uint32, branch string)
 		Method: method, URI: to.Target, Route: to.Routes, MaxForwards: MaxForwards,
 		Via:    Via(to.Hop, branch),
 		Branch: branch, CallID: l.callID, From: l.local, To: to.Party, CSeq: cseq,
+	}
+	if method != events.MethodAck {
+		m.Supported = Always
 	}
 	if len(to.Routes) > 0 {
 		if uri, strict := strictRouter(to.Routes[0]); strict {

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/mcptt/mcptt/aggregates/internal/plan"
 	"github.com/mcptt/mcptt/aggregates/internal/step"
 	"github.com/mcptt/mcptt/events"
 )
@@ -54,7 +55,12 @@ func (l *Leg) DropRequests(s *step.Step) {
 			l.Respond(s, in.Transaction, &events.Message{Status: 487})
 		}
 	}
-	l.SendOwedAck(s, nil)
+	l.SendOwedAck(s, lastAnswer(l.sdp))
+}
+
+// lastAnswer answers an offer that the far side no longer will. The ACK must have one, though BYE follows (RFC 3261 §13.2.2.4).
+func lastAnswer(offer *events.SDP) *events.SDP {
+	return plan.Shown(offer, events.Showing{Mirror: true})
 }
 
 // letGo sends the BYE of a released leg, unless that must wait for the ACK of our 2xx (RFC 3261 §15).

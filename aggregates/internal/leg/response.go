@@ -48,6 +48,8 @@ func (l *Leg) TakeResponse(s *step.Step, in *events.ResponseReceived, unwanted e
 	}
 	switch {
 	case o.Method != events.MethodInvite || owed:
+	case successful(m.Status) && o.Offer != nil && o.Offer.Content.SDP == nil:
+		l.ack(s, l.peer, o.CSeq, lastAnswer(m.SDP))
 	case successful(m.Status):
 		l.ack(s, l.peer, o.CSeq, nil)
 	default:

@@ -1,6 +1,10 @@
 package leg
 
-import "strings"
+import (
+	"strings"
+
+	"github.com/mcptt/mcptt/events"
+)
 
 // strictRouter returns the URI of a route, and whether it lacks the lr parameter (RFC 3261 §12.2.1.1).
 func strictRouter(route string) (uri string, strict bool) {
@@ -32,4 +36,13 @@ func afterDisplayName(address string) string {
 		}
 	}
 	return address
+}
+
+// isSecure reports whether a peer's target or first route is a SIPS URI.
+func isSecure(peer events.Peer) bool {
+	first := ""
+	if len(peer.Routes) > 0 {
+		first, _ = strictRouter(peer.Routes[0])
+	}
+	return strings.HasPrefix(strings.ToLower(peer.Target), "sips:") || strings.HasPrefix(strings.ToLower(first), "sips:")
 }

@@ -1,4 +1,4 @@
-// Package plan says what an aggregate wants of the media plane.
+// Package plan is what calls and sessions both do to anchor their media.
 package plan
 
 import (
@@ -11,31 +11,6 @@ import (
 // sequenceMargin is added to the floor's stored sequence number, which lags while the log is unavailable.
 // It covers some 80 talk bursts, and leaves the number well within half its range of any that a client has seen.
 const sequenceMargin = 1024
-
-// Media follows from an aggregate's state.
-type Media struct {
-	Sides [2]Side
-	Floor events.FloorState // Where floor control starts from.
-
-	Session bool // It is a pre-established session.
-	Passes  bool // The floor control server is elsewhere, so its messages pass through.
-	Buffers bool // Side 0 may talk before side 1 has answered.
-	Held    bool // Silence is then no reason to end the call.
-}
-
-// Side is one end of the media.
-type Side struct {
-	events.Anchor
-	Leg  events.LegID
-	User string
-	SDP  *events.SDP // The peer's. Nothing flows until there is one.
-	Hop  events.Hop  // Of its signalling.
-
-	Forked     bool // Other clients were offered the same ports.
-	Emergency  bool // Its user has declared one.
-	ListenedTo bool
-	Asked      int // Counts its implicit floor requests.
-}
 
 // Anchor returns the event that puts a step's ports into effect. Before is the last such event, if there was one.
 func Anchor(s *step.Step, before *events.MediaAnchored) (e events.MediaAnchored) {

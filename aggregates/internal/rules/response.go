@@ -26,10 +26,6 @@ func Response(s *step.Step, request *events.Message, r events.Refusal) *events.M
 		m.Info = &events.Info{Alert: new(true)}
 	}
 	switch r.Status {
-	case 405, 501:
-		m.Allow = Methods
-	case 415:
-		m.Accept = BodyTypes
 	case 420:
 		m.Unsupported = unsupported(request)
 	case 422:
@@ -44,6 +40,16 @@ func Response(s *step.Step, request *events.Message, r events.Refusal) *events.M
 	return m
 }
 
+// Complete adds what a status demands, also if it is relayed (RFC 3261 §21.4.6, §21.4.13).
+func Complete(response *events.Message) {
+	switch response.Status {
+	case 405, 501:
+		response.Allow = Methods
+	case 415:
+		response.Accept = BodyTypes
+	}
+}
+
 // Capabilities returns the 200 to OPTIONS (RFC 3261 §11.2).
 func Capabilities() *events.Message {
 	return &events.Message{Status: 200, Allow: Methods, Accept: BodyTypes, Supported: Extensions}
@@ -52,6 +58,7 @@ func Capabilities() *events.Message {
 // Answer responds to a request that opens no dialog.
 func Answer(s *step.Step, request *events.Message, reply events.Hop, m *events.Message) {
 	request.Address(m, s.Token())
+	Complete(m)
 	s.Send(0, reply, m)
 }
 

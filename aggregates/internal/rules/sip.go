@@ -45,9 +45,10 @@ var (
 	NothingToPrack   = refusal("nothing-to-prack", "RFC 3262 §3", 481, "no such provisional response")
 	OutOfOrder       = refusal("out-of-order", "RFC 3261 §12.2.2", 500, "CSeq out of order")
 	Overlapping      = refusal("overlapping-offer", "RFC 3261 §14.2", 500, "your previous request is still open")
+	EarlyOffer       = refusal("early-offer", "RFC 3311 §5.2", 488, "the session cannot change before the call is answered")
 	Glare            = refusal("glare", "RFC 3261 §14.2", 491, "another offer is under way")
 	NoSpeechInUpdate = refusal("no-speech-codec", "RFC 3261 §14.2", 488, "AMR-WB is not offered")
-	NotInDialog      = refusal("not-in-dialog", "RFC 3261 §12.2.2", 403, "this method is taken only outside a dialog")
+	NotInDialog      = refusal("not-in-dialog", "RFC 3261 §12.2.2", 403, "this method is not taken within this dialog")
 )
 
 // The service has no key for protected XML.

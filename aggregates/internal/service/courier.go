@@ -82,7 +82,7 @@ func (c *Courier) send(s *step.Step, e events.MessageSent) {
 	s.Send(e.Leg, e.To.Hop, &events.Message{
 		Method: events.MethodMessage, URI: e.To.Contact, Route: e.To.Routes, MaxForwards: e.MaxForwards, Via: leg.Via(e.To.Hop, e.Branch), Branch: e.Branch,
 		From: events.Party{Address: c.errand.Content.Asserted[0], Tag: e.Tag}, To: events.Party{Address: "<" + e.To.Identity + ">"},
-		CallID: e.CallID, CSeq: 1, ForMCPTT: true, Content: c.errand.Content,
+		CallID: e.CallID, CSeq: 1, ForMCPTT: true, Supported: leg.Always, Content: c.errand.Content,
 	})
 }
 

@@ -20,6 +20,9 @@ func (d *decision) refer(in *events.RequestReceived) {
 	m := &in.Request
 	switch refusal, refused := d.checkRefer(m); {
 	case refused:
+		if refusal.Status == 481 && d.client().Owns(m) { // That would end the session (RFC 3261 §12.2.1.2).
+			refusal.Status = 403
+		}
 		d.s.Record(events.RequestRefused{Method: m.Method, Refusal: refusal})
 		d.respond(m, in.Reply, rules.Response(d.s, m, refusal))
 	case m.Refer.Release != "": // §6.3.2.1.7.
@@ -32,7 +35,11 @@ func (d *decision) refer(in *events.RequestReceived) {
 
 func (d *decision) checkRefer(m *events.Message) (events.Refusal, bool) {
 	sender, release := d.s.Facts.Admission.Caller, m.Refer.Release
-	switch refusal, refused := rules.Inspect(m); {
+	refusal, refused := rules.Inspect(m)
+	if d.client().Owns(m) {
+		refusal, refused = d.client().Check(m)
+	}
+	switch {
 	case refused:
 		return refusal, true
 	case sender == nil && release != "":
@@ -60,10 +67,13 @@ func (d *decision) namedBy(m *events.Message) bool {
 
 // respond answers a REFER. There is never a subscription: the outcome comes on the media plane (RFC 4488).
 func (d *decision) respond(refer *events.Message, reply events.Hop, m *events.Message) {
-	refer.Address(m, d.s.Token())
+	if refer.Address(m, d.s.Token()); d.client().Owns(refer) { // Its number is then the dialog's last.
+		d.s.Record(events.ResponseSent{Transaction: events.Transaction{Leg: events.CallerLeg, Method: refer.Method, CSeq: refer.CSeq}, Status: m.Status})
+	}
 	if m.Status == 200 {
 		m.NoSubscription, m.Supported = true, []string{"norefersub"}
 	}
+	rules.Complete(m)
 	d.s.Send(0, reply, m)
 }
 

@@ -12,8 +12,8 @@ import (
 	"time"
 
 	"github.com/mcptt/mcptt/aggregates/internal/leg"
-	"github.com/mcptt/mcptt/aggregates/internal/plan"
 	"github.com/mcptt/mcptt/events"
+	"github.com/mcptt/mcptt/internal/hosting"
 )
 
 // Session is the state of one session. Only [Session.Apply] changes it.
@@ -128,13 +128,13 @@ func (s *Session) identity(call events.LegID) string {
 }
 
 // Media returns what the relay is to do for the session, if anything.
-func (s *Session) Media() (m plan.Media, anchored bool) {
+func (s *Session) Media() (m hosting.Media, anchored bool) {
 	if !s.Live() {
 		return m, false
 	}
 	m.Session, m.Passes, m.Floor = true, true, s.anchored.Floor
-	m.Sides[0] = plan.Side{Anchor: s.anchored.Sides[0], Leg: events.CallerLeg, User: s.Opened.User, SDP: s.client().SDP(), Hop: s.client().Hop()}
-	m.Sides[1] = plan.Side{Anchor: s.anchored.Sides[1], Leg: s.use.Leg, Hop: events.Inside}
+	m.Sides[0] = hosting.Side{Anchor: s.anchored.Sides[0], Leg: events.CallerLeg, User: s.Opened.User, SDP: s.client().SDP(), Hop: s.client().Hop()}
+	m.Sides[1] = hosting.Side{Anchor: s.anchored.Sides[1], Leg: s.use.Leg, Hop: events.Inside}
 	if call := s.call(); call != nil && s.connected && call.Connected() {
 		m.Sides[1].SDP = call.SDP()
 	}

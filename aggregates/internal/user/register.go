@@ -75,7 +75,9 @@ func (d *decision) onIdentity(b events.SignedIn) bool {
 // remove ends the registrations that a request names. One that is renewed under a new address is left for that.
 func (d *decision) remove(r *events.Register) {
 	removed := func(device events.Device) bool {
-		return r.RemovesAll || slices.ContainsFunc(r.Removes, device.Is) && (r.Device.Contact == "" || !r.Device.Is(device))
+		// Not by Call-ID, which a client's old address shares with its new one (RFC 3261 §10.3 step 7).
+		named := slices.ContainsFunc(r.Removes, events.Device{Contact: device.Contact, Instance: device.Instance}.Is)
+		return r.RemovesAll || named && (r.Device.Contact == "" || !r.Device.Is(device))
 	}
 	d.deregister(func(earlier events.Registered) bool {
 		return r.RemovesAll || earlier.Core == "" && removed(earlier.Device)

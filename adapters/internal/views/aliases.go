@@ -1,4 +1,4 @@
-package projections
+package views
 
 import (
 	"cmp"
@@ -9,8 +9,8 @@ import (
 	"github.com/mcptt/mcptt/events"
 )
 
-// Aliases holds who wants and who holds each functional alias. Its zero value knows of nobody.
-type Aliases struct {
+// aliases holds who wants and who holds each functional alias. Its zero value knows of nobody.
+type aliases struct {
 	byAlias map[string][]*standing // Oldest first.
 	byUser  map[string][]*standing
 	last    map[string]events.Presence // What each user's NOTIFY repeats.
@@ -39,7 +39,7 @@ func (s *standing) state() events.AliasState {
 }
 
 // Apply folds the log's next record, whatever its aggregate.
-func (a *Aliases) Apply(r *events.Record) {
+func (a *aliases) Apply(r *events.Record) {
 	for _, e := range r.Events {
 		switch e := e.(type) {
 		case events.AliasesPublished:
@@ -64,7 +64,7 @@ func (a *Aliases) Apply(r *events.Record) {
 	}
 }
 
-func (a *Aliases) publish(e events.AliasesPublished) {
+func (a *aliases) publish(e events.AliasesPublished) {
 	a.prepare()
 	a.last[e.User] = events.Presence{Client: e.Tuple, Request: e.Request}
 	unwanted := func(alias string) bool {
@@ -83,7 +83,7 @@ func (a *Aliases) publish(e events.AliasesPublished) {
 	}
 }
 
-func (a *Aliases) withdraw(user, client string, which func(alias string) bool) {
+func (a *aliases) withdraw(user, client string, which func(alias string) bool) {
 	for _, s := range slices.Clone(a.byUser[user]) {
 		if which(s.alias) {
 			if s.clients = slices.DeleteFunc(s.clients, func(c string) bool { return c == client }); len(s.clients) == 0 && !s.held {
@@ -93,13 +93,13 @@ func (a *Aliases) withdraw(user, client string, which func(alias string) bool) {
 	}
 }
 
-func (a *Aliases) prepare() {
+func (a *aliases) prepare() {
 	if a.byAlias == nil {
 		a.byAlias, a.byUser, a.last = map[string][]*standing{}, map[string][]*standing{}, map[string]events.Presence{}
 	}
 }
 
-func (a *Aliases) of(alias, user string) *standing {
+func (a *aliases) of(alias, user string) *standing {
 	if i := slices.IndexFunc(a.byUser[user], func(s *standing) bool { return s.alias == alias }); i >= 0 {
 		return a.byUser[user][i]
 	}
@@ -109,7 +109,7 @@ func (a *Aliases) of(alias, user string) *standing {
 	return s
 }
 
-func (a *Aliases) forget(s *standing) {
+func (a *aliases) forget(s *standing) {
 	remove := func(from map[string][]*standing, key string) {
 		if from[key] = slices.DeleteFunc(from[key], func(other *standing) bool { return other == s }); len(from[key]) == 0 {
 			delete(from, key)
@@ -120,10 +120,10 @@ func (a *Aliases) forget(s *standing) {
 }
 
 // InUse returns the aliases that anyone wants or holds, sorted.
-func (a *Aliases) InUse() []string { return slices.Sorted(maps.Keys(a.byAlias)) }
+func (a *aliases) InUse() []string { return slices.Sorted(maps.Keys(a.byAlias)) }
 
 // Holders returns the users for whom an alias is activated, in the order in which they asked.
-func (a *Aliases) Holders(alias string) (users []string) {
+func (a *aliases) Holders(alias string) (users []string) {
 	for _, s := range a.byAlias[alias] {
 		if s.state() == events.Activated {
 			users = append(users, s.user)
@@ -133,7 +133,7 @@ func (a *Aliases) Holders(alias string) (users []string) {
 }
 
 // Wishes returns those that are granted or undecided, in the same order. What the users may do is not filled in.
-func (a *Aliases) Wishes(alias string) (wishes []events.AliasWish) {
+func (a *aliases) Wishes(alias string) (wishes []events.AliasWish) {
 	for _, s := range a.byAlias[alias] {
 		if state := s.state(); state == events.Activated || state == events.Activating {
 			wishes = append(wishes, events.AliasWish{User: s.user, Wish: s.wish, Clients: slices.Clone(s.clients), TakeOver: s.takeOver})
@@ -143,7 +143,7 @@ func (a *Aliases) Wishes(alias string) (wishes []events.AliasWish) {
 }
 
 // Status returns what a NOTIFY says of a user.
-func (a *Aliases) Status(user string) events.Presence {
+func (a *aliases) Status(user string) events.Presence {
 	p := a.last[user]
 	p.Entity, p.Client = user, cmp.Or(p.Client, "aliases")
 	for _, s := range a.byUser[user] {

@@ -1,0 +1,28 @@
+package hosting
+
+import "github.com/mcptt/mcptt/events"
+
+// Media is what an aggregate wants of the relay.
+type Media struct {
+	Sides [2]Side
+	Floor events.FloorState // Where floor control starts from.
+
+	Session bool // It is a pre-established session.
+	Passes  bool // The floor control server is elsewhere, so its messages pass through.
+	Buffers bool // Side 0 may talk before side 1 has answered.
+	Held    bool // Silence is then no reason to end the call.
+}
+
+// Side is one end of the media.
+type Side struct {
+	events.Anchor
+	Leg  events.LegID
+	User string
+	SDP  *events.SDP // The peer's. Nothing flows until there is one.
+	Hop  events.Hop  // Of its signalling.
+
+	Forked     bool // Other clients were offered the same ports.
+	Emergency  bool // Its user has declared one.
+	ListenedTo bool
+	Asked      int // Counts its implicit floor requests.
+}
