@@ -1,6 +1,7 @@
 package service
 
 import (
+	"cmp"
 	"context"
 	"crypto/ed25519"
 	"errors"
@@ -97,8 +98,8 @@ func (s *Service) openArchive(ctx context.Context, o Options, data *store.Store,
 	options := archivist.Options{Log: h.log, Sealer: h.sealer, Hot: h.sealer.Hot, Keep: o.Config.settings.History.Keep, Logger: o.Logger}
 	if m != nil {
 		options.Conn, options.Node, options.Copies = data.Conn(), data.Node(), func() int { return 2 }
-		if o.NATS != "" { // There may be only one node.
-			options.Copies = func() int { return min(2, max(1, len(m.cluster.Members()))) }
+		if o.NATS != "" {
+			options.Copies = copiesAmong(func() int { return len(m.cluster.Members()) }, time.Now)
 		}
 		stop, err := archivist.Serve(data.Conn(), data.Node(), h.log.Directory)
 		if err != nil {
@@ -112,6 +113,20 @@ func (s *Service) openArchive(ctx context.Context, o Options, data *store.Store,
 		}
 	})
 	return saved, err
+}
+
+// copiesAmong is for nodes on an outside NATS, of which there may be only one. That is believed of
+// a node that has listened for a while, and never again once it has heard another.
+func copiesAmong(members func() int, now func() time.Time) func() int {
+	const listening = 3 * time.Second
+	var since time.Time
+	accompanied := false
+	return func() int {
+		if since, accompanied = cmp.Or(since, now()), accompanied || members() > 1; accompanied || now().Sub(since) < listening {
+			return 2
+		}
+		return 1
+	}
 }
 
 // keep seals and archives until stop is called, which seals what is left.

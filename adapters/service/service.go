@@ -175,6 +175,7 @@ func (s *Service) start(ctx context.Context, o Options) error {
 		Roster: parts.Roster, Change: calls.Change, Reload: s.reload,
 		Log: past.log, Sealer: past.sealer, Auditor: &inquiry.Auditor{Note: calls.Note},
 		Views: parts.Views, CatchUp: past.catchUp, Release: calls.Release, Feed: consoles, Note: calls.Note,
+		Alive:   data.Alive,
 		Ready:   func() error { return cmp.Or(past.ready(), calls.Ready()) },
 		Cluster: func() web.Cluster { return member.describe(data.Node(), parts.Roster.Revision()) },
 		Metrics: registry, Logger: o.Logger,

@@ -125,7 +125,7 @@ func (l *Log) span(ctx context.Context, q eventlog.Query, follows bool, yield fu
 		}
 		overtaken = false
 		for e, err := range entries {
-			if overtaken = err == nil && q.Aggregate == "" && e.Sequence > q.After+1 && l.trimmedPast(ctx, q.After); overtaken {
+			if overtaken = err == nil && q.Aggregate == "" && e.Sequence > q.After+1 && l.TrimmedPast(ctx, q.After); overtaken {
 				break
 			}
 			if q.After = e.Sequence; !yield(e, err) || err != nil {
@@ -135,8 +135,8 @@ func (l *Log) span(ctx context.Context, q eventlog.Query, follows bool, yield fu
 	}
 }
 
-// trimmedPast tells a gap that trimming has made from one that a power cut has.
-func (l *Log) trimmedPast(ctx context.Context, sequence uint64) bool {
+// TrimmedPast tells a gap that trimming has made from one that a power cut has.
+func (l *Log) TrimmedPast(ctx context.Context, sequence uint64) bool {
 	_, err := l.Hot.End(ctx)
 	return err != nil || l.Trimmed() > sequence
 }

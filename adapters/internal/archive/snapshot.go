@@ -1,20 +1,16 @@
 package archive
 
 import (
-	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"iter"
 	"slices"
-	"time"
 
 	"github.com/mcptt/mcptt/adapters/internal/eventlog"
 	"github.com/mcptt/mcptt/adapters/internal/segment"
 	"github.com/mcptt/mcptt/adapters/internal/standing"
-	"github.com/mcptt/mcptt/adapters/internal/stored"
 	"github.com/mcptt/mcptt/events"
-	"github.com/mcptt/mcptt/projections"
 )
 
 // ErrExpired says that the records which are needed have been destroyed, and that no snapshot stands for them.
@@ -48,32 +44,6 @@ func (d *Directory) Restore(suits func(Name) bool, damaged func(Name, error), sh
 		return nil, nil, fmt.Errorf("%w: %s begins at sequence %d, and has no sound snapshot from then on", ErrExpired, d.Path, c.Start()+1)
 	}
 	return standing.New(), nil, nil
-}
-
-// Moment returns the whole system as it stood at a time. It tells of its progress from 0 to 1.
-func (l *Log) Moment(ctx context.Context, at time.Time, ambient bool, progress func(float64)) (projections.Moment, error) {
-	state, _, err := l.Restore(func(n Name) bool { return !n.Until.After(at) }, func(Name, error) {}, func(uint64, *events.Record) {})
-	if err == nil && state.Time.After(at) {
-		err = fmt.Errorf("%w: it begins at %s", ErrExpired, state.Time.Format(time.RFC3339))
-	}
-	if err != nil {
-		return projections.Moment{}, err
-	}
-	from := state.Time
-	for r, err := range stored.Decoded(l.Read(ctx, eventlog.Query{After: state.Position})) {
-		// A floor's records come late, and nodes' clocks differ, so the times are only nearly in order.
-		const disorder = 10 * time.Second
-		if err != nil {
-			return projections.Moment{}, err
-		} else if r.Time.After(at.Add(disorder)) {
-			break
-		}
-		if from = cmp.Or(from, r.Time); !r.Time.After(at) {
-			progress(float64(r.Time.Sub(from)) / float64(at.Sub(from)+1))
-			state.Apply(r)
-		}
-	}
-	return state.Moment(at, ambient), nil
 }
 
 // Recent returns the position of the newest sound snapshot, and a log of all calls that had not ended by then.

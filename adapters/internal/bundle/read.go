@@ -82,9 +82,6 @@ func (b *Bundle) Log(ctx context.Context) *archive.Log {
 	return archive.Over(log)
 }
 
-// Seals returns those that prove its records.
-func (b *Bundle) Seals() []events.Sealed { return b.seals }
-
 // Verify checks every proof, each call's chains, and that the bundle is whole.
 func (b *Bundle) Verify(ctx context.Context, t seal.Trust) (v seal.Verdict) {
 	for _, damage := range b.damage {

@@ -15,8 +15,9 @@ import (
 
 // The server's error codes that the client library does not name.
 const (
-	codeTooLarge jetstream.ErrorCode = 10054
-	codeBusy     jetstream.ErrorCode = 10164 // A cluster takes one conditional message at a time for a subject.
+	codeTooLarge  jetstream.ErrorCode = 10054
+	codeOutOfStep jetstream.ErrorCode = 10063 // A replica says so of a message that Raft has committed.
+	codeBusy      jetstream.ErrorCode = 10164 // A cluster takes one conditional message at a time for a subject.
 )
 
 // What one try can come to, besides the results of [Log.Append].
@@ -159,7 +160,7 @@ func refusal(e *jetstream.APIError, last uint64) error {
 			return errAhead
 		}
 		return ErrConflict
-	case codeBusy:
+	case codeBusy, codeOutOfStep:
 		return errUnknown
 	case codeTooLarge:
 		return fmt.Errorf("%w: %s", ErrTooLarge, e.Description)

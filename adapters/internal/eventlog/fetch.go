@@ -2,6 +2,7 @@ package eventlog
 
 import (
 	"context"
+	"fmt"
 	"strings"
 )
 
@@ -21,6 +22,9 @@ func (r *reader) fetch(ctx context.Context) (over bool) {
 	}
 	for range fetchMax {
 		m, err := r.log.next(ctx, subject, r.query.After)
+		if err == nil && m.Sequence == 0 { // The server says the same of a block that it cannot read.
+			err = r.unlessGone(ctx, unavailable(fmt.Errorf("its leader lacks sequence %d", r.end)))
+		}
 		if err != nil {
 			r.yield(Entry{}, err)
 		}

@@ -119,6 +119,8 @@ func checkStream(c *jetstream.StreamConfig) error {
 	case c.Retention != jetstream.LimitsPolicy, c.MaxAge > 0, c.MaxMsgsPerSubject > 0,
 		c.Discard == jetstream.DiscardOld && (c.MaxMsgs > 0 || c.MaxBytes > 0):
 		return errors.New("it discards old records: use limits retention, and remove its limits")
+	case c.NoAck, c.SubjectTransform != nil, c.RePublish != nil && c.RePublish.HeadersOnly:
+		return errors.New("it withholds acknowledgements, transforms subjects or republishes only headers: turn that off")
 	case c.AllowDirect:
 		return errors.New("it allows direct get, whose answers may be stale: turn that off")
 	}
@@ -169,16 +171,16 @@ func (j *JetStream) end(ctx context.Context, aggregate string) (uint64, time.Tim
 
 func (j *JetStream) state(ctx context.Context) (state jetstream.StreamState, err error) {
 	err = j.ask(ctx, func(ctx context.Context) error {
-		info, err := j.stream.Info(ctx)
+		info, err := j.leadersInfo(ctx)
+		if err == nil && j.replicated {
+			err = j.checkSame(&info.Config)
+		}
 		if err != nil {
 			return err
 		}
-		if j.replicated && info.Config.Metadata[logIDKey] != j.logID {
-			return errors.New("its stream has been replaced by another: restore that, or restart the node")
-		}
 		state = info.State
 		j.trimmed.Store(max(state.FirstSeq, 1) - 1)
-		j.health.note(info.Cluster, state.LastSeq)
+		j.health.note(info.Cluster)
 		return nil
 	})
 	return state, err

@@ -45,6 +45,8 @@ func TestUnsafeStreamIsRefused(t *testing.T) {
 		{jetstream.StreamConfig{Subjects: ours, MaxAge: time.Hour}, "discards"},
 		{jetstream.StreamConfig{Subjects: ours, MaxMsgs: 10}, "discards"},
 		{jetstream.StreamConfig{Subjects: ours, MaxMsgsPerSubject: 10}, "discards"},
+		{jetstream.StreamConfig{Subjects: ours, NoAck: true}, "acknowledgements"},
+		{jetstream.StreamConfig{Subjects: ours, RePublish: &jetstream.RePublish{Destination: "x.>", HeadersOnly: true}}, "headers"},
 		{jetstream.StreamConfig{Subjects: ours, AllowDirect: true}, "stale"},
 	} {
 		c.config.Name = Stream

@@ -28,7 +28,7 @@ var (
 
 // Entry is one stored record.
 type Entry struct {
-	Aggregate string // "call.KEY" or "node.NAME".
+	Aggregate string // Such as "call.KEY".
 	Sequence  uint64 // Its place in the whole log, from 1.
 	Data      []byte // May be shared with other readers: keep it, but do not change it.
 }
@@ -59,7 +59,7 @@ type Log interface {
 	// given data itself, so it must never change.
 	Append(ctx context.Context, aggregate string, last uint64, data []byte) (uint64, error)
 
-	// Last returns the aggregate's last entry, or the zero Entry. It is never stale.
+	// Last returns the aggregate's last entry, or the zero Entry. A leader that is being deposed may give an older one, which the next append finds.
 	Last(ctx context.Context, aggregate string) (Entry, error)
 
 	// End returns the sequence of the log's last entry, or 0.

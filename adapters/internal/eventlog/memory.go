@@ -11,7 +11,7 @@ import (
 	"time"
 )
 
-// Memory is a [Log] for tests and simulations. It starts no goroutine, and
+// Memory is a [Log] that is not stored: a bundle's, or a simulation's. It starts no goroutine, and
 // only [Query.Since] depends on the clock.
 type Memory struct {
 	mu      sync.Mutex

@@ -26,7 +26,7 @@ type publisher struct {
 	answers  *nats.Subscription
 	requests sync.Pool
 	timeout  time.Duration
-	echo     echo
+	echo     echo // Nobody listens to it in a cluster.
 
 	sending sync.RWMutex // Held for reading while a message is handed to the connection.
 	life    uint64       // How often the server has been stopped.

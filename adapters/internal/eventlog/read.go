@@ -109,7 +109,7 @@ func (r *reader) consume(ctx context.Context) error {
 		_ = r.log.ask(lasting, func(ctx context.Context) error { return r.log.stream.DeleteConsumer(ctx, config.Name) })
 	}()
 	if consumer.CachedInfo().NumPending == 0 {
-		return nil
+		return r.unlessGone(ctx, errInterrupted) // It may be on a replica that is catching up.
 	}
 	messages, err := consumer.Messages(jetstream.PullMaxMessagesWithBytesLimit(pullEntries, pullBytes))
 	if err != nil {
@@ -118,6 +118,18 @@ func (r *reader) consume(ctx context.Context) error {
 	defer messages.Stop()
 	defer context.AfterFunc(ctx, messages.Stop)()
 	return r.deliver(ctx, messages)
+}
+
+// unlessGone is for a read that has found nothing short of its end. One server may have lost the rest to a power
+// cut. A cluster cannot have, so unless that has been trimmed the result is failure.
+func (r *reader) unlessGone(ctx context.Context, failure error) error {
+	if !r.log.replicated || r.query.After >= r.end {
+		return nil
+	}
+	if _, err := r.log.state(ctx); err != nil || r.log.Trimmed() >= r.end {
+		return err
+	}
+	return failure
 }
 
 func (r *reader) consumerConfig() jetstream.ConsumerConfig {

@@ -82,6 +82,9 @@ func openReplicated(ctx context.Context, conn *nats.Conn, stream jetstream.Strea
 	if c.Replicas < r.Replicas {
 		return nil, fmt.Errorf("stream %s: its replicas are %d, and must be at least %d", Stream, c.Replicas, r.Replicas)
 	}
+	if c.Metadata[logIDKey] == "" { // It tells one log from another, and is part of the key for nonces.
+		return nil, fmt.Errorf("stream %s: give it the metadata %s, with a random UUID as the value", Stream, logIDKey)
+	}
 	if id := c.Metadata[logIDKey]; r.LogID != "" && id != r.LogID {
 		return nil, fmt.Errorf("it is a replica of log %s, and the cluster has log %s: check --peers, or start with an empty directory", r.LogID, id)
 	}
@@ -91,46 +94,23 @@ func openReplicated(ctx context.Context, conn *nats.Conn, stream jetstream.Strea
 // LogID returns the id that a replicated log was given when it was created.
 func (j *JetStream) LogID() string { return j.logID }
 
-// Replicas is how a replicated log's servers stand.
-type Replicas struct {
-	Leader  string
-	End     uint64 // The last sequence.
-	Current int    // How many have all of it, the leader included.
-
-	// Elections counts the changes of leader that this process has seen.
-	Elections int
-}
-
-// Replicas returns what the log's leader says: no leader and no replica while none answers.
-func (j *JetStream) Replicas() Replicas {
-	j.health.mu.Lock()
-	defer j.health.mu.Unlock()
-	return j.health.replicas
-}
-
-func (h *health) note(cluster *jetstream.ClusterInfo, end uint64) {
-	if cluster == nil || cluster.Leader == "" {
-		return
-	}
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	if cluster.LeaderSince != nil && !cluster.LeaderSince.Equal(h.leaderSince) {
-		if !h.leaderSince.IsZero() {
-			h.replicas.Elections++
+// leadersInfo waits for a leader. While there is none any replica answers, from whatever it has.
+func (j *JetStream) leadersInfo(ctx context.Context) (*jetstream.StreamInfo, error) {
+	for {
+		info, err := j.stream.Info(ctx)
+		if err != nil || info.Cluster == nil || info.Cluster.Leader != "" {
+			return info, err
 		}
-		h.leaderSince = *cluster.LeaderSince
-	}
-	h.replicas.Leader, h.replicas.Current, h.replicas.End = cluster.Leader, 1, end
-	for _, peer := range cluster.Replicas {
-		if peer.Current {
-			h.replicas.Current++
+		if err := pause(ctx, retryPause); err != nil {
+			return nil, err
 		}
 	}
 }
 
-// noteSilence withdraws what the last leader said, which may no longer hold.
-func (h *health) noteSilence() {
-	h.mu.Lock()
-	defer h.mu.Unlock()
-	h.replicas.Leader, h.replicas.Current, h.replicas.End = "", 0, 0
+// checkSame finds what others have done to the stream since it was opened.
+func (j *JetStream) checkSame(c *jetstream.StreamConfig) error {
+	if c.Metadata[logIDKey] != j.logID {
+		return errors.New("its stream has been replaced by another: restore that, or restart the node")
+	}
+	return checkStream(c)
 }

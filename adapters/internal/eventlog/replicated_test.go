@@ -1,10 +1,13 @@
 package eventlog
 
 import (
+	"context"
+	"errors"
 	"fmt"
 	"iter"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/nats-io/nats.go/jetstream"
 )
@@ -80,4 +83,54 @@ func TestAReplacedStreamIsNoticed(t *testing.T) {
 	r := newReplicatedRig(t)
 	reconfigure(t, r, func(c *jetstream.StreamConfig) { c.Metadata[logIDKey] = "another" })
 	eventually(t, "the log is unhealthy", func() bool { return strings.Contains(fmt.Sprint(r.log.Healthy()), "replaced") })
+}
+
+func TestAStreamThatIsMadeUnsafeIsNoticed(t *testing.T) {
+	t.Parallel()
+	r := newReplicatedRig(t)
+	reconfigure(t, r, func(c *jetstream.StreamConfig) { c.MaxAge = time.Hour })
+	eventually(t, "the log is unhealthy", func() bool { return strings.Contains(fmt.Sprint(r.log.Healthy()), "discards") })
+}
+
+func TestAStreamWithoutAnIDIsRefused(t *testing.T) {
+	t.Parallel()
+	r := newReplicatedRig(t)
+	reconfigure(t, r, func(c *jetstream.StreamConfig) { delete(c.Metadata, logIDKey) })
+	if _, err := OpenReplicated(deadline(t), r.direct(), Replication{}); !strings.Contains(fmt.Sprint(err), logIDKey) {
+		t.Errorf("got %v", err)
+	}
+}
+
+// leaderless answers as a replica does that has lost its quorum.
+type leaderless struct{ jetstream.Stream }
+
+func (s leaderless) Info(ctx context.Context, options ...jetstream.StreamInfoOpt) (*jetstream.StreamInfo, error) {
+	info, err := s.Stream.Info(ctx, options...)
+	if err != nil {
+		return nil, err
+	}
+	return &jetstream.StreamInfo{Config: info.Config, State: info.State, Cluster: new(jetstream.ClusterInfo)}, nil
+}
+
+func TestAReplicaWithNoLeaderIsNotBelieved(t *testing.T) {
+	t.Parallel()
+	sound := newReplicatedRig(t).log
+	log := &JetStream{conn: sound.conn, stream: leaderless{sound.stream}, replicated: true, logID: sound.logID}
+	if err := log.probe(t.Context()); !strings.Contains(fmt.Sprint(err), "no leader") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestAReadThatFallsShortFails(t *testing.T) {
+	t.Parallel()
+	r := newReplicatedRig(t)
+	end := add(t, r.log, "call.a", 0, "only").Sequence + 1
+	var failure error
+	short := &reader{log: r.log, end: end, yield: func(_ Entry, err error) bool { failure = err; return true }}
+	if short.fetch(deadline(t)); !errors.Is(failure, ErrUnavailable) {
+		t.Errorf("fetching: %v", failure)
+	}
+	if err := short.consume(deadline(t)); !errors.Is(err, errInterrupted) {
+		t.Errorf("through a consumer: %v", err)
+	}
 }

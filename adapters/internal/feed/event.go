@@ -1,5 +1,5 @@
-// Package feed is what dispatch consoles follow (docs/feed.md). Nothing of it is stored: its events are worked out from the
-// log's records, so every node gives the same ones under the same cursors.
+// Package feed is what dispatch consoles follow (docs/feed.md). Its events are worked out from the log's records, so
+// every node gives the same ones under the same cursors. Its board goes into snapshots, and so is part of the stored format.
 package feed
 
 import (

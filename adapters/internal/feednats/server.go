@@ -68,7 +68,7 @@ type Server struct {
 func Start(ctx context.Context, o Options) (_ *Server, err error) {
 	s := &Server{Options: o, secret: rand.Text(), sources: map[bool]*server.Account{}}
 	options := &server.Options{
-		ServerName: "mcptt-feed", NoSigs: true, NoSystemAccount: true, CustomClientAuthentication: s, TLSConfig: o.TLS, NoFastProducerStall: true,
+		ServerName: "mcptt-feed", NoSigs: true, NoSystemAccount: true, CustomClientAuthentication: s, TLSConfig: o.TLS,
 		MaxConn: connectionsMax, MaxSubs: subscriptionsMax, MaxPayload: payloadMax, MaxPending: pendingMax, WriteDeadline: readWait,
 	}
 	if options.Host, options.Port, err = split(cmp.Or(o.TCP, "127.0.0.1:0")); err == nil && o.WebSocket != "" {

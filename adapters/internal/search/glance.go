@@ -4,7 +4,6 @@ package search
 
 import (
 	"bytes"
-	"fmt"
 	"strings"
 	"time"
 
@@ -100,10 +99,10 @@ type damage struct{ err error }
 
 // decode returns nil for a record that cannot be read.
 func (d *damage) decode(e eventlog.Entry, ambient bool) *events.Record {
-	r, err := events.Decode(e.Data)
+	r, err := stored.Decode(e)
 	secret := err != nil && !ambient && bytes.Contains(e.Data, []byte(events.AmbientListening))
 	if err != nil && !secret && d.err == nil {
-		d.err = fmt.Errorf("the log cannot be read at sequence %d: %w", e.Sequence, err)
+		d.err = err
 	}
-	return r
+	return r.Record
 }

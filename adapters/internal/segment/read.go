@@ -156,7 +156,7 @@ func (f *File) places(aggregate string) (blocks, begins []Block, err error) {
 	return slices.CompactFunc(blocks, func(a, b Block) bool { return a.At == b.At }), begins, err
 }
 
-// Begins returns a sequence shortly before which an aggregate last began, by another sequence. It returns zero if that is not in this file.
+// Begins returns a sequence at or shortly before the one at which an aggregate last began, by another sequence. It returns zero if that is not in this file.
 func (f *File) Begins(aggregate string, by uint64) (sequence uint64, err error) {
 	_, begins, err := f.places(aggregate)
 	for _, b := range begins {

@@ -107,7 +107,7 @@ func keep[State any](all map[string]*Kept[State], r stored.Record) *State {
 	return &k.State
 }
 
-// follow lets go of a call at its end. A snapshot is not used until what then remains of its transactions is over.
+// follow lets go of a call at its end. A snapshot is not used until what then remains of its transactions is over, or history.hot is.
 func (s *State) follow(r stored.Record) {
 	open := s.open[r.Aggregate] != nil
 	for _, e := range r.Events {

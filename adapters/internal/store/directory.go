@@ -33,6 +33,13 @@ const (
 // A node's name is one word of a NATS subject, and no longer than a DNS label.
 var nodeName = regexp.MustCompile(`^[A-Za-z0-9_-]{1,63}$`)
 
+func checkNode(name string) error {
+	if !nodeName.MatchString(name) {
+		return fmt.Errorf("node name %q: use up to 63 letters, digits, - and _", name)
+	}
+	return nil
+}
+
 // identity says whose a directory is. It is written before anything else there.
 type identity struct {
 	Format int       `json:"format"`
@@ -120,14 +127,7 @@ func (id identity) write(dir string) error {
 	if err != nil {
 		return err
 	}
-	scratch := filepath.Join(dir, scratchFile)
-	if err := writeSynced(scratch, append(text, '\n')); err != nil {
-		return err
-	}
-	if err := os.Rename(scratch, filepath.Join(dir, identityFile)); err != nil {
-		return err
-	}
-	return syncPath(dir)
+	return replaceFile(filepath.Join(dir, identityFile), filepath.Join(dir, scratchFile), append(text, '\n'))
 }
 
 // holdsLog reports whether the directory holds a stream to keep. It is an error

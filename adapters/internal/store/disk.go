@@ -1,6 +1,7 @@
 package store
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"io/fs"
@@ -61,6 +62,14 @@ func writeSynced(path string, data []byte) error {
 		return err
 	}
 	return syncPath(path)
+}
+
+// replaceFile does so wholly or not at all, by way of a scratch file in the same directory.
+func replaceFile(path, scratch string, data []byte) error {
+	if err := writeSynced(scratch, data); err != nil {
+		return err
+	}
+	return cmp.Or(os.Rename(scratch, path), syncPath(filepath.Dir(path)))
 }
 
 func syncPath(path string) error {

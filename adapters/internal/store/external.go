@@ -29,8 +29,8 @@ type External struct {
 
 // Connect opens the log in an existing NATS cluster. It needs no directory.
 func Connect(ctx context.Context, e External) (*Store, error) {
-	if !nodeName.MatchString(e.Node) {
-		return nil, fmt.Errorf("node name %q: use up to 63 letters, digits, - and _", e.Node)
+	if err := checkNode(e.Node); err != nil {
+		return nil, err
 	}
 	options := append(connectionOptions(e.Logger), nats.Name("mcptt "+e.Node), nats.Timeout(time.Second),
 		nats.IgnoreAuthErrorAbort(), // Else credentials that are being changed would close the connection for good.

@@ -58,8 +58,8 @@ func Open(ctx context.Context, o Options) (*Store, error) {
 	if o.Dir == "" {
 		return nil, errors.New("no data directory was named")
 	}
-	if o.Node != "" && !nodeName.MatchString(o.Node) {
-		return nil, fmt.Errorf("node name %q: use up to 63 letters, digits, - and _", o.Node)
+	if err := checkNode(cmp.Or(o.Node, defaultNode)); err != nil {
+		return nil, err
 	}
 	s := &Store{}
 	if err := s.open(ctx, o); err != nil {
@@ -166,3 +166,11 @@ func (s *Store) onClose(undo func() error) { s.undo = append(s.undo, undo) }
 
 // LogID returns the log's random id, which all its nodes know and no SIP peer does.
 func (s *Store) LogID() string { return cmp.Or(s.log.LogID(), s.id.LogID.String()) }
+
+// Alive returns an error if only a restart will bring the log back. The NATS client gives up for good at an error that it does not know.
+func (s *Store) Alive() error {
+	if s.conn.IsClosed() {
+		return errors.Join(errors.New("the connection to NATS is closed"), s.conn.LastError())
+	}
+	return nil
+}

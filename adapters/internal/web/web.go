@@ -38,6 +38,7 @@ type Options struct {
 	Views   *views.Views
 	Feed    *feed.Hub
 	CatchUp func(context.Context) error // Waits until Views has all that is stored.
+	Alive   func() error                // Nil unless only a restart will help.
 	Ready   func() error                // Nil while the node can take calls.
 	Cluster func() Cluster
 	Metrics prometheus.Gatherer
@@ -96,7 +97,7 @@ func Handler(o Options) http.Handler {
 	})
 
 	open := http.NewServeMux()
-	get(open, "/healthz", health(func() error { return nil }))
+	get(open, "/healthz", health(o.Alive))
 	get(open, "/readyz", health(o.Ready))
 	get(open, "/metrics", promhttp.HandlerFor(o.Metrics, promhttp.HandlerOpts{MaxRequestsInFlight: scrapesMax}))
 	get(open, "/{$}", console.Handler())

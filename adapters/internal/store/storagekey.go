@@ -1,28 +1,20 @@
 package store
 
 import (
-	"cmp"
-	"crypto/ed25519"
 	"crypto/sha256"
 	"errors"
 	"fmt"
-	"io/fs"
 	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 
 	"github.com/mcptt/mcptt/adapters/internal/archive"
 	"github.com/mcptt/mcptt/adapters/internal/charset"
-	"github.com/mcptt/mcptt/adapters/internal/seal"
 	"github.com/mcptt/mcptt/adapters/internal/segment"
 	"github.com/mcptt/mcptt/events"
 )
 
-const (
-	sealKeyFile = "seal.key"
-	secretMin   = 32 // Characters: 128 bits in hexadecimal.
-)
+const secretMin = 32 // Characters: 128 bits in hexadecimal.
 
 // LoadKey reads a storage key: a file of one random line. No path is no key.
 func LoadKey(path string) (segment.Key, error) {
@@ -74,34 +66,4 @@ func (id *identity) takeKey(dir string, files *archive.Directory) error {
 		return nil
 	}
 	return id.write(dir)
-}
-
-// SealKeyIn returns the key that a node has made in a directory, or nil.
-func SealKeyIn(dir string) ed25519.PrivateKey {
-	key, _ := seal.LoadKey(filepath.Join(dir, sealKeyFile)) // Whoever is handed a log need not be handed that.
-	return key
-}
-
-// SealKey returns the key that the node keeps beside its log, and makes it the first time. With no directory it lasts for one run.
-func (s *Store) SealKey() (ed25519.PrivateKey, error) {
-	dir := s.whole.Path
-	if s.server != nil {
-		dir = s.server.options.Dir
-	}
-	if dir == "" {
-		_, key, err := ed25519.GenerateKey(nil)
-		return key, err
-	}
-	path := filepath.Join(dir, sealKeyFile)
-	if key, err := seal.LoadKey(path); !errors.Is(err, fs.ErrNotExist) {
-		return key, err
-	}
-	scratch := path + ".tmp"
-	if err := cmp.Or(os.MkdirAll(dir, 0o700), writeSynced(scratch, seal.NewKey())); err != nil {
-		return nil, err
-	}
-	if err := cmp.Or(os.Rename(scratch, path), syncPath(dir)); err != nil {
-		return nil, err
-	}
-	return seal.LoadKey(path)
 }
