@@ -85,3 +85,18 @@ func TestWhatIsPrintedReadsBackExactly(t *testing.T) {
 		}
 	}
 }
+
+func FuzzWhatIsPrintedReadsBack(f *testing.F) {
+	for _, seed := range []string{"2026-03-01T14:02:11.25+01:00", "yesterday 23:59 CET", "1h 2 days ago", "+1.5s", "2026/3/1", "14:02 UTC-5"} {
+		f.Add(seed)
+	}
+	now := time.Date(2026, 7, 10, 12, 0, 0, 0, time.FixedZone("CET", 3600))
+	frame := Frame{Now: now, First: now.Add(-13 * time.Hour), Last: now, EndOfDay: true}
+	f.Fuzz(func(t *testing.T, text string) {
+		if at, err := frame.Parse(text); err == nil {
+			if again, err := frame.Parse(Format(at)); err != nil || !again.Equal(at.Truncate(Precision)) {
+				t.Errorf("%q is %s, which is %s (%v)", text, Format(at), Format(again), err)
+			}
+		}
+	})
+}
