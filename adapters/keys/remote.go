@@ -7,10 +7,11 @@ import (
 	"fmt"
 	"io"
 	"net/http"
-	"net/netip"
 	"net/url"
 	"strings"
 	"time"
+
+	"github.com/mcptt/mcptt/internal/weburl"
 )
 
 const requestTimeout = 10 * time.Second
@@ -27,8 +28,7 @@ func openRemote(location, token string) (Source, error) {
 	if err != nil || base.Hostname() == "" || base.User != nil || base.RawQuery != "" || base.Scheme != "http" && base.Scheme != "https" {
 		return nil, errors.New("the key source's URL must be like https://kms.example.org:8443")
 	}
-	ip, _ := netip.ParseAddr(base.Hostname()) // A name leaves it invalid, which is not loopback.
-	if base.Scheme == "http" && !ip.IsLoopback() && !strings.EqualFold(base.Hostname(), "localhost") {
+	if !weburl.Secure(base) {
 		return nil, fmt.Errorf("%s would send keys in clear: use https beyond loopback", base)
 	}
 	if token = strings.TrimSpace(token); token == "" {

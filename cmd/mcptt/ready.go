@@ -7,6 +7,8 @@ import (
 	"net/http"
 	"strings"
 	"time"
+
+	"github.com/mcptt/mcptt/internal/weburl"
 )
 
 type readyCommand struct {
@@ -25,10 +27,11 @@ Example:
 func (c *readyCommand) Run(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, c.Timeout)
 	defer cancel()
-	if !strings.Contains(c.Server, "://") {
-		c.Server = "http://" + c.Server
+	base, err := weburl.OfNode(c.Server)
+	if err != nil {
+		return err
 	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, strings.TrimSuffix(c.Server, "/")+"/readyz", nil)
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, base.JoinPath("readyz").String(), nil)
 	if err != nil {
 		return err
 	}

@@ -4,13 +4,14 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
-	"net/netip"
 	"net/url"
 	"os"
 	"strings"
 	"time"
 
 	"go.yaml.in/yaml/v3"
+
+	"github.com/mcptt/mcptt/internal/weburl"
 )
 
 const (
@@ -67,8 +68,7 @@ func CheckKeysURL(address string) error {
 	if err != nil {
 		return errors.New("the keys' URL is not valid") // The cause would quote it, with any password.
 	}
-	ip, _ := netip.ParseAddr(u.Hostname()) // A name is no loopback address.
-	if u.Scheme == "https" || u.Scheme == "http" && (ip.IsLoopback() || u.Hostname() == "localhost") {
+	if weburl.Secure(u) {
 		return nil
 	}
 	return fmt.Errorf("keys come by https, or by http from loopback, and not from %s", u.Redacted())

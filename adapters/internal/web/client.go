@@ -22,6 +22,7 @@ import (
 	"github.com/mcptt/mcptt/adapters/internal/search"
 	"github.com/mcptt/mcptt/adapters/internal/segment"
 	"github.com/mcptt/mcptt/events"
+	"github.com/mcptt/mcptt/internal/weburl"
 	"github.com/mcptt/mcptt/projections"
 )
 
@@ -38,13 +39,9 @@ type Client struct {
 
 // NewClient takes a node's URL, or its host:port for plain HTTP.
 func NewClient(server, token string) (*Client, error) {
-	address := strings.TrimSpace(server)
-	if !strings.Contains(address, "://") {
-		address = "http://" + address
-	}
-	base, err := url.Parse(address)
-	if err != nil || base.Scheme != "http" && base.Scheme != "https" || base.Host == "" {
-		return nil, fmt.Errorf("server %q is neither an HTTP URL nor host:port", server)
+	base, err := weburl.OfNode(server)
+	if err != nil {
+		return nil, err
 	}
 	return &Client{base: base, token: strings.TrimSpace(token)}, nil
 }

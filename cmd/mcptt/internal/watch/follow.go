@@ -14,6 +14,8 @@ import (
 	"net/url"
 	"strings"
 	"time"
+
+	"github.com/mcptt/mcptt/internal/weburl"
 )
 
 const (
@@ -93,10 +95,11 @@ func (f *Follower) follow(ctx context.Context, server string, take func([]byte) 
 }
 
 func (f *Follower) open(ctx context.Context, server string) (io.ReadCloser, error) {
-	if !strings.Contains(server, "://") {
-		server = "http://" + server
+	base, err := weburl.OfNode(server)
+	if err != nil {
+		return nil, final{err}
 	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, strings.TrimSuffix(server, "/")+"/api/v1/events?"+f.Query.Encode(), nil)
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, base.JoinPath("api/v1/events").String()+"?"+f.Query.Encode(), nil)
 	if err != nil {
 		return nil, final{err}
 	}
