@@ -6,7 +6,6 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
-	"github.com/mcptt/mcptt/adapters/internal/xmldoc"
 	"github.com/mcptt/mcptt/events"
 )
 
@@ -79,26 +78,4 @@ func (r *reader) userAlias(n *yaml.Node, u *User) {
 	}
 	a.MayCall, a.MayBeCalledBy = listOf(a.MayCall), listOf(a.MayBeCalledBy)
 	u.Aliases = append(u.Aliases, a)
-}
-
-func (p *profile) userAliases() (aliases []events.UserAlias) {
-	for _, entry := range p.root.Find("FunctionalAliasList").FindAll("entry") {
-		aliases = append(aliases, events.UserAlias{ID: p.entry(entry), AliasLists: events.AliasLists{
-			MayCall: listOf(p.list(entry, "ListOfAllowedFAsToCall")), MayBeCalledBy: listOf(p.list(entry, "ListOfAllowedFAsToBeCalledFrom")),
-		}})
-	}
-	return aliases
-}
-
-// aliases reads those of a service configuration.
-func (p *profile) aliases(within *xmldoc.Element, c *Config) {
-	for _, e := range within.FindAll("functional-alias-entry") {
-		if e.Child("functional-alias") == nil {
-			p.fail(e, "an entry has no functional-alias")
-			continue
-		}
-		a := &Alias{ID: p.entry(e.Child("functional-alias")), Seats: 1, TakeOver: p.flag(e.Child("allow-takeover")), Users: listOf(p.list(e, "mcptt-user-list"))}
-		p.count(e.Child("max-simultaneous-activations"), 1, &a.Seats)
-		c.Aliases[a.ID] = a
-	}
 }

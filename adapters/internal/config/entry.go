@@ -92,6 +92,9 @@ func sumOf(entry any) uint64 {
 func (c *Config) ParseUser(id string, data []byte) (*User, error) {
 	const name = "body"
 	n, err := document(name, data)
+	if errors.Is(err, errEmpty) {
+		return nil, errors.New(name + ":1: it is empty: give the user's entry, or {} for one with no rights")
+	}
 	if err != nil {
 		return nil, err
 	}

@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/mcptt/mcptt/adapters/internal/xmldoc"
+	"github.com/mcptt/mcptt/events"
 )
 
 // profile reads a user profile (TS 24.484 §8.3). It goes by local names, because profiles in the
@@ -109,6 +110,15 @@ func (p *profile) list(within *xmldoc.Element, name string) (ids List) {
 	return ids
 }
 
+func (p *profile) userAliases() (aliases []events.UserAlias) {
+	for _, entry := range p.root.Find("FunctionalAliasList").FindAll("entry") {
+		aliases = append(aliases, events.UserAlias{ID: p.entry(entry), AliasLists: events.AliasLists{
+			MayCall: listOf(p.list(entry, "ListOfAllowedFAsToCall")), MayBeCalledBy: listOf(p.list(entry, "ListOfAllowedFAsToBeCalledFrom")),
+		}})
+	}
+	return aliases
+}
+
 // recipients reads an entry that names one user, or leaves the choice to the caller (TS 24.379 §6.3.3.1.13.2).
 func (p *profile) recipients(name string) Recipients {
 	switch entry := p.root.Find(name).Child("entry"); {
@@ -140,7 +150,7 @@ func (p *profile) forward() Forward {
 	}
 	f := Forward{To: p.entry(target), After: defaultForwardAfter, ToAlias: p.flag(p.root.Find("forward-to-functional-alias"))}
 	var err error
-	if f.When, err = oneOf("condition", "immediate", "no-answer")(condition.Value()); err != nil {
+	if f.When, err = forwardCondition(condition.Value()); err != nil {
 		p.fail(condition, "%v", err)
 	}
 	if timeout := p.root.Find("call-forwarding-no-answer-timeout"); timeout != nil {

@@ -70,3 +70,16 @@ func (p *profile) count(e *xmldoc.Element, least int, to *int) {
 		p.fail(e, "%v", err)
 	}
 }
+
+// aliases reads those of a service configuration.
+func (p *profile) aliases(within *xmldoc.Element, c *Config) {
+	for _, e := range within.FindAll("functional-alias-entry") {
+		if e.Child("functional-alias") == nil {
+			p.fail(e, "an entry has no functional-alias")
+			continue
+		}
+		a := &Alias{ID: p.entry(e.Child("functional-alias")), Seats: 1, TakeOver: p.flag(e.Child("allow-takeover")), Users: listOf(p.list(e, "mcptt-user-list"))}
+		p.count(e.Child("max-simultaneous-activations"), 1, &a.Seats)
+		c.Aliases[a.ID] = a
+	}
+}

@@ -92,3 +92,29 @@ func BenchmarkLoad100000Users(b *testing.B) {
 		}
 	}
 }
+
+func TestEqualPrioritiesInTheServiceConfiguration(t *testing.T) {
+	document := strings.Replace(read(t, "testdata/service.xml"), "priority>14<", "priority>2<", 1)
+	if _, err := withService(t, document, ""); !strings.Contains(fmt.Sprint(err), "mcptt.yaml:4: the emergency priority is the same") {
+		t.Errorf("got %v", err)
+	}
+}
+
+func TestAMergeCanNameTheServiceConfiguration(t *testing.T) {
+	for settings, want := range map[string]int{
+		"<<: {service-configuration: service.xml}":                                  3,
+		"<<: [{timers: {ring: 1s}}, {<<: {service-configuration: service.xml}}]":    3,
+		"<<: {service-configuration: service.xml}\nlimits: {devices-per-user: 2}":   2,
+		"<<: {service-configuration: gone.xml}\nservice-configuration: service.xml": 3,
+	} {
+		if c, err := Parse("testdata/mcptt.yaml", []byte(least+settings)); err != nil || c.Limits.DevicesPerUser != want {
+			t.Errorf("%s: got %+v, %v", settings, c, err)
+		}
+	}
+}
+
+func TestAnEmptyEntryIsNotTakenForAFile(t *testing.T) {
+	if _, err := Example().ParseUser("sip:a@x", nil); !strings.Contains(fmt.Sprint(err), "give the user's entry") {
+		t.Errorf("got %v", err)
+	}
+}

@@ -18,6 +18,9 @@ const shortToken = 16 // Characters.
 // Parse reads a configuration. The paths of profiles are relative to the folder of file.
 func Parse(file string, data []byte) (*Config, error) {
 	root, err := document(file, data)
+	if errors.Is(err, errEmpty) {
+		return nil, fmt.Errorf("%s:1: the file has no settings, and needs at least psi.participating", file)
+	}
 	if err != nil {
 		return nil, err
 	}
@@ -46,11 +49,10 @@ func (r *reader) settings(root *yaml.Node, c *Config) {
 	section := func(known keys) func(*yaml.Node) { return func(n *yaml.Node) { r.mapping(n, known) } }
 	var asserted string
 	var userNodes []*yaml.Node
-	aliases := map[string]bool{}                                                 // The file's own, which replace those of the service configuration.
-	for i := 0; root.Kind == yaml.MappingNode && i < len(root.Content); i += 2 { // First, so that the file's own settings win.
-		if value := r.resolve(root.Content[i+1]); root.Content[i].Value == "service-configuration" && value != nil {
-			r.serviceConfiguration(value, c)
-		}
+	aliases := map[string]bool{} // The file's own, which replace those of the service configuration.
+	service := peek(root, "service-configuration")
+	if service != nil { // First, so that the file's own settings win.
+		r.serviceConfiguration(service, c)
 	}
 	given := r.mapping(root, keys{
 		"service-configuration": func(*yaml.Node) {},
@@ -104,7 +106,7 @@ func (r *reader) settings(root *yaml.Node, c *Config) {
 		r.fail(root, "psi.participating is required")
 	}
 	if c.Priorities.Emergency == c.Priorities.Normal && c.Priorities.Normal != "" {
-		r.fail(given["priorities"], "the emergency priority is the same as the normal one")
+		r.fail(cmp.Or(given["priorities"], service, root), "the emergency priority is the same as the normal one")
 	}
 	if c.Media.EarlyAnswer && !c.Media.Relay {
 		r.fail(given["media"], "an early answer needs the relay, which holds the speech")
@@ -117,7 +119,7 @@ func (r *reader) settings(root *yaml.Node, c *Config) {
 	}
 	for id := range c.Aliases {
 		if c.User(id) != nil {
-			r.fail(cmp.Or(given["aliases"], root), "%s is both a user and an alias", id)
+			r.fail(cmp.Or(given["aliases"], service, root), "%s is both a user and an alias", id)
 		}
 	}
 	for i, u := range c.Users {

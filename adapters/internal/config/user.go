@@ -108,7 +108,7 @@ func (r *reader) beside(path string) string {
 func (r *reader) forward(n *yaml.Node, f *Forward) {
 	f.After = defaultForwardAfter
 	given := r.mapping(n, keys{
-		"when":  scalar(r, &f.When, oneOf("condition", "immediate", "no-answer")),
+		"when":  scalar(r, &f.When, forwardCondition),
 		"after": scalar(r, &f.After, duration(time.Millisecond)),
 		"to":    scalar(r, &f.To, identity),
 		"alias": scalar(r, &f.ToAlias, switched),
@@ -159,6 +159,10 @@ func contact(s string) (string, error) {
 		return "", fmt.Errorf("%q is not a SIP URI over udp, tcp or tls", s)
 	}
 	return s, nil
+}
+
+func forwardCondition(s string) (string, error) {
+	return oneOf("condition", "immediate", "no-answer")(s)
 }
 
 func answerMode(s string) (events.AnswerMode, error) {

@@ -65,6 +65,8 @@ var (
 	secretKey     = regexp.MustCompile(`^(?:password|token|cluster-secret)(?:$|[^\w-])`)
 )
 
+var errEmpty = errors.New("there is no document")
+
 // document returns the file's one document.
 func document(file string, data []byte) (*yaml.Node, error) {
 	text, err := charset.Decode(data, "")
@@ -74,7 +76,7 @@ func document(file string, data []byte) (*yaml.Node, error) {
 	decoder := yaml.NewDecoder(strings.NewReader(strings.TrimRight(text, "\x00\x1a")))
 	var first, second yaml.Node
 	if err = decoder.Decode(&first); errors.Is(err, io.EOF) {
-		return nil, fmt.Errorf("%s:1: the file has no settings, and needs at least psi.participating", file)
+		return nil, errEmpty
 	}
 	if err == nil {
 		if err = decoder.Decode(&second); errors.Is(err, io.EOF) || err == nil && isNull(second.Content[0]) {
@@ -133,6 +135,11 @@ func (r *reader) mapping(n *yaml.Node, known keys) map[string]*yaml.Node {
 	given := map[string]*yaml.Node{}
 	r.merge(n, known, given, 0)
 	return given
+}
+
+// peek returns one value of a mapping, merged or not, or nil. What is wrong with the mapping is left for its reading to say.
+func peek(n *yaml.Node, key string) *yaml.Node {
+	return new(reader).mapping(n, keys{key: func(*yaml.Node) {}})[key]
 }
 
 func (r *reader) merge(n *yaml.Node, known keys, given map[string]*yaml.Node, depth int) {
