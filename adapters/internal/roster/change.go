@@ -26,6 +26,9 @@ func Set(u *config.User) Change {
 			return nil, fmt.Errorf("%w: %s has the identity %s", ErrConflict, other.ID, u.Identity)
 		}
 		defer r.read()()
+		if r.alias(u.ID) != nil {
+			return nil, fmt.Errorf("%w: %s is an alias", ErrConflict, u.ID)
+		}
 		if r.layers[events.FromAPI].users[u.ID].Sum() == u.Sum() {
 			return nil, nil
 		}
@@ -92,7 +95,7 @@ func Start(clustered bool) Change {
 		changes, revision := r.differences(slices.Collect(maps.Keys(r.layers[events.FromFile].users)), sortedKeys(r.aliases), r.file), r.file.UsersRevision()
 		switch {
 		case len(changes) == 0:
-			return nil, nil
+			return nil, r.clash(r.file) // The file is in use already, so this can only warn.
 		case clustered && r.superseded[revision]:
 			return nil, errors.New("the file is older than the one that the cluster last loaded, whose users stand")
 		}
@@ -100,11 +103,14 @@ func Start(clustered bool) Change {
 	}
 }
 
-// clash refuses a file that gives a user the identity which the API has given to another.
+// clash refuses a file that gives a user the identity which the API has given to another, or an alias the ID of a user of the API's.
 func (r *Roster) clash(file *config.Config) error {
 	byAPI := r.layers[events.FromAPI].users
 	for _, id := range slices.Sorted(maps.Keys(byAPI)) {
 		if set := byAPI[id]; set != nil {
+			if file.Aliases[id] != nil {
+				return fmt.Errorf("%w: the file has the alias %s, which the API has made a user", ErrConflict, id)
+			}
 			if filed := file.UserByIdentity(set.Identity); filed != nil && byAPI[filed.ID] == nil {
 				return fmt.Errorf("%w: the file gives %s the identity %s, which the API has given to %s", ErrConflict, filed.ID, set.Identity, id)
 			}

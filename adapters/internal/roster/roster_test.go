@@ -91,6 +91,29 @@ func TestAFileCannotTakeAnIdentityFromTheAPI(t *testing.T) {
 	}
 }
 
+func TestNoIDIsBothAUserAndAnAlias(t *testing.T) {
+	duty := &config.User{ID: "sip:duty@x"}
+	aliased, err := config.Parse("test.yaml", []byte("psi: {participating: 'sip:mcptt@example.org'}\naliases: [{id: 'sip:duty@x'}]"))
+	if err != nil {
+		t.Fatal(err)
+	}
+	if _, err := Set(duty)(New(aliased)); !errors.Is(err, ErrConflict) {
+		t.Errorf("a user after the alias: %v", err)
+	}
+	l, r := new(log), New(fileOf(t, ""))
+	_ = l.do(t, Set(duty), r)
+	if err := l.do(t, Load(aliased), r); !errors.Is(err, ErrConflict) || r.Alias(duty.ID) != nil {
+		t.Errorf("an alias after the user: %v", err)
+	}
+	if _, err := Start(false)(l.start(aliased)); !errors.Is(err, ErrConflict) {
+		t.Errorf("the same at a start: %v", err)
+	}
+	_ = l.do(t, Unset(duty.ID), r)
+	if err := l.do(t, Load(aliased), r); err != nil {
+		t.Errorf("once the user has gone: %v", err)
+	}
+}
+
 // Whatever is done, and at whichever node, all have the same users and the same revision.
 func TestNodesAgree(t *testing.T) {
 	for seed := range uint64(50) {
