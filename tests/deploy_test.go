@@ -46,6 +46,17 @@ func TestSystemdUnit(t *testing.T) {
 	run(t, analyze, "security", "--offline=true", "--threshold=20", unit) // In tenths: 100 is no protection.
 }
 
+// Stand-ins for go and docker show what the image would be built from. It runs alone, since
+// another test's fork could hold them open for writing, and then they could not be run.
+func TestTheImageHasAuthorities(t *testing.T) {
+	tools := t.TempDir()
+	for name, script := range map[string]string{"go": "", "docker": `cd "${@: -1}" && cat Dockerfile ca-certificates.crt`} {
+		must(0, os.WriteFile(tools+"/"+name, []byte("#!/usr/bin/env bash\n"+script+"\n"), 0o700))
+	}
+	wantAll(t, run(t, "env", "PATH="+tools+":"+os.Getenv("PATH"), "../deploy/container/build"),
+		"COPY ca-certificates.crt /etc/ssl/certs/ca-certificates.crt", "BEGIN CERTIFICATE")
+}
+
 func TestDeploymentsSetOnlyKnownVariables(t *testing.T) {
 	t.Parallel()
 	help, files := must(mcptt("serve", "--help")), os.DirFS("../deploy")

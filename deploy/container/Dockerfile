@@ -1,6 +1,7 @@
-# Built by ./build, which supplies a static binary and an empty folder.
+# Built by ./build, which supplies a static binary, the host's certificate authorities and an empty folder.
 FROM scratch
 COPY mcptt /mcptt
+COPY ca-certificates.crt /etc/ssl/certs/ca-certificates.crt
 # A new volume takes its owner from this folder.
 COPY --chown=65532:65532 data /data
 USER 65532:65532
