@@ -247,7 +247,7 @@ func (c *Client) Request(m *Message) {
 func (c *Client) Lost(dialog int, why error) {
 	if call := c.callOn(dialog); call != nil {
 		c.end(call, why, nil)
-	} else if dialog == c.session.dialog {
+	} else if dialog != 0 && dialog == c.session.dialog {
 		c.loseSession(why)
 	}
 }

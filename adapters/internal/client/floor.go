@@ -84,9 +84,9 @@ func (f *Floor) tick(now time.Time) {
 
 func (f *Floor) receive(m mcpt.Message, now time.Time) {
 	if m.WantsAck {
-		const participant, ackBit = 0, 0x10
+		const participant = 0
 		f.out = append(f.out, mcpt.Message{Type: mcpt.FloorAck, Fields: []mcpt.Field{
-			mcpt.Number(mcpt.Source, participant), mcpt.Octets(mcpt.MessageType, uint8(m.Type)|ackBit, 0),
+			mcpt.Number(mcpt.Source, participant), mcpt.Octets(mcpt.MessageType, uint8(m.Type), 0),
 		}})
 	}
 	cause, _ := m.Number(mcpt.RejectCause) // It is only for showing.

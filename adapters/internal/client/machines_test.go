@@ -193,6 +193,21 @@ func TestFloorParticipant(t *testing.T) {
 	})
 }
 
+func TestFloorAckNamesTheTypeWithoutTheAckBit(t *testing.T) {
+	f := Floor{State: PendingRequest}
+	f.receive(mcpt.Message{Type: mcpt.FloorGranted, WantsAck: true}, time.Unix(0, 0))
+	if got := f.out[0].Value(mcpt.MessageType); string(got) != "\x01\x00" {
+		t.Errorf("its Message Type is % x", got)
+	}
+}
+
+func TestDialogZeroIsNotTheSession(t *testing.T) {
+	r := newRig(t, Settings{})
+	r.do(func() { r.Lost(0, ErrFailed) })
+	r.want("the problem", r.Problem, nil)
+	r.want("what is shown", r.shown(), "")
+}
+
 // A cell has what is sent, where a bare digit is an Acknowledgement's reason, and the next state. A dash is an input that cannot come.
 func TestSessionMachine(t *testing.T) {
 	grid(`
