@@ -34,6 +34,7 @@ func TestAPageGoesOnAfterACallThatHasEnded(t *testing.T) {
 	for _, query := range []string{
 		"calls?limit=0", "aliases?limit=1001", "alarms?limit=x", "mappings?page=2", "history/calls?type=x", "history/calls?outcome=x", "history/calls?order=x",
 		"events?kind=x", "events?user=bob", "events?after=1", "history/ladder",
+		"history/calls?after=x", "history/calls?after=x&order=newest", "history/changes?after=99", "history/access?after=-1",
 	} {
 		decode[problem](t, get(h, "/api/v1/"+query, host.Investigator), http.StatusBadRequest)
 	}

@@ -2,6 +2,7 @@ package web
 
 import (
 	"encoding/json"
+	"errors"
 	"iter"
 	"net/http"
 	"time"
@@ -39,6 +40,10 @@ func streamPage[T any](w http.ResponseWriter, items iter.Seq2[T, error], next *s
 		return encoder.Encode(line) == nil && control.Flush() == nil
 	}
 	for item, err := range items {
+		if errors.Is(err, errUnknownPlace) {
+			refuse(w, http.StatusBadRequest, "bad-request", err.Error())
+			return
+		}
 		if err != nil {
 			send(lastLine{problem: problem{Error: err.Error(), Code: codeUnreadable}})
 			return
