@@ -38,10 +38,13 @@ Examples:
 }
 
 func (c *checkCommand) Validate(line *kong.Context) error {
-	if c.past = c.Source.typed(line) != nil; !c.past {
-		return nil
+	if c.past = c.Source.named(line) != nil; c.past {
+		return cmp.Or(c.Window.parse(), c.Source.choose(line))
 	}
-	return cmp.Or(c.Window.parse(), c.Source.choose(line))
+	if flags := typed(line, "since", "until", "token", "storage-key"); flags != nil {
+		return fmt.Errorf("--%s is for past calls, so it needs a source: give --server, --data or --bundle", flags[0])
+	}
+	return nil
 }
 
 func (c *checkCommand) Run(ctx context.Context, out *output) error {

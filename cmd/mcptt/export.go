@@ -1,14 +1,10 @@
 package main
 
 import (
-	"bufio"
 	"cmp"
 	"context"
-	"errors"
 	"fmt"
 	"io"
-	"os"
-	"path/filepath"
 	"time"
 
 	"github.com/alecthomas/kong"
@@ -36,6 +32,9 @@ Examples:
 }
 
 func (c *exportCommand) Validate(line *kong.Context) error {
+	if flags := typed(line, "call", "user", "since", "until", "linked"); c.Format == "seal" && flags != nil {
+		return fmt.Errorf("a seal is of the whole log, so --format seal cannot go with --%s", flags[0])
+	}
 	return cmp.Or(c.Calls.parse(), c.Source.choose(line))
 }
 
@@ -52,37 +51,4 @@ func (c *exportCommand) Run(ctx context.Context, out *output) error {
 			return report.WriteJSON(to, last)
 		})
 	})
-}
-
-// write makes a file wholly or not at all, and for its owner alone. It will not put it over or into the source.
-func (s *source) write(path string, out *output, write func(io.Writer) error) error {
-	if path == "-" {
-		return write(out.data)
-	}
-	if sameFile(path, s.Bundle) || sameFile(filepath.Dir(path), s.Data) {
-		return errors.New("--out would change the source: choose another place")
-	}
-	if existing, err := os.Lstat(path); err == nil && !existing.Mode().IsRegular() { // Such as a pipe, which must not be replaced.
-		file, err := os.OpenFile(path, os.O_WRONLY|os.O_TRUNC, 0)
-		if err != nil {
-			return err
-		}
-		return errors.Join(write(file), file.Close())
-	}
-	file, err := os.CreateTemp(filepath.Dir(path), "."+filepath.Base(path)+"-")
-	if err != nil {
-		return fmt.Errorf("cannot write %s: %w", path, errors.Unwrap(err))
-	}
-	defer os.Remove(file.Name())
-	buffered := bufio.NewWriter(file)
-	if err := errors.Join(write(buffered), buffered.Flush(), file.Sync(), file.Close()); err != nil {
-		return err
-	}
-	return os.Rename(file.Name(), path)
-}
-
-func sameFile(one, other string) bool {
-	a, first := os.Stat(one)
-	b, second := os.Stat(other)
-	return first == nil && second == nil && os.SameFile(a, b)
 }

@@ -8,6 +8,7 @@ import (
 	"io"
 	"os"
 	"os/signal"
+	"slices"
 	"strings"
 	"syscall"
 
@@ -47,6 +48,16 @@ func (o *output) lines(lines []string) error {
 		}
 	}
 	return nil
+}
+
+// typed returns those of some flags that are on the command line itself. A variable may be meant for another command.
+func typed(line *kong.Context, flags ...string) (names []string) {
+	for _, step := range line.Path {
+		if step.Flag != nil && slices.Contains(flags, step.Flag.Name) && !slices.Contains(names, step.Flag.Name) {
+			names = append(names, step.Flag.Name)
+		}
+	}
+	return names
 }
 
 // failure is an error with an exit status of its own.

@@ -12,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/alecthomas/kong"
 	"github.com/mcptt/mcptt/adapters/keys"
 	"github.com/mcptt/mcptt/adapters/radio"
 	"github.com/mcptt/mcptt/cmd/mcptt/internal/handset"
@@ -63,6 +64,18 @@ Examples:
   mcptt radio --user bob answer --record heard.awb
   mcptt radio --user alice call bob --play speech.awb --json
   mcptt radio --user alice do 'callback bob high'`
+}
+
+func (c *radioCommand) Validate(line *kong.Context) error {
+	switch {
+	case c.TLSCA != "" && c.Transport != "tls":
+		return errors.New("--tls-ca needs --transport tls")
+	case c.SessionService != "" && !c.Session:
+		return errors.New("--session-service needs --session")
+	case c.Keys == "" && typed(line, "keys-token") != nil:
+		return errors.New("--keys-token needs --keys, without which no call is encrypted")
+	}
+	return nil
 }
 
 type radioTerminalCommand struct {

@@ -48,6 +48,9 @@ func (c *replayCommand) Validate(line *kong.Context) error {
 	if !c.selects() && c.At == "" && c.Source.Bundle == "" {
 		return errors.New("say what to replay: --call ID, --user ID, --since and --until, or --at TIME")
 	}
+	if flags := typed(line, "ladder", "sip", "linked"); !c.selects() && c.At != "" && flags != nil {
+		return fmt.Errorf("--at alone shows the whole system, so --%s needs --call, --user, --since or --until", flags[0])
+	}
 	return nil
 }
 

@@ -1,12 +1,15 @@
 package main
 
 import (
+	"bufio"
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
 	"io"
 	"os"
 	"os/signal"
+	"path/filepath"
 	"slices"
 	"strings"
 	"syscall"
@@ -16,6 +19,8 @@ import (
 	"github.com/mcptt/mcptt/adapters/history"
 	"github.com/mcptt/mcptt/internal/report"
 )
+
+var errNoToken = errors.New("--server needs an operator's token: give --token, or set MCPTT_TOKEN")
 
 // source is the flags that say which log a command reads.
 type source struct {
@@ -30,26 +35,19 @@ func (s *source) kinds() map[string]*string {
 	return map[string]*string{"server": &s.Server, "data": &s.Data, "bundle": &s.Bundle}
 }
 
-// typed returns the sources that the command line itself names.
-func (s *source) typed(line *kong.Context) (names []string) {
-	for _, step := range line.Path {
-		if step.Flag != nil && s.kinds()[step.Flag.Name] != nil && !slices.Contains(names, step.Flag.Name) {
-			names = append(names, step.Flag.Name)
-		}
-	}
-	return names
-}
+// named returns the sources that the command line itself names.
+func (s *source) named(line *kong.Context) []string { return typed(line, "server", "data", "bundle") }
 
 // choose leaves exactly one source set. A flag beats a variable,
 // because a host that runs a node may well have MCPTT_DATA set for serve.
 func (s *source) choose(line *kong.Context) error {
-	typed := s.typed(line)
-	if len(typed) > 1 {
-		return fmt.Errorf("--%s and --%s are two sources: give one", typed[0], typed[1])
+	named := s.named(line)
+	if len(named) > 1 {
+		return fmt.Errorf("--%s and --%s are two sources: give one", named[0], named[1])
 	}
 	var set []string
 	for name, value := range s.kinds() {
-		if typed != nil && name != typed[0] {
+		if named != nil && name != named[0] {
 			*value = ""
 		} else if *value != "" {
 			set = append(set, "MCPTT_"+strings.ToUpper(name))
@@ -61,7 +59,11 @@ func (s *source) choose(line *kong.Context) error {
 	case len(set) == 0:
 		return errors.New("no source: give --server URL for a running node, --data DIR for a stopped one, or --bundle FILE")
 	case s.Server != "" && strings.TrimSpace(s.Token) == "":
-		return errors.New("--server needs an operator's token: give --token, or set MCPTT_TOKEN")
+		return errNoToken
+	case s.Server == "" && typed(line, "token") != nil:
+		return errors.New("--token needs --server")
+	case s.Data == "" && typed(line, "storage-key") != nil:
+		return errors.New("--storage-key needs --data")
 	}
 	return nil
 }
@@ -123,4 +125,57 @@ func progressTo(notes io.Writer) func(float64) {
 			fmt.Fprintf(notes, "Reading the log: %.0f%%\n", 100*done)
 		}
 	}
+}
+
+// write makes a file wholly or not at all, and for its owner alone. It will not put it over or into the source.
+func (s *source) write(path string, out *output, write func(io.Writer) error) error {
+	if path == "-" {
+		return write(out.data)
+	}
+	if existing, err := os.Stat(path); err == nil && !existing.Mode().IsRegular() { // Such as a pipe, which must not be replaced.
+		file, err := os.OpenFile(path, os.O_WRONLY, 0)
+		if err != nil {
+			return err
+		}
+		return errors.Join(write(file), file.Close())
+	}
+	if _, err := os.Readlink(path); err == nil { // The link stays, and its file is replaced.
+		target, err := filepath.EvalSymlinks(path)
+		if err != nil {
+			return fmt.Errorf("cannot follow the link %s: %w", path, err)
+		}
+		path = target
+	}
+	dir, name := filepath.Split(path)
+	if dir = cmp.Or(dir, "."); sameFile(path, s.Bundle) || sameFile(path, s.StorageKey) || within(dir, s.Data) {
+		return errors.New("--out would change the source: choose another place")
+	}
+	file, err := os.CreateTemp(dir, "."+name+"-")
+	if err != nil {
+		return fmt.Errorf("cannot write %s: %w", path, errors.Unwrap(err))
+	}
+	defer os.Remove(file.Name())
+	buffered := bufio.NewWriter(file)
+	if err := errors.Join(write(buffered), buffered.Flush(), file.Sync(), file.Close()); err != nil {
+		return err
+	}
+	return os.Rename(file.Name(), path)
+}
+
+// within reports whether a directory is top, or below it. It has the system find each parent, since a path may have links in it.
+func within(dir, top string) bool {
+	for !sameFile(dir, top) {
+		parent := dir + "/.."
+		if _, err := os.Stat(parent); err != nil || sameFile(dir, parent) {
+			return false
+		}
+		dir = parent
+	}
+	return true
+}
+
+func sameFile(one, other string) bool {
+	a, first := os.Stat(one)
+	b, second := os.Stat(other)
+	return first == nil && second == nil && os.SameFile(a, b)
 }

@@ -3,6 +3,7 @@ package main
 import (
 	"bytes"
 	"errors"
+	"io"
 	"net/http/httptest"
 	"os"
 	"os/exec"
@@ -115,6 +116,62 @@ func TestCallsAndReplay(t *testing.T) {
 		if stdout := r.check(t); r.lines < 0 && stdout == "" {
 			t.Errorf("%s prints nothing", r.args)
 		}
+	}
+}
+
+func TestAFlagThatWouldDoNothingIsRefused(t *testing.T) {
+	t.Chdir(t.TempDir())
+	for _, r := range []reading{
+		{"", "radio --tls-ca ca.pem", 2, 0, "needs --transport tls"},
+		{"", "radio do --session-service sip:s@x", 2, 0, "needs --session"},
+		{"", "radio do --keys-token t", 2, 0, "needs --keys"},
+		{"", "check --config c.yaml --since 1h", 2, 0, "--since is for past calls"},
+		{"MCPTT_DATA=d", "check --config c.yaml --until 1h", 2, 0, "--until is for past calls"},
+		{"", "replay --data d --at now --ladder", 2, 0, "--ladder needs --call"},
+		{"", "replay --data d --at now --sip", 2, 0, "--sip needs --call"},
+		{"", "replay --data d --at now --linked", 2, 0, "--linked needs --call"},
+		{"", "export --data d --format seal --out - --user alice", 2, 0, "cannot go with --user"},
+		{"", "calls --data d --token t", 2, 0, "--token needs --server"},
+		{"", "calls --bundle b --storage-key k", 2, 0, "--storage-key needs --data"},
+		{"", "verify --bundle b --unsigned", 2, 0, "--unsigned needs --key"},
+
+		// These variables are meant for other commands, so each gets as far as its next fault.
+		{"MCPTT_TLS_CA=ca.pem MCPTT_KEYS_TOKEN=t", "radio do", 2, 0, "say who the radio is"},
+		{"MCPTT_SINCE=1h MCPTT_TOKEN=t", "check --config c.yaml", 1, 0, "open c.yaml"},
+		{"MCPTT_STORAGE_KEY=k MCPTT_TOKEN=t", "calls --bundle b", 1, 0, "no such file"},
+	} {
+		r.check(t)
+	}
+}
+
+func TestOutSparesTheOldFileAndTheSource(t *testing.T) {
+	t.Chdir(t.TempDir())
+	if err := errors.Join(
+		os.MkdirAll("data/deep/er", 0o700), os.WriteFile("data/deep/log", nil, 0o600), os.WriteFile("key", nil, 0o600), os.WriteFile("file", []byte("old"), 0o600),
+		os.Symlink("file", "link"), os.Symlink("data/deep/log", "to-log"), os.Symlink("data/deep/er", "to-dir"), os.Symlink("gone", "dangling"),
+	); err != nil {
+		t.Fatal(err)
+	}
+	write := func(path string, outcome error) error {
+		return (&source{Data: "data", StorageKey: "key"}).write(path, nil, func(to io.Writer) error {
+			_, err := io.WriteString(to, "new")
+			return errors.Join(err, outcome)
+		})
+	}
+	for i, outcome := range []error{io.ErrUnexpectedEOF, nil} {
+		err := write("link", outcome)
+		text, _ := os.ReadFile("file")
+		if target, _ := os.Readlink("link"); !errors.Is(err, outcome) || string(text) != []string{"old", "new"}[i] || target != "file" {
+			t.Errorf("after %v the file has %q, and the link leads to %q", err, text, target)
+		}
+	}
+	for _, path := range []string{"data/x", "data/deep/er/x", "to-log", "to-dir/x", "to-dir/../x", "key", "dangling"} {
+		if write(path, nil) == nil {
+			t.Errorf("%s is written", path)
+		}
+	}
+	if err := errors.Join(write("data/../x", nil), write(os.DevNull, nil)); err != nil {
+		t.Error(err)
 	}
 }
 

@@ -33,7 +33,12 @@ Examples:
   mcptt verify --bundle incident.bundle --key nodes.pub --decisions`
 }
 
-func (c *verifyCommand) Validate(line *kong.Context) error { return c.Source.choose(line) }
+func (c *verifyCommand) Validate(line *kong.Context) error {
+	if len(c.Key) == 0 && typed(line, "unsigned") != nil {
+		return errors.New("--unsigned needs --key")
+	}
+	return c.Source.choose(line)
+}
 
 func (c *verifyCommand) Run(ctx context.Context, out *output) error {
 	var failed error // Kept apart, so that a closed pipe cannot turn it into a success.

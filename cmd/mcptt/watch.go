@@ -3,7 +3,6 @@ package main
 import (
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
 	"net/url"
 	"strings"
@@ -33,7 +32,7 @@ Examples:
 
 func (c *watchCommand) Validate() error {
 	if c.Token = strings.TrimSpace(c.Token); c.Token == "" {
-		return errors.New("--server needs an operator's token: give --token, or set MCPTT_TOKEN")
+		return errNoToken
 	}
 	return nil
 }
