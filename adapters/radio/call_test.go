@@ -4,6 +4,8 @@ import (
 	"bytes"
 	"context"
 	"errors"
+	"fmt"
+	"log/slog"
 	"net/url"
 	"regexp"
 	"strings"
@@ -164,6 +166,18 @@ func TestAKeyOfAnotherKMSFailsTheCall(t *testing.T) {
 		n.awaitEnd(theirs)
 		n.wantAll(alice.last(map[bool]string{true: "> REFER", false: "> BYE"}[n.common.Session]), "I_MESSAGE failed</release-reason>")
 	})
+}
+
+func TestAFaultWithKeysFailsOnlyTheCall(t *testing.T) {
+	n := newNetwork(t)
+	alice := n.signIn("alice", func(o *radio.Options) { o.Keys = must(keys.NewLab("kms.example.org")) })
+	bob := n.signIn("bob", func(o *radio.Options) {
+		o.Keys, o.Logger = struct{ keys.Source }{}, slog.New(slog.DiscardHandler) // Each of its methods panics.
+	})
+	_, err := alice.Call(n.ctx, radio.Request{To: []string{"bob"}})
+	n.wantRefusal(err, 488, 136)
+	_, err = bob.Call(n.ctx, radio.Request{To: []string{"alice"}})
+	n.wantAll(fmt.Sprint(err), "an internal fault")
 }
 
 func TestAmbientListening(t *testing.T) {

@@ -65,8 +65,8 @@ func (r *Radio) spareLine() client.Line {
 	l.Line = client.Line{ID: r.lineID, Speech: r.addressOf(l.speech), Floor: r.addressOf(l.floor)}
 	l.knocker = time.AfterFunc(knockEvery, func() { r.locked(l.knock) })
 	r.spare, r.lines[l.ID] = l, l
-	go receive(l.speech, func(p packet) { r.locked(func() { l.hear(p) }) })
-	go receive(l.floor, func(p packet) {
+	go r.receive(l.speech, func(p packet) { r.locked(func() { l.hear(p) }) })
+	go r.receive(l.floor, func(p packet) {
 		for m := range mcpt.Parse(p.data) {
 			r.step(func() { r.client.Control(l.ID, p.from, m) })
 		}
@@ -78,14 +78,15 @@ func (r *Radio) addressOf(conn *net.UDPConn) netip.AddrPort {
 	return netip.AddrPortFrom(r.agent.Host(), conn.LocalAddr().(*net.UDPAddr).AddrPort().Port())
 }
 
-func receive(conn *net.UDPConn, take func(packet)) {
+func (r *Radio) receive(conn *net.UDPConn, take func(packet)) {
 	for buffer := make([]byte, packetMax); ; {
 		n, from, err := conn.ReadFromUDPAddrPort(buffer)
 		if errors.Is(err, net.ErrClosed) {
 			return
 		}
 		if err == nil {
-			take(packet{netip.AddrPortFrom(from.Addr().Unmap().WithZone(""), from.Port()), bytes.Clone(buffer[:n])})
+			p := packet{netip.AddrPortFrom(from.Addr().Unmap().WithZone(""), from.Port()), bytes.Clone(buffer[:n])}
+			r.guard(func() { take(p) })
 		}
 	}
 }

@@ -23,6 +23,8 @@ const (
 	fetchWait   = 10 * time.Second // For a token, or for keys.
 )
 
+var errFault = errors.New("an internal fault")
+
 // Radio is one client that has signed in.
 type Radio struct {
 	user    string
@@ -51,6 +53,7 @@ func Open(ctx context.Context, o Options) (*Radio, error) {
 	if err != nil {
 		return nil, err
 	}
+	o.Logger = cmp.Or(o.Logger, slog.Default())
 	r := &Radio{
 		user: settings.User, options: o, events: make(chan Event, eventsMax), client: client.New(settings),
 		calls: map[*client.Call]*Call{}, lines: map[int]*line{}, changed: make(chan struct{}),
@@ -63,7 +66,7 @@ func Open(ctx context.Context, o Options) (*Radio, error) {
 	r.alarm = time.AfterFunc(time.Hour, func() { r.step(r.client.Tick) })
 	r.agent, err = agent.New(ctx, agent.Options{
 		Server: o.Server, Transport: cmp.Or(o.Transport, "udp"), TLS: o.TLS, Listen: o.Listen,
-		Identity: settings.Identity, ClientID: settings.ClientID, Password: o.Password, Logger: cmp.Or(o.Logger, slog.Default()), Trace: o.Trace,
+		Identity: settings.Identity, ClientID: settings.ClientID, Password: o.Password, Logger: o.Logger, Trace: o.Trace,
 		OnRequest:      func(m *client.Message) { r.step(func() { r.client.Request(m) }) },
 		OnLost:         func(dialog int, why error) { r.step(func() { r.client.Lost(dialog, why) }) },
 		OnDisconnected: func() { r.step(r.client.SignIn) },
@@ -168,7 +171,10 @@ func (r *Radio) fetchToken(o client.FetchToken) {
 func (r *Radio) makeKey(call *Call, o client.MakeKey) {
 	ctx, cancel := context.WithTimeout(r.ctx, fetchWait)
 	defer cancel()
-	message, key, err := r.ring.Offer(ctx, o.To, time.Now())
+	var message []byte
+	var key *mikey.Key
+	err := errFault
+	r.guard(func() { message, key, err = r.ring.Offer(ctx, o.To, time.Now()) })
 	r.step(func() { o.Then(message, call.protect(key, err)) })
 }
 
@@ -178,7 +184,8 @@ func (r *Radio) openKey(call *Call, o client.OpenKey) {
 	var key *mikey.Key
 	sender, err := "", errors.New("the radio has no keys")
 	if r.ring != nil {
-		key, sender, err = r.ring.Accept(ctx, o.Message, o.From, time.Now())
+		err = errFault
+		r.guard(func() { key, sender, err = r.ring.Accept(ctx, o.Message, o.From, time.Now()) })
 	}
 	r.step(func() { o.Then(sender, call.protect(key, err)) })
 }
@@ -216,6 +223,16 @@ func (r *Radio) try(request func() error) error {
 	err := ErrOffline
 	r.step(func() { err = request() })
 	return err
+}
+
+// guard runs work on input from the network, which must not be able to end the program.
+func (r *Radio) guard(work func()) {
+	defer func() {
+		if fault := recover(); fault != nil {
+			r.options.Logger.Error("internal fault", "error", fault)
+		}
+	}()
+	work()
 }
 
 func (r *Radio) locked(f func()) {

@@ -1,5 +1,6 @@
 // Package agent is the radio's SIP user agent: dialogs, digest and session timers over sipgo's transports and
-// transactions. It shares no SIP or body code with the service, so each is a second implementation for the other.
+// transactions. Of the service's code it shares only the syntax of URIs, SDP and XML (sipuri, sdp and xmldoc), so
+// above that each is a second implementation for the other.
 package agent
 
 import (
@@ -43,7 +44,7 @@ type Options struct {
 	Logger *slog.Logger
 	Trace  func(sent bool, message string)
 
-	// These are called one at a time for a dialog, and never with a lock of the agent's held.
+	// These may be called from several goroutines at once, and may call the agent's methods.
 	OnRequest      func(*client.Message)
 	OnLost         func(dialog int, why error)
 	OnDisconnected func()

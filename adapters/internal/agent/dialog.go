@@ -171,7 +171,10 @@ func (d *dialog) isReleased() bool {
 }
 
 // lose tells of a dialog that cannot go on.
-func (a *Agent) lose(d *dialog, why string) { a.OnLost(d.id, errors.New(why)) }
+func (a *Agent) lose(d *dialog, why string) {
+	defer a.survive()
+	a.OnLost(d.id, errors.New(why))
+}
 
 func party(address, tag string) string {
 	if tag == "" {

@@ -62,6 +62,7 @@ func (a *Agent) receive(request *sip.Request, tx *sip.ServerTx) {
 // watchInvite passes on the end of an INVITE that is still unanswered. sipgo has answered a CANCEL, and the INVITE too.
 func (a *Agent) watchInvite(m *client.Message, tx *sip.ServerTx) {
 	cancelled := func() {
+		defer a.survive()
 		open := false
 		a.locked(func() {
 			open = a.received[m.Transaction] != nil
