@@ -33,9 +33,6 @@ func newKey(pck [sakke.SecretSize]byte, id uint32, rand []byte) *Key {
 	}
 }
 
-// ID returns the PCK-ID.
-func (k *Key) ID() uint32 { return k.id }
-
 // Protect returns the SRTP state of one end of the call. The caller is who placed it, whoever made the key.
 // Asking again returns the same state, since a fresh one would let old packets in and reuse nonces.
 func (k *Key) Protect(caller bool) (*Protection, error) {

@@ -26,7 +26,7 @@ func TestTsharkReadsOurMessage(t *testing.T) {
 		args = append(args, "-e", "mikey."+field)
 	}
 	got := string(must(exec.CommandContext(t.Context(), tshark, args...).Output()))
-	want := fmt.Sprintf("26\t%#x\t1,2,6,7\t%s,%s,kms.example,kms.example\t6\t273\t2\t%x\n", key.ID(), alice, bob, message[len(message)-129:])
+	want := fmt.Sprintf("26\t%#x\t1,2,6,7\t%s,%s,kms.example,kms.example\t6\t273\t2\t%x\n", key.id, alice, bob, message[len(message)-129:])
 	if got != want {
 		t.Errorf("tshark reads\n%q, not\n%q", got, want)
 	}

@@ -52,7 +52,7 @@ func call(t *testing.T, from, to *Ring, sent, received time.Time) {
 	t.Helper()
 	message, ours := offer(t, from, to.user, sent)
 	theirs, sender, err := to.Accept(t.Context(), message, []string{from.user}, received)
-	if err != nil || sender != from.user || theirs.ID() != ours.ID() || ours.ID()>>28 != 1 {
+	if err != nil || sender != from.user || theirs.id != ours.id || ours.id>>28 != 1 {
 		t.Fatalf("%v arrives as %v from %q: %v", ours, theirs, sender, err)
 	}
 	passes(t, must(ours.Protect(true)), must(theirs.Protect(false)), speech(1, 1))

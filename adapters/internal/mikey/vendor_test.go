@@ -52,14 +52,14 @@ func TestVendorMessageOpens(t *testing.T) {
 	m := must(parse(data))
 	pck := must(must(callee.own(ctx, at)).receiver.Decapsulate(m.sakke))
 	v.Expect("pck", pck[:])
-	v.Expect("pck_id", binary.BigEndian.AppendUint32(nil, key.ID()))
+	v.Expect("pck_id", binary.BigEndian.AppendUint32(nil, key.id))
 	v.Expect("rand", m.rand)
 
 	for _, stream := range v.List("computed_srtp") {
-		derived := deriveMaster(pck[:], byte(stream.Int("cs_id")), key.ID(), m.rand)
+		derived := deriveMaster(pck[:], byte(stream.Int("cs_id")), key.id, m.rand)
 		stream.Expect("master_key", derived.key)
 		stream.Expect("master_salt", derived.salt)
-		got, want := must(must(key.Protect(stream.Int("cs_id") == 0)).Seal(speech(7, 1))), sealByHand(derived, key.ID(), 0, speech(7, 1))
+		got, want := must(must(key.Protect(stream.Int("cs_id") == 0)).Seal(speech(7, 1))), sealByHand(derived, key.id, 0, speech(7, 1))
 		if !bytes.Equal(got, want) {
 			t.Errorf("CS-ID %d sends %x, not %x", stream.Int("cs_id"), got, want)
 		}
