@@ -65,13 +65,30 @@ func TestFiles(t *testing.T) {
 	}
 }
 
+// FuzzUnpack takes the same octets as a payload, and as what follows a file's magic.
 func FuzzUnpack(f *testing.F) {
-	f.Add([]byte{0xf0, 0xfc, 0x4c, 1, 2, 3, 4, 5}, true)
-	f.Fuzz(func(t *testing.T, payload []byte, aligned bool) {
-		for _, frame := range Unpack(payload, aligned) {
-			if !Valid(frame) {
-				t.Errorf("% x", frame)
+	dice := rand.New(rand.NewPCG(1, 2))
+	file := slices.Concat(frameOf(0, dice), frameOf(9, dice), frameOf(15, dice), frameOf(8, dice))
+	for _, seed := range [][]byte{{0xf0, 0xfc, 0x4c, 1, 2, 3, 4, 5}, Pack(frameOf(2, dice), false), file, file[:len(file)-1], {0x7c, 0x54}, {}} {
+		f.Add(seed, true)
+		f.Add(seed, false)
+	}
+	f.Fuzz(func(t *testing.T, data []byte, aligned bool) {
+		for _, frame := range Unpack(data, aligned) {
+			if !Valid(frame) || !slices.EqualFunc(Unpack(Pack(frame, aligned), aligned), [][]byte{frame}, bytes.Equal) {
+				t.Errorf("% x does not survive packing", frame)
 			}
+		}
+		r, rest := NewReader(strings.NewReader(Magic+string(data))), data
+		frame, err := r.Next()
+		for ; err == nil; frame, err = r.Next() {
+			if !Valid(frame) || !bytes.HasPrefix(rest, frame) {
+				t.Fatalf("% x is not the first frame of % x", frame, rest)
+			}
+			rest = rest[len(frame):]
+		}
+		if errors.Is(err, io.EOF) != (len(rest) == 0) {
+			t.Errorf("it ends with %v, and % x is left", err, rest)
 		}
 	})
 }
