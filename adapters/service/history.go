@@ -65,6 +65,9 @@ func (s *Service) recover(ctx context.Context, o Options, data *store.Store, m *
 			return fmt.Errorf("the snapshot: %w", err)
 		}
 	}
+	if h.files != nil {
+		folds = append(folds, h.files.Project)
+	}
 	if h.projections, err = projector.Start(context.WithoutCancel(ctx), h.log, position, o.Logger, calls.Decode, append(folds, h.sealer.Project)...); err != nil {
 		return err
 	}

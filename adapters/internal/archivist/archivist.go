@@ -57,7 +57,10 @@ type Archivist struct {
 
 	mu    sync.Mutex // Guards state against Lasts. All else is for the one goroutine.
 	state *standing.State
-	dirty bool // The state is ahead of the files.
+	draft *draft
+	dirty bool // The state is not that of the files and the draft.
+
+	recent recent
 
 	unsaved, saved int // The sizes of the files since the last snapshot, and of that.
 }
@@ -164,7 +167,10 @@ func (a *Archivist) KeepUpDuring(ctx context.Context, recovery func(context.Cont
 }
 
 // Run works until the context ends. While it fails, the records stay in the stream.
-func (a *Archivist) Run(ctx context.Context) { a.repeat(ctx, a.Step) }
+func (a *Archivist) Run(ctx context.Context) {
+	defer a.abandon()
+	a.repeat(ctx, a.Step)
+}
 
 func (a *Archivist) repeat(ctx context.Context, step func(context.Context) error) {
 	for ctx.Err() == nil {
@@ -183,12 +189,16 @@ func (a *Archivist) repeat(ctx context.Context, step func(context.Context) error
 
 // keepUp copies and folds what the other nodes have archived and trimmed.
 func (a *Archivist) keepUp(ctx context.Context) error {
+	overtaken := a.Log.Trimmed() > a.Log.Contents().End()
+	if overtaken {
+		a.abandon()
+	}
 	if a.dirty {
 		if _, err := a.load(func(uint64, *events.Record) {}); err != nil {
 			return err
 		}
 	}
-	if a.Log.Trimmed() > a.Log.Contents().End() {
+	if overtaken {
 		if err := a.fetch(ctx); err != nil {
 			return err
 		}
@@ -201,7 +211,7 @@ func (a *Archivist) Step(ctx context.Context) error {
 	if err := a.keepUp(ctx); err != nil {
 		return err
 	}
-	for closing, due := a.Sealer.ClosingAfter(a.state.Position); due && time.Since(closing.At).Abs() >= syncedAfter; closing, due = a.Sealer.ClosingAfter(a.state.Position) {
+	for closing, due := a.Sealer.ClosingAfter(a.filed()); due && time.Since(closing.At).Abs() >= syncedAfter; closing, due = a.Sealer.ClosingAfter(a.filed()) {
 		if err := a.archive(ctx, closing); err != nil {
 			return err
 		}
@@ -209,7 +219,7 @@ func (a *Archivist) Step(ctx context.Context) error {
 			return err
 		}
 	}
-	return errors.Join(a.trim(ctx), a.expire(ctx))
+	return errors.Join(a.writeAhead(ctx), a.trim(ctx), a.expire(ctx))
 }
 
 // CatchUp folds the files that are past the snapshot, or have come from other nodes.
@@ -227,7 +237,7 @@ func (a *Archivist) CatchUp(ctx context.Context) error {
 			return err
 		}
 		_, sealed := f.Parts[archive.SealPart]
-		err = a.fold(ctx, stored.Decoded(f.Read(eventlog.Query{})), func(*standing.Ended) {})
+		err = a.fold(ctx, stored.Decoded(f.Read(eventlog.Query{})))
 		if f.Close(); err != nil {
 			return err
 		}
@@ -240,17 +250,19 @@ func (a *Archivist) CatchUp(ctx context.Context) error {
 	return nil
 }
 
-func (a *Archivist) fold(ctx context.Context, records iter.Seq2[stored.Record, error], ended func(*standing.Ended)) error {
+func (a *Archivist) fold(ctx context.Context, records iter.Seq2[stored.Record, error]) error {
 	a.dirty = true
 	for r, err := range records {
 		if err = errors.Join(err, ctx.Err()); err != nil {
 			return err
 		}
-		a.mu.Lock()
-		call := a.state.Apply(r)
-		if a.mu.Unlock(); call != nil {
-			ended(call)
-		}
+		a.apply(r)
 	}
 	return nil
+}
+
+func (a *Archivist) apply(r stored.Record) *standing.Ended {
+	a.mu.Lock()
+	defer a.mu.Unlock()
+	return a.state.Apply(r)
 }

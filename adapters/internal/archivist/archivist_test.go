@@ -1,19 +1,24 @@
 package archivist
 
 import (
+	"bytes"
 	"context"
-
-	"github.com/nats-io/nats-server/v2/server"
-	"github.com/nats-io/nats.go"
-
+	"errors"
 	"log/slog"
+	"os"
+	"path/filepath"
+	"slices"
 	"testing"
 	"time"
 
+	"github.com/nats-io/nats-server/v2/server"
+	"github.com/nats-io/nats.go"
 	"github.com/mcptt/mcptt/adapters/history/testdata/scene"
 	"github.com/mcptt/mcptt/adapters/internal/archive"
 	"github.com/mcptt/mcptt/adapters/internal/eventlog"
 	"github.com/mcptt/mcptt/adapters/internal/seal"
+	"github.com/mcptt/mcptt/adapters/internal/segment"
+	"github.com/mcptt/mcptt/adapters/internal/stored"
 )
 
 func TestSnapshotsGoOnAfterAClockThatWasAhead(t *testing.T) {
@@ -85,5 +90,42 @@ func TestARecoveryThatTheOthersOvertakeEnds(t *testing.T) {
 	}))
 	if read != end {
 		t.Errorf("it read %d of %d records", read, end)
+	}
+}
+
+func TestAFileIsTheSameHoweverMuchWasWrittenAhead(t *testing.T) {
+	s := scene.New(t)
+	for range 4 {
+		s.Invite("alice", "bob").Answer().HangUp()
+	}
+	end := uint64(len(s.Entries))
+	closing := seal.Closing{Through: end - 5}
+	// The archivist is given the records after one sequence, and writes ahead up to another.
+	filesWith := func(projectedAfter, ahead uint64) (files [][]byte) {
+		dir, _ := archive.Open(t.TempDir(), nil)
+		log := &archive.Log{Hot: eventlog.NewMemory(), Directory: dir}
+		a, _, err := Open(t.Context(), Options{Log: log, Sealer: new(seal.Sealer), Hot: time.Hour, Logger: slog.Default()}, nil)
+		s.Fill(log.Hot)
+		for r := range stored.Decoded(log.Hot.Read(t.Context(), eventlog.Query{After: projectedAfter})) {
+			a.Project(r.Sequence, r.Record)
+		}
+		err = errors.Join(err, a.advance(t.Context(), ahead, time.Time{}), a.archive(t.Context(), closing), a.archive(t.Context(), seal.Closing{Through: end}))
+		left, _ := filepath.Glob(filepath.Join(dir.Path, segment.Scratch+"*"))
+		for _, n := range dir.Contents().Records {
+			data, failure := os.ReadFile(dir.PathOf(n))
+			files, err = append(files, data), errors.Join(err, failure)
+		}
+		if err != nil || len(files) != 2 || left != nil {
+			t.Fatalf("%d files, and %q: %v", len(files), left, err)
+		}
+		return files
+	}
+	want := filesWith(end, 0)
+	for _, projectedAfter := range []uint64{0, 3, closing.Through, end} {
+		for _, ahead := range []uint64{0, 2, 7, closing.Through, closing.Through + 1} {
+			if !slices.EqualFunc(filesWith(projectedAfter, ahead), want, bytes.Equal) {
+				t.Errorf("with the records after %d, and written up to %d, the files differ", projectedAfter, ahead)
+			}
+		}
 	}
 }

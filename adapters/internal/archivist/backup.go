@@ -126,5 +126,9 @@ func restoreTail(ctx context.Context, d *archive.Directory, copyTo func(io.Write
 		return 0, err
 	}
 	last := tail.Blocks[len(tail.Blocks)-1].Last
-	return last, a.Write(ctx, tail.Read(eventlog.Query{}), seal.Closing{Through: last})
+	defer a.abandon()
+	if err := a.addAll(ctx, tail.Read(eventlog.Query{}), last, func(int) {}); err != nil {
+		return 0, err
+	}
+	return last, a.commit(seal.Closing{Through: last})
 }

@@ -1,11 +1,8 @@
 package archivist
 
 import (
-	"iter"
 	"runtime"
 	"time"
-
-	"github.com/mcptt/mcptt/adapters/internal/eventlog"
 )
 
 // With few processors, writing a file while Go collects garbage leaves none for calls. So the work rests
@@ -16,19 +13,16 @@ const (
 	rest, farBehind = time.Millisecond, time.Minute
 )
 
-// gently yields the entries of a file that was closed at a time.
-func gently(entries iter.Seq2[eventlog.Entry, error], closed time.Time) iter.Seq2[eventlog.Entry, error] {
-	if runtime.GOMAXPROCS(0) > few || time.Since(closed).Abs() > farBehind {
-		return entries
+// gently returns what to tell of each piece of work that has been due since some time.
+func gently(due time.Time) func(bytes int) {
+	if runtime.GOMAXPROCS(0) > few || time.Since(due).Abs() > farBehind {
+		return func(int) {}
 	}
-	return func(yield func(eventlog.Entry, error) bool) {
-		size := 0
-		entries(func(e eventlog.Entry, err error) bool {
-			if size += len(e.Data); size >= restEvery {
-				size = 0
-				time.Sleep(rest)
-			}
-			return yield(e, err)
-		})
+	size := 0
+	return func(bytes int) {
+		if size += bytes; size >= restEvery {
+			size = 0
+			time.Sleep(rest)
+		}
 	}
 }

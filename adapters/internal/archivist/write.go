@@ -9,71 +9,150 @@ import (
 	"fmt"
 	"hash/maphash"
 	"iter"
+	"math"
 	"slices"
+	"time"
 
 	"github.com/mcptt/mcptt/adapters/internal/archive"
 	"github.com/mcptt/mcptt/adapters/internal/eventlog"
 	"github.com/mcptt/mcptt/adapters/internal/seal"
 	"github.com/mcptt/mcptt/adapters/internal/segment"
-	"github.com/mcptt/mcptt/adapters/internal/standing"
 	"github.com/mcptt/mcptt/adapters/internal/stored"
 )
 
+// draft is the next file, while it is being written. The state is folded as far as it has got.
+type draft struct {
+	*segment.Writer
+	after   uint64
+	written maphash.Hash
+	calls   bytes.Buffer
+}
+
+// filed returns the sequence after which the next file begins.
+func (a *Archivist) filed() uint64 {
+	if a.draft != nil {
+		return a.draft.after
+	}
+	return a.state.Position
+}
+
+func (a *Archivist) abandon() {
+	if a.draft != nil {
+		a.draft.Discard()
+		a.draft, a.dirty = nil, true
+	}
+}
+
+// writeAhead has a busy node write its next file as the records come, and not in one burst at the end.
+func (a *Archivist) writeAhead(ctx context.Context) error {
+	if a.draft == nil && !a.recent.busy() {
+		a.recent.take(math.MaxUint64)
+		return nil
+	}
+	return a.advance(ctx, a.Sealer.SameFile(a.filed(), time.Now()), time.Now())
+}
+
 // archive writes the file that a seal closes.
 func (a *Archivist) archive(ctx context.Context, closing seal.Closing) error {
-	if err := a.Write(ctx, a.Log.Hot.Read(ctx, eventlog.Query{After: a.state.Position}), closing); err != nil {
+	if a.state.Position > closing.Through { // A node with another clock has closed it early.
+		a.abandon()
+		if err := a.keepUp(ctx); err != nil || a.filed() >= closing.Through {
+			return err
+		}
+	}
+	if err := a.advance(ctx, closing.Through, closing.At); err != nil {
+		return err
+	}
+	if err := a.commit(closing); err != nil {
 		return err
 	}
 	_, more := a.Sealer.ClosingAfter(a.state.Position)
 	return a.snapshot(!more)
 }
 
-// Write makes the next file of some entries, up to a closing. What is catalogued and folded is what has been read back from the disk.
-func (a *Archivist) Write(ctx context.Context, entries iter.Seq2[eventlog.Entry, error], closing seal.Closing) error {
-	w, err := segment.Create(a.Log.Path, a.Log.Key)
-	if err != nil {
-		return err
+// advance takes the draft up to a sequence, which has been due since some time.
+func (a *Archivist) advance(ctx context.Context, through uint64, due time.Time) error {
+	recent, lacking, pace := a.recent.take(through), through, gently(due)
+	if len(recent) > 0 {
+		lacking = recent[0].Sequence - 1
 	}
-	defer w.Discard()
-	var written, read maphash.Hash
-	read.SetSeed(written.Seed())
-	name := archive.Name{After: a.state.Position}
-	for e, err := range gently(entries, closing.At) {
+	if a.state.Position < lacking {
+		if err := a.addAll(ctx, a.Log.Hot.Read(ctx, eventlog.Query{After: a.state.Position}), lacking, pace); err != nil {
+			return err
+		}
+	}
+	for _, r := range recent {
+		if r.Sequence <= a.state.Position {
+			continue
+		}
+		if err := a.add(ctx, r, pace); err != nil {
+			return err
+		}
+	}
+	return nil
+}
+
+func (a *Archivist) addAll(ctx context.Context, entries iter.Seq2[eventlog.Entry, error], through uint64, pace func(int)) error {
+	for e, err := range entries {
+		if err != nil || e.Sequence > through {
+			return err
+		}
+		r, err := stored.Decode(e)
+		if err == nil {
+			err = a.add(ctx, r, pace)
+		}
+		if err != nil || e.Sequence == through {
+			return err
+		}
+	}
+	return nil
+}
+
+func (a *Archivist) add(ctx context.Context, r stored.Record, pace func(int)) error {
+	if r.Sequence > a.state.Position+1 && a.Log.TrimmedPast(ctx, a.state.Position) {
+		return fmt.Errorf("%w: the other nodes have archived this already", eventlog.ErrUnavailable)
+	}
+	if a.draft == nil {
+		w, err := segment.Create(a.Log.Path, a.Log.Key)
 		if err != nil {
 			return err
 		}
-		if e.Sequence > name.Through+1 && e.Sequence > name.After+1 && a.Log.TrimmedPast(ctx, max(name.After, name.Through)) {
-			return fmt.Errorf("%w: the other nodes have archived this already", eventlog.ErrUnavailable)
-		}
-		w.Add(e)
-		written.Write(e.Data)
-		if name.Through = e.Sequence; e.Sequence >= closing.Through {
-			break
-		}
+		a.draft = &draft{Writer: w, after: a.state.Position}
 	}
-	if name.Through != closing.Through {
+	a.draft.Add(eventlog.Entry{Aggregate: r.Aggregate, Sequence: r.Sequence, Data: r.Stored})
+	a.draft.written.Write(r.Stored)
+	if ended := a.apply(r); ended != nil {
+		_ = json.NewEncoder(&a.draft.calls).Encode(ended) // A call has nothing that fails to encode.
+	}
+	pace(len(r.Stored))
+	return ctx.Err()
+}
+
+// commit makes a file of the draft, once the disk has given back what was written.
+func (a *Archivist) commit(closing seal.Closing) error {
+	d := a.draft
+	defer a.abandon()
+	if d == nil || a.state.Position != closing.Through {
 		return fmt.Errorf("the stream lacks sequence %d, which is sealed", closing.Through)
 	}
-
-	var calls bytes.Buffer
-	catalogue := json.NewEncoder(&calls)
-	if err := a.fold(ctx, func(yield func(stored.Record, error) bool) {
-		for e, err := range gently(w.ReadBack(), closing.At) {
-			read.Write(e.Data)
-			if r, unreadable := stored.Decode(e); !yield(r, cmp.Or(err, unreadable)) {
-				return
-			}
+	var read maphash.Hash
+	read.SetSeed(d.written.Seed())
+	pace := gently(closing.At)
+	for e, err := range d.ReadBack() {
+		if err != nil {
+			return err
 		}
-	}, func(call *standing.Ended) { _ = catalogue.Encode(call) }); err != nil { // A call has nothing that fails to encode.
-		return err
+		read.Write(e.Data)
+		pace(len(e.Data) / 4) // This is the lighter work.
 	}
-	if read.Sum64() != written.Sum64() {
+	if read.Sum64() != d.written.Sum64() {
 		return errors.New("what was read back is not what was written")
 	}
-	if err := a.finish(w, name, calls.Bytes(), closing.Record); err != nil {
+	if err := a.finish(d.Writer, archive.Name{After: d.after, Through: closing.Through}, d.calls.Bytes(), closing.Record); err != nil {
 		return err
 	}
-	a.dirty, a.unsaved = false, a.unsaved+w.Size
+	d.Discard()
+	a.draft, a.unsaved = nil, a.unsaved+d.Size
 	return nil
 }
 

@@ -84,6 +84,22 @@ func (s *Sealer) ClosingAfter(sequence uint64) (_ Closing, found bool) {
 	return s.closings[0], true
 }
 
+// SameFile returns up to where the records are sure to be in the file that begins after a sequence.
+func (s *Sealer) SameFile(after uint64, now time.Time) uint64 {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if i := slices.IndexFunc(s.closings, func(c Closing) bool { return c.Through > after }); i >= 0 {
+		return s.closings[i].Through
+	}
+	through, size := s.last.Through, s.last.Size
+	if _, ripens, _ := s.due(now.Add(standBy), 0); !ripens {
+		for i := 0; i < len(s.leaves) && size < fileSize; i++ {
+			through, size = s.leaves[i].sequence, size+s.leaves[i].size
+		}
+	}
+	return through
+}
+
 // due reports whether anything has waited so long for a seal, and whether a file has for its end. Seals alone call for no other.
 func (s *Sealer) due(now time.Time, waited time.Duration) (due, closes bool, since time.Time) {
 	since = s.last.Since
