@@ -141,14 +141,24 @@ func (r *Reader) Moment(ctx context.Context, at time.Time) (projections.Moment, 
 }
 
 // Access is one reading of the log through a node.
-type Access = inquiry.Access
+type Access struct {
+	Time     time.Time `json:"time"`
+	Node     string    `json:"node"`
+	Operator string    `json:"operator"`
+	From     string    `json:"from"`
+	As       string    `json:"as"`
+	Calls    []string  `json:"calls,omitempty"` // None if it was not for some calls in particular.
+}
 
 // Accesses yields who has read what, oldest first.
 func (r *Reader) Accesses(ctx context.Context) iter.Seq2[Access, error] {
+	readings := inquiry.Readings(ctx, r.log, true)
 	if r.node != nil {
-		return r.node.Readings(ctx)
+		readings = r.node.Readings(ctx)
 	}
-	return inquiry.Readings(ctx, r.log, true)
+	return func(yield func(Access, error) bool) {
+		readings(func(a inquiry.Access, err error) bool { return yield(Access(a), err) })
+	}
 }
 
 func (r *Reader) progress(done float64) {

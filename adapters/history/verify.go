@@ -12,6 +12,8 @@ import (
 	"github.com/mcptt/mcptt/adapters/internal/inquiry"
 	"github.com/mcptt/mcptt/adapters/internal/seal"
 	"github.com/mcptt/mcptt/adapters/internal/search"
+	"github.com/mcptt/mcptt/events"
+	"github.com/mcptt/mcptt/projections"
 )
 
 // Trust is what a verifier brings from outside the log.
@@ -85,22 +87,40 @@ func (t Trust) load() (loaded seal.Trust, _ error) {
 }
 
 // Difference is a record that today's aggregates would not have written.
-type Difference = inquiry.Difference
+type Difference struct {
+	Sequence  uint64    `json:"sequence"`
+	Time      time.Time `json:"time"`
+	Aggregate string    `json:"aggregate"`
+	Record    int       `json:"record"`
+	Call      string    `json:"call,omitempty"`
+
+	// The events, commands and lines of SIP that only one of the two has.
+	Recorded []string `json:"recorded"`
+	Today    []string `json:"today"`
+}
 
 // Tally counts the decisions of a log.
-type Tally = inquiry.Tally
+type Tally struct {
+	Decisions   int `json:"decisions"`
+	Differences int `json:"differences"`
+	Skipped     int `json:"skipped"` // Their aggregate's earlier records have expired, or lie far back.
+}
 
 // Decisions runs each recorded input and its facts through today's aggregates. An error from found ends it.
 func (r *Reader) Decisions(ctx context.Context, found func(Difference) error) (t Tally, _ error) {
-	err := r.whole(ctx, func(all entries) (err error) {
-		t, err = inquiry.Decisions(all, found)
+	err := r.whole(ctx, func(all entries) error {
+		counted, err := inquiry.Decisions(all, func(d inquiry.Difference) error { return found(Difference(d)) })
+		t = Tally(counted)
 		return err
 	})
 	return t, err
 }
 
 // Change is a past call that other rights would have refused, or admitted.
-type Change = inquiry.Change
+type Change struct {
+	Call    projections.Call `json:"call"`              // As it stood after its request.
+	Refusal *events.Refusal  `json:"refusal,omitempty"` // Under those rights. Nil if they admit it.
+}
 
 // Reconsider decides again, under the configuration in a file, each call that was requested within a window. It returns how many there were.
 func (r *Reader) Reconsider(ctx context.Context, path string, since, until time.Time, found func(Change) error) (calls int, _ error) {
@@ -109,7 +129,7 @@ func (r *Reader) Reconsider(ctx context.Context, path string, since, until time.
 		return 0, err
 	}
 	err = r.whole(ctx, func(all entries) (err error) {
-		calls, err = inquiry.Rights(all, file, since, until, found)
+		calls, err = inquiry.Rights(all, file, since, until, func(c inquiry.Change) error { return found(Change(c)) })
 		return err
 	})
 	return calls, err
