@@ -2,6 +2,7 @@ package history
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/ed25519"
 	"errors"
@@ -18,9 +19,10 @@ import (
 	"github.com/mcptt/mcptt/events"
 )
 
-// Export writes the selected calls as "bundle", "pcap", "html" or "csv". After an error, what it has written must be thrown away.
+// Export writes the selected calls as "bundle", "pcap", "html" or "csv", with times in a zone: UTC if it is nil.
+// After an error, what it has written must be thrown away.
 func (r *Reader) Export(ctx context.Context, to io.Writer, format string, s Selection, zone *time.Location) error {
-	request := handover.Request{Selection: s.inner(), Format: format, Zone: zone}
+	request := handover.Request{Selection: s.inner(), Format: format, Zone: cmp.Or(zone, time.UTC)}
 	switch {
 	case r.node != nil:
 		return r.node.Export(ctx, to, request)
@@ -32,7 +34,8 @@ func (r *Reader) Export(ctx context.Context, to io.Writer, format string, s Sele
 		return err
 	}
 	var key ed25519.PrivateKey
-	if last, _ := r.LastSeal(ctx); r.dir != "" && format == "bundle" { // A log with no seal leaves the bundle unsigned.
+	if r.dir != "" && format == "bundle" {
+		last, _ := r.LastSeal(ctx) // A log with no seal leaves the bundle unsigned.
 		if own := store.SealKeyIn(r.dir); own != nil && bytes.Equal(own.Public().(ed25519.PublicKey), last.Key) {
 			key = own
 		}

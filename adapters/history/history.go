@@ -1,5 +1,5 @@
 // Package history reads, checks and exports an event log: from a stopped node's
-// data directory, a running node or a bundle. It sends no SIP and changes nothing.
+// data directory, a running node or a bundle. It sends no SIP and changes no log.
 package history
 
 import (

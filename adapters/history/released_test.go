@@ -79,3 +79,10 @@ func TestABundleOfFormat1IsReadWhole(t *testing.T) {
 		t.Errorf("%d calls\n%s", len(want), diff)
 	}
 }
+
+func TestAnExportNeedsNoZone(t *testing.T) {
+	var page bytes.Buffer
+	if err := open(t, host.Released(t, "v1")).Export(t.Context(), &page, "html", history.Selection{Call: "4a95f"}, nil); err != nil || !bytes.Contains(page.Bytes(), []byte("20:42:12.364893Z")) {
+		t.Errorf("%v, or no time in UTC in %d bytes", err, page.Len())
+	}
+}

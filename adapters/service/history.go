@@ -1,7 +1,6 @@
 package service
 
 import (
-	"cmp"
 	"context"
 	"crypto/ed25519"
 	"errors"
@@ -100,9 +99,12 @@ func (s *Service) openArchive(ctx context.Context, o Options, data *store.Store,
 	}
 	options := archivist.Options{Log: h.log, Sealer: h.sealer, Hot: h.sealer.Hot, Keep: o.Config.settings.History.Keep, Logger: o.Logger}
 	if m != nil {
-		options.Conn, options.Node, options.Copies = data.Conn(), data.Node(), func() int { return 2 }
-		if o.NATS != "" {
-			options.Copies = copiesAmong(func() int { return len(m.cluster.Members()) }, time.Now)
+		options.Conn, options.Node = data.Conn(), data.Node()
+		options.Copies = func() int {
+			if o.NATS != "" && m.cluster.Lone() { // There may be only one node.
+				return 1
+			}
+			return 2
 		}
 		stop, err := archivist.Serve(data.Conn(), data.Node(), h.log.Directory)
 		if err != nil {
@@ -116,20 +118,6 @@ func (s *Service) openArchive(ctx context.Context, o Options, data *store.Store,
 		}
 	})
 	return saved, err
-}
-
-// copiesAmong is for nodes on an outside NATS, of which there may be only one. That is believed of
-// a node that has listened for a while, and never again once it has heard another.
-func copiesAmong(members func() int, now func() time.Time) func() int {
-	const listening = 3 * time.Second
-	var since time.Time
-	accompanied := false
-	return func() int {
-		if since, accompanied = cmp.Or(since, now()), accompanied || members() > 1; accompanied || now().Sub(since) < listening {
-			return 2
-		}
-		return 1
-	}
 }
 
 // keep seals and archives until stop is called, which seals what is left.

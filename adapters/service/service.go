@@ -89,6 +89,9 @@ type Service struct {
 // Start returns once the node has folded the log and takes calls. In a cluster that
 // waits for a quorum, and meanwhile /healthz is served and /readyz fails.
 func Start(ctx context.Context, o Options) (*Service, error) {
+	if o.SIP == "" || o.HTTP == "" { // Go would listen on every interface.
+		return nil, errors.New("a node needs an address for SIP and one for HTTP")
+	}
 	s := new(Service)
 	o.Logger = cmp.Or(o.Logger, slog.Default())
 	if o.Config == nil {

@@ -106,8 +106,10 @@ func TestAFileIsTheSameHoweverMuchWasWrittenAhead(t *testing.T) {
 		log := &archive.Log{Hot: eventlog.NewMemory(), Directory: dir}
 		a, _, err := Open(t.Context(), Options{Log: log, Sealer: new(seal.Sealer), Hot: time.Hour, Logger: slog.Default()}, nil)
 		s.Fill(log.Hot)
-		for r := range stored.Decoded(log.Hot.Read(t.Context(), eventlog.Query{After: projectedAfter})) {
-			a.Project(r.Sequence, r.Record)
+		for r, failure := range stored.Decoded(log.Hot.Read(t.Context(), eventlog.Query{After: projectedAfter})) {
+			if err = errors.Join(err, failure); r.Sequence != 5 { // As if the projector could not decode it.
+				a.Project(r.Sequence, r.Record)
+			}
 		}
 		err = errors.Join(err, a.advance(t.Context(), ahead, time.Time{}), a.archive(t.Context(), closing), a.archive(t.Context(), seal.Closing{Through: end}))
 		left, _ := filepath.Glob(filepath.Join(dir.Path, segment.Scratch+"*"))

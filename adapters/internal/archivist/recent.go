@@ -12,7 +12,7 @@ import (
 // A node is busy if it stores busyBytes between two steps. It holds at most recentMax for the next, and reads the rest from the stream.
 const busyBytes, recentMax = 256 << 10, 32 << 20
 
-// recent has the log's newest records, with none missing, as the projections had them.
+// recent has the log's newest records, as the projections had them.
 type recent struct {
 	mu      sync.Mutex
 	records []stored.Record

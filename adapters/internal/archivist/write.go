@@ -72,24 +72,23 @@ func (a *Archivist) archive(ctx context.Context, closing seal.Closing) error {
 
 // advance takes the draft up to a sequence, which has been due since some time.
 func (a *Archivist) advance(ctx context.Context, through uint64, due time.Time) error {
-	recent, lacking, pace := a.recent.take(through), through, gently(due)
-	if len(recent) > 0 {
-		lacking = recent[0].Sequence - 1
+	pace := gently(due)
+	readUpTo := func(sequence uint64) error {
+		if a.state.Position >= sequence {
+			return nil
+		}
+		return a.addAll(ctx, a.Log.Hot.Read(ctx, eventlog.Query{After: a.state.Position}), sequence, pace)
 	}
-	if a.state.Position < lacking {
-		if err := a.addAll(ctx, a.Log.Hot.Read(ctx, eventlog.Query{After: a.state.Position}), lacking, pace); err != nil {
+	for _, r := range a.recent.take(through) {
+		err := readUpTo(r.Sequence - 1)
+		if err == nil && r.Sequence > a.state.Position {
+			err = a.add(ctx, r, pace)
+		}
+		if err != nil {
 			return err
 		}
 	}
-	for _, r := range recent {
-		if r.Sequence <= a.state.Position {
-			continue
-		}
-		if err := a.add(ctx, r, pace); err != nil {
-			return err
-		}
-	}
-	return nil
+	return readUpTo(through)
 }
 
 func (a *Archivist) addAll(ctx context.Context, entries iter.Seq2[eventlog.Entry, error], through uint64, pace func(int)) error {

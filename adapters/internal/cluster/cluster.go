@@ -225,6 +225,12 @@ func (c *Cluster) Members() []Member {
 	return c.roster.members()
 }
 
+// Lone reports whether this member has listened for longer than a silence, and has never heard another.
+func (c *Cluster) Lone() bool {
+	defer c.read()()
+	return c.roster.lone()
+}
+
 // Ask sends mail to a member, and waits a short time for its answer.
 func (c *Cluster) Ask(id string, mail []byte) ([]byte, error) {
 	answer, err := c.Conn.Request(mailPrefix+id, mail, askTimeout)

@@ -51,9 +51,10 @@ type beat struct {
 
 // roster is what one member knows of the others. It has no clock and no lock.
 type roster struct {
-	self    Member
-	others  map[string]heard
-	checked time.Duration // When it last looked for silence.
+	self        Member
+	others      map[string]heard
+	accompanied bool          // It has heard another at some time.
+	checked     time.Duration // When it last looked for silence.
 
 	echoed     time.Duration // Our latest stamp that another member has heard.
 	leaseUntil time.Duration
@@ -90,7 +91,7 @@ func (r *roster) hear(b beat, now time.Duration) {
 		delete(r.others, b.ID)
 		return
 	}
-	r.others[b.ID] = heard{b, now}
+	r.others[b.ID], r.accompanied = heard{b, now}, true
 	if stamp, hears := b.Hears[r.self.ID]; hears && stamp <= now {
 		r.echoed = max(r.echoed, stamp)
 		if r.leased(now) { // A lease that has lapsed comes back only by renew.
@@ -216,3 +217,5 @@ type outline struct {
 func (o outline) equal(other outline) bool {
 	return o.leased == other.leased && slices.Equal(o.members, other.members) && slices.Equal(o.vouched, other.vouched)
 }
+
+func (r *roster) lone() bool { return !r.accompanied && r.tunedAt-r.tunedSince > 2*silence }

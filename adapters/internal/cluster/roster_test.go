@@ -144,3 +144,16 @@ func TestAloneOnlyAfterListening(t *testing.T) {
 		}
 	}
 }
+
+func TestOnlyAMemberThatHasNeverHeardAnotherIsLone(t *testing.T) {
+	only, c := newRoster(Member{ID: "x"}), newTrio()
+	survivor, early := c.rosters[0], only.lone()
+	c.paused[1], c.paused[2] = true, true
+	c.run(3*silence, func() {
+		only.hear(only.beat(c.now), c.now)
+		survivor.hear(survivor.beat(c.now), c.now)
+	})
+	if early || !only.lone() || survivor.lone() || len(survivor.others) > 0 {
+		t.Errorf("at first %v; later %v; the survivor %v", early, only.lone(), survivor.lone())
+	}
+}

@@ -86,5 +86,9 @@ func (j *JetStream) probe(ctx context.Context) error {
 	if errors.Is(err, context.DeadlineExceeded) {
 		return unavailable(errors.New("no leader answers"))
 	}
+	// Others may have changed the stream. It can still be read, and so rescued.
+	if unsafe := checkStream(&j.stream.CachedInfo().Config); err == nil && unsafe != nil {
+		return unavailable(fmt.Errorf("stream %s: %w", Stream, unsafe))
+	}
 	return err
 }

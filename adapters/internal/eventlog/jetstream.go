@@ -172,11 +172,11 @@ func (j *JetStream) end(ctx context.Context, aggregate string) (uint64, time.Tim
 func (j *JetStream) state(ctx context.Context) (state jetstream.StreamState, err error) {
 	err = j.ask(ctx, func(ctx context.Context) error {
 		info, err := j.leadersInfo(ctx)
-		if err == nil && j.replicated {
-			err = j.checkSame(&info.Config)
-		}
 		if err != nil {
 			return err
+		}
+		if j.replicated && info.Config.Metadata[logIDKey] != j.logID {
+			return errors.New("its stream has been replaced by another: restore that, or restart the node")
 		}
 		state = info.State
 		j.trimmed.Store(max(state.FirstSeq, 1) - 1)

@@ -120,8 +120,8 @@ func (r *reader) consume(ctx context.Context) error {
 	return r.deliver(ctx, messages)
 }
 
-// unlessGone is for a read that has found nothing short of its end. One server may have lost the rest to a power
-// cut. A cluster cannot have, so unless that has been trimmed the result is failure.
+// unlessGone is for a read that has found nothing short of its end. A node's own server may have lost the rest
+// to a power cut. Servers that nodes share sync each record, so unless it has been trimmed the result is failure.
 func (r *reader) unlessGone(ctx context.Context, failure error) error {
 	if !r.log.replicated || r.query.After >= r.end {
 		return nil

@@ -106,11 +106,3 @@ func (j *JetStream) leadersInfo(ctx context.Context) (*jetstream.StreamInfo, err
 		}
 	}
 }
-
-// checkSame finds what others have done to the stream since it was opened.
-func (j *JetStream) checkSame(c *jetstream.StreamConfig) error {
-	if c.Metadata[logIDKey] != j.logID {
-		return errors.New("its stream has been replaced by another: restore that, or restart the node")
-	}
-	return checkStream(c)
-}

@@ -90,6 +90,9 @@ func TestAStreamThatIsMadeUnsafeIsNoticed(t *testing.T) {
 	r := newReplicatedRig(t)
 	reconfigure(t, r, func(c *jetstream.StreamConfig) { c.MaxAge = time.Hour })
 	eventually(t, "the log is unhealthy", func() bool { return strings.Contains(fmt.Sprint(r.log.Healthy()), "discards") })
+	if _, err := r.log.End(deadline(t)); err != nil {
+		t.Errorf("it cannot be read: %v", err)
+	}
 }
 
 func TestAStreamWithoutAnIDIsRefused(t *testing.T) {

@@ -77,7 +77,7 @@ func (d directory) waysTo(user *config.User, client events.SignedIn) (ways []eve
 	return []events.Binding{core}
 }
 
-// sized has an INVITE try TCP first (RFC 3261 §18.1.1), if only the peer's own use of UDP speaks against that. A flow through a NAT stays.
+// sized has an INVITE try TCP first (RFC 3261 §18.1.1), if only the peer's own use of UDP speaks against that. A client's own flow stays, as does one through a NAT.
 func (d directory) sized(hop events.Hop, next string) events.Hop {
 	uri, err := sipuri.Parse(next)
 	if err != nil || hop.Transport != events.UDP || hop.Client != "" || uri.Transport() != "" || uri.Server(hop.Transport) != hop.Source() {

@@ -39,8 +39,10 @@ func FuzzForgedFiles(f *testing.F) {
 				all = append(all, e.Sequence)
 			}
 		}
-		for e := range file.Read(eventlog.Query{Aggregate: "call.a"}) {
-			found = append(found, e.Sequence)
+		for e, err := range file.Read(eventlog.Query{Aggregate: "call.a"}) {
+			if err == nil {
+				found = append(found, e.Sequence)
+			}
 		}
 		if audited && len(found) < len(all) {
 			t.Errorf("it passes the audit, yet a search finds %v of %v", found, all)

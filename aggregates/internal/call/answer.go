@@ -66,7 +66,7 @@ func (d *decision) answered(p *Party, o *leg.Outcome) {
 		own(p.User, &content)
 	}
 	if d.terminates() {
-		content.AnswerState = cmp.Or(content.AnswerState, confirmed)
+		content.AnswerState = cmp.Or(content.AnswerState, Confirmed)
 	}
 	d.caller().Respond(d.s, invite, d.accept(invite, content))
 	for i := range d.Parties {

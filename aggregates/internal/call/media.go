@@ -10,7 +10,8 @@ import (
 const (
 	// Unconfirmed is the P-Answer-State of an answer given on the callee's behalf (RFC 4964).
 	Unconfirmed = "Unconfirmed"
-	confirmed   = "Confirmed"
+	// Confirmed is that of the callee's own.
+	Confirmed = "Confirmed"
 
 	// InactivityReason is the Reason of the BYE for a floor that nobody uses (RFC 3326).
 	InactivityReason = `SIP;cause=408;text="floor inactivity"`

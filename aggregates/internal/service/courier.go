@@ -22,8 +22,8 @@ type Courier struct {
 	completed bool
 }
 
-// Apply folds an event, and reports whether it is one of the courier's. It changes nothing in place.
-func (c *Courier) Apply(e events.Event) bool {
+// Apply folds an event, if it is one of the courier's. It changes nothing in place.
+func (c *Courier) Apply(e events.Event) {
 	without := func(id events.LegID) []events.MessageSent {
 		return slices.DeleteFunc(slices.Clone(c.open), func(sent events.MessageSent) bool { return sent.Leg == id })
 	}
@@ -38,10 +38,7 @@ func (c *Courier) Apply(e events.Event) bool {
 		c.open = without(e.Leg)
 	case events.ServiceCompleted:
 		c.completed = true
-	default:
-		return false
 	}
-	return true
 }
 
 // Started reports whether it has had an errand.

@@ -53,7 +53,7 @@ func (d *decision) rang(o *leg.Outcome) {
 // pickUp answers the call's INVITE, unless it has been answered.
 func (d *decision) pickUp(content events.Content) {
 	if l := d.call(); d.use.Caller != "" {
-		content.AnswerState = cmp.Or(content.AnswerState, "Confirmed")
+		content.AnswerState = cmp.Or(content.AnswerState, call.Confirmed)
 		l.Respond(d.s, l.Invitation(), d.accepting(l, content, false))
 	}
 }
