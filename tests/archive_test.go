@@ -180,7 +180,7 @@ func TestOneNodeGrowsIntoThreeAndBack(t *testing.T) {
 
 	alone := newNode(t, "127.0.0.1", crew(""), "--storage-key", key)
 	_, err := mcptt("restore", "--from", backup, "--data", alone.data)
-	wantAll(t, fmt.Sprint(err), "it is encrypted")
+	wantAll(t, fmt.Sprint(err), "the backup: it is encrypted", "--storage-key")
 	_, err = mcptt("restore", "--from", writeFile(t, "short", textOf(backup)[:len(textOf(backup))-3000]), "--data", alone.data, "--storage-key", key)
 	wantAll(t, fmt.Sprint(err), "exit status 1")
 	must(mcptt("restore", "--from", backup, "--data", alone.data, "--storage-key", key))

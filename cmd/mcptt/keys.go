@@ -43,7 +43,7 @@ func (*keysCommand) Help() string {
 Examples:
 
   mcptt keys create --uri kms.example.org
-  mcptt keys token sip:alice@example.org
+  mcptt keys token sip:alice@mcptt.example.org
   mcptt keys serve`
 }
 
@@ -131,7 +131,7 @@ func (*keysTokenCommand) Help() string {
 
 Example:
 
-  export MCPTT_KEYS_TOKEN=$(mcptt keys token sip:alice@example.org)`
+  export MCPTT_KEYS_TOKEN=$(mcptt keys token sip:alice@mcptt.example.org)`
 }
 
 func (c *keysTokenCommand) Run(parent *keysCommand, out *output) error {

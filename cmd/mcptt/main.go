@@ -105,7 +105,11 @@ func run(ctx context.Context, args []string, out *output) int {
 		return 2
 	}
 	if err := command.Run(); err != nil {
-		fmt.Fprintf(out.notes, "mcptt: %s\n", printable(err))
+		text := printable(err)
+		if errors.Is(err, context.Canceled) && ctx.Err() != nil {
+			text = "interrupted"
+		}
+		fmt.Fprintf(out.notes, "mcptt: %s\n", text)
 		if f, own := errors.AsType[failure](err); own {
 			return f.status
 		}

@@ -38,6 +38,9 @@ func Restore(ctx context.Context, backup io.Reader, dir string, key segment.Key)
 		return 0, err
 	}
 	last, err := archivist.Restore(ctx, backup, files)
+	if errors.Is(err, segment.ErrKey) { // The file that it names is a scratch one.
+		return 0, fmt.Errorf("the backup: %w: give that with --storage-key", segment.ErrKey)
+	}
 	if err != nil {
 		return 0, fmt.Errorf("the backup: %w", err)
 	}
