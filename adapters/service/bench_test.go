@@ -202,7 +202,7 @@ func benchmarkPasses(b *testing.B, log *history.Reader, dir string) {
 		for b.Loop() {
 			state := standing.New()
 			for r, err := range stored.Decoded(data.Log().Read(b.Context(), eventlog.Query{})) {
-				state.Apply(must(r, err))
+				must(state.Apply(must(r, err)))
 			}
 			records = int(state.Position)
 		}

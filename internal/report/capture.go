@@ -12,6 +12,7 @@ import (
 	"github.com/gopacket/gopacket/layers"
 	"github.com/gopacket/gopacket/pcapgo"
 	"github.com/mcptt/mcptt/events"
+	"github.com/mcptt/mcptt/internal/untrusted"
 	"github.com/mcptt/mcptt/projections"
 )
 
@@ -27,7 +28,8 @@ type packet struct {
 
 // Capture writes the calls' SIP messages as a pcap file. Each is one UDP datagram whatever its transport
 // was, which its Via still says: made-up TCP would add nothing, and Wireshark would take port 5061 for TLS.
-func Capture(w io.Writer, calls []Replay) error {
+func Capture(w io.Writer, calls []Replay) (err error) {
+	defer untrusted.Recover(&err)
 	var packets []packet
 	for _, call := range calls {
 		packets = append(packets, call.packets()...)

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/mcptt/mcptt/internal/moment"
+	"github.com/mcptt/mcptt/internal/untrusted"
 )
 
 //go:embed page.html
@@ -34,7 +35,8 @@ type pageCall struct {
 }
 
 // Page writes a report that needs no other file, and has no script.
-func Page(w io.Writer, calls []Replay, by string, made time.Time) error {
+func Page(w io.Writer, calls []Replay, by string, made time.Time) (err error) {
+	defer untrusted.Recover(&err)
 	content := struct {
 		Calls    []pageCall
 		By, Made string

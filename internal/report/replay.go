@@ -9,6 +9,7 @@ import (
 	"github.com/mcptt/mcptt/aggregates"
 	"github.com/mcptt/mcptt/events"
 	"github.com/mcptt/mcptt/internal/moment"
+	"github.com/mcptt/mcptt/internal/untrusted"
 	"github.com/mcptt/mcptt/projections"
 )
 
@@ -128,7 +129,8 @@ type stateLine struct {
 }
 
 // JSON writes one line for each input, event and command and, with At, one for the state.
-func (r Replay) JSON(w io.Writer) error {
+func (r Replay) JSON(w io.Writer) (err error) {
+	defer untrusted.Recover(&err)
 	f, err := r.fold()
 	if err != nil {
 		return err

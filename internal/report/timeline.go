@@ -10,6 +10,7 @@ import (
 	"github.com/mcptt/mcptt/aggregates"
 	"github.com/mcptt/mcptt/events"
 	"github.com/mcptt/mcptt/internal/moment"
+	"github.com/mcptt/mcptt/internal/untrusted"
 	"github.com/mcptt/mcptt/projections"
 )
 
@@ -27,7 +28,8 @@ type timeline struct {
 // Text writes a heading, the timeline and, with At, the state.
 func (r Replay) Text(w io.Writer) error { return r.write(w, (*timeline).steps) }
 
-func (r Replay) write(w io.Writer, body func(*timeline)) error {
+func (r Replay) write(w io.Writer, body func(*timeline)) (err error) {
+	defer untrusted.Recover(&err)
 	f, err := r.fold()
 	if err != nil {
 		return err

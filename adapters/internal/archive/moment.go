@@ -32,7 +32,9 @@ func (l *Log) Moment(ctx context.Context, at time.Time, ambient bool, progress f
 		}
 		if from = cmp.Or(from, r.Time); !r.Time.After(at) {
 			progress(float64(r.Time.Sub(from)) / float64(at.Sub(from)+1))
-			state.Apply(r)
+			if _, err := state.Apply(r); err != nil {
+				return projections.Moment{}, err
+			}
 		}
 	}
 	return state.Moment(at, ambient), nil

@@ -253,15 +253,17 @@ func (a *Archivist) CatchUp(ctx context.Context) error {
 func (a *Archivist) fold(ctx context.Context, records iter.Seq2[stored.Record, error]) error {
 	a.dirty = true
 	for r, err := range records {
-		if err = errors.Join(err, ctx.Err()); err != nil {
+		if err = errors.Join(err, ctx.Err()); err == nil {
+			_, err = a.apply(r)
+		}
+		if err != nil {
 			return err
 		}
-		a.apply(r)
 	}
 	return nil
 }
 
-func (a *Archivist) apply(r stored.Record) *standing.Ended {
+func (a *Archivist) apply(r stored.Record) (*standing.Ended, error) {
 	a.mu.Lock()
 	defer a.mu.Unlock()
 	return a.state.Apply(r)

@@ -120,7 +120,11 @@ func (a *Archivist) add(ctx context.Context, r stored.Record, pace func(int)) er
 	}
 	a.draft.Add(eventlog.Entry{Aggregate: r.Aggregate, Sequence: r.Sequence, Data: r.Stored})
 	a.draft.written.Write(r.Stored)
-	if ended := a.apply(r); ended != nil {
+	switch ended, err := a.apply(r); {
+	case err != nil:
+		a.abandon()
+		return fmt.Errorf("sequence %d: %w", r.Sequence, err)
+	case ended != nil:
 		_ = json.NewEncoder(&a.draft.calls).Encode(ended) // A call has nothing that fails to encode.
 	}
 	pace(len(r.Stored))

@@ -74,12 +74,18 @@ func FuzzAForgedRecordCanBeTold(f *testing.F) {
 		log[int(place)%len(log)] = forged
 		state, call := standing.New(), report.Replay{Zone: time.UTC, At: time.Now()}
 		for i, r := range log {
-			if state.Apply(stored.Record{Record: r, Sequence: uint64(i + 1)}); r.Aggregate == forged.Aggregate {
+			if err == nil {
+				_, err = state.Apply(stored.Record{Record: r, Sequence: uint64(i + 1)})
+			}
+			if r.Aggregate == forged.Aggregate {
 				call.Records = append(call.Records, r)
 			}
 		}
 		var told bytes.Buffer
-		_ = errors.Join(report.Moment(&told, state.Moment(call.At, true), time.UTC), call.Text(&told), call.Drawing(&told))
+		if err == nil {
+			_ = report.Moment(&told, state.Moment(call.At, true), time.UTC)
+		}
+		_ = errors.Join(call.Text(&told), call.Drawing(&told))
 		if bytes.ContainsRune(told.Bytes(), '\x1b') {
 			t.Errorf("it would control a terminal: %q", told.Bytes())
 		}

@@ -18,6 +18,7 @@ import (
 	"github.com/mcptt/mcptt/aggregates"
 	"github.com/mcptt/mcptt/events"
 	"github.com/mcptt/mcptt/internal/report"
+	"github.com/mcptt/mcptt/internal/untrusted"
 )
 
 const (
@@ -60,7 +61,8 @@ type followed struct {
 
 // Decisions runs each recorded input and its facts through today's aggregates. They always
 // fold what was recorded, so that one difference does not bring others in its train.
-func Decisions(entries iter.Seq2[eventlog.Entry, error], found func(Difference) error) (t Tally, _ error) {
+func Decisions(entries iter.Seq2[eventlog.Entry, error], found func(Difference) error) (t Tally, err error) {
+	defer untrusted.Recover(&err)
 	all := map[string]*followed{}
 	for r, err := range stored.Decoded(entries) {
 		if err != nil {

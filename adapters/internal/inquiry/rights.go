@@ -13,6 +13,7 @@ import (
 	"github.com/mcptt/mcptt/adapters/internal/stored"
 	"github.com/mcptt/mcptt/aggregates"
 	"github.com/mcptt/mcptt/events"
+	"github.com/mcptt/mcptt/internal/untrusted"
 	"github.com/mcptt/mcptt/projections"
 )
 
@@ -24,7 +25,8 @@ type Change struct {
 
 // Rights decides each call's request again under another file, and returns how many there were. Whatever
 // operators had changed through the API by then is laid over the file, as it would be on a node.
-func Rights(entries iter.Seq2[eventlog.Entry, error], file *config.Config, since, until time.Time, found func(Change) error) (calls int, _ error) {
+func Rights(entries iter.Seq2[eventlog.Entry, error], file *config.Config, since, until time.Time, found func(Change) error) (calls int, err error) {
+	defer untrusted.Recover(&err)
 	users := roster.New(file)
 	for r, err := range stored.Decoded(func(yield func(eventlog.Entry, error) bool) {
 		for e, err := range entries {

@@ -17,6 +17,7 @@ import (
 	"github.com/mcptt/mcptt/adapters/internal/views"
 	"github.com/mcptt/mcptt/aggregates"
 	"github.com/mcptt/mcptt/events"
+	"github.com/mcptt/mcptt/internal/untrusted"
 	"github.com/mcptt/mcptt/projections"
 )
 
@@ -69,8 +70,9 @@ func New() *State {
 	return &State{Checkpoint: *empty, views: new(views.Views), board: feed.NewBoard(), open: map[string][]uint64{}, lasts: map[string]eventlog.Entry{}}
 }
 
-// Apply folds the next record, and returns the call that it ends, if any.
-func (s *State) Apply(r stored.Record) (ended *Ended) {
+// Apply folds the next record, and returns the call that it ends, if any. After an error the state is of no use.
+func (s *State) Apply(r stored.Record) (ended *Ended, err error) {
+	defer untrusted.Recover(&err)
 	s.Position, s.Time = r.Sequence, r.Time
 	s.views.Project(r.Sequence, r.Record)
 	first := r.Sequence
@@ -94,7 +96,7 @@ func (s *State) Apply(r stored.Record) (ended *Ended) {
 	case owner == "" || s.open[owner] != nil:
 		s.lasts[name] = eventlog.Entry{Aggregate: name, Sequence: r.Sequence, Data: bytes.Clone(r.Stored)}
 	}
-	return ended
+	return ended, nil
 }
 
 func keep[State any](all map[string]*Kept[State], r stored.Record) *State {
@@ -176,10 +178,12 @@ func Load(checkpoint []byte, records iter.Seq2[eventlog.Entry, error], share fun
 	}
 	s := New()
 	for r, err := range stored.Decoded(records) {
+		if err == nil {
+			_, err = s.Apply(r)
+		}
 		if err != nil {
 			return nil, err
 		}
-		s.Apply(r)
 		share(r.Sequence, r.Record)
 	}
 	err = errors.Join(s.views.Restore(c.Views), s.board.Restore(c.Board))
