@@ -122,6 +122,9 @@ func parseVia(value string) (*via, error) {
 		protocol: strings.TrimSpace(names[0]) + "/" + strings.TrimSpace(names[1]) + "/" + words[0],
 		sentBy:   strings.Join(words[1:], ""), params: params,
 	}
+	if !sipuri.IsToken(strings.ReplaceAll(v.protocol, "/", "")) {
+		return nil, errors.New("its protocol is not valid")
+	}
 	_, v.rport = params.Get("rport")
 	var err error
 	v.host, v.port, err = sipuri.SplitHostPort(v.sentBy)
