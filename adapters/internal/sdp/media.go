@@ -22,7 +22,7 @@ func (s *Session) Summary() *events.SDP {
 		at, rtcp, floor := s.Addresses()
 		d.Path = at.String() + " " + rtcp.String() + " " + floor.String() + " " + s.Ufrag()
 		ssrc, _ := speech.lines.value("a=ssrc:")
-		ssrc, _, _ = strings.Cut(ssrc, " ")
+		ssrc, _ = cutWord(ssrc)
 		d.SSRC = number(ssrc, 32)
 	}
 	if floor := s.find(stream.isFloor); floor != nil {
@@ -92,7 +92,7 @@ func (s *Session) Addresses() (speech, rtcp, floor netip.AddrPort) {
 		speech = netip.AddrPortFrom(s.host(m), uint16(m.port))
 		rtcp = netip.AddrPortFrom(speech.Addr(), speech.Port()+1)
 		if stated, _ := m.lines.value("a=rtcp:"); stated != "" { // RFC 3605.
-			port, host, _ := strings.Cut(stated, " ")
+			port, host := cutWord(stated)
 			rtcp = netip.AddrPortFrom(cmp.Or(hostIn(host), speech.Addr()), uint16(number(port, 16)))
 		}
 	}

@@ -110,7 +110,7 @@ func (p *presenter) speech(m *stream, direction string) {
 	p.media(m, p.Speech, formats)
 	p.keep(m.lines, "iba", func(line string) bool {
 		_, value, _ := strings.Cut(line, ":")
-		format, _, _ := strings.Cut(strings.TrimSpace(value), " ")
+		format, _ := cutWord(value)
 		return startsWithAny(line, []string{"a=rtpmap:", "a=fmtp:", "a=rtcp-fb:"}) && format != "*" && !slices.Contains(formats, format)
 	})
 	if turned, oneWay := map[string]string{"sendonly": "recvonly", "recvonly": "sendonly"}[direction]; p.Mirror && oneWay {

@@ -9,6 +9,7 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+	"unicode"
 )
 
 const streamsMax, formatsMax = 16, 128 // MCPTT has two streams, and RTP so many payload types.
@@ -168,4 +169,13 @@ func (s section) value(prefix string) (string, bool) {
 		return values[0], true
 	}
 	return "", false
+}
+
+// cutWord splits at any white space, as [strings.Fields] does.
+func cutWord(text string) (first, rest string) {
+	text = strings.TrimSpace(text)
+	if i := strings.IndexFunc(text, unicode.IsSpace); i >= 0 {
+		return text[:i], text[i:]
+	}
+	return text, ""
 }
