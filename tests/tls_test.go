@@ -115,7 +115,7 @@ func TestAClientIsCalledOverItsOwnTLSConnection(t *testing.T) {
 
 	alice.sendCall(n.sip, private, "erin")
 	invite := must(nextMessage(in))
-	wantAll(t, invite, "INVITE sips:erin@10.0.0.7 ", "Via: SIP/2.0/TLS "+secure, "@"+secure+";transport=tls>")
+	wantAll(t, invite, "INVITE sips:erin@10.0.0.7 ", "Via: SIP/2.0/TLS "+secure, "@"+secure+">")
 	must(conn.Write(okTo(invite, "sips:erin@10.0.0.7", alice.sdp())))
 	wantAll(t, must(nextMessage(in)), "ACK sips:erin@10.0.0.7 ")
 	alice.awaitMessage("SIP/2.0 200")
