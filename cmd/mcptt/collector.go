@@ -9,8 +9,9 @@ import (
 )
 
 // By default Go collects when the heap has doubled: many times a second if it is small, and only after hundreds of idle megabytes if it
-// is large. Ours grows by headroomMin, by two seconds of allocation up to a size of ample, and further for what is allocated beyond usualRate.
-const headroomMin, headroomMax, ample, usualRate = 128 << 20, 1 << 30, 320 << 20, 160 << 20
+// is large. Ours grows by headroomMin, by two seconds of allocation up to a size of ample, and further beyond usualRate, where
+// the processors are so full that each collection delays emergencies.
+const headroomMin, headroomMax, ample, usualRate = 88 << 20, 1 << 30, 320 << 20, 150 << 20
 
 // paceCollector does nothing if GOGC says otherwise.
 func paceCollector() {
@@ -30,7 +31,7 @@ func pace(last collection) {
 	metrics.Read(samples)
 	live, now := max(float64(samples[0].Value.Uint64()), 8<<20), collection{time.Now(), float64(samples[1].Value.Uint64())}
 	rate := (now.allocated - last.allocated) / now.at.Sub(last.at).Seconds()
-	headroom := max(min(headroomMin+2*(rate-usualRate), headroomMax, 2*live), min(2*rate, ample-live), headroomMin, (live-headroomMin)/2)
+	headroom := max(min(headroomMin+4*(rate-usualRate), headroomMax, 2*live), min(2*rate, ample-live), headroomMin, (live-128<<20)/2)
 	debug.SetGCPercent(int(100 * headroom / live))
 	runtime.AddCleanup(new(*int), pace, now)
 }

@@ -10,6 +10,7 @@ import (
 const (
 	few             = 4
 	restEvery       = 96 << 10
+	lighter         = 4 // So many times, if a record need not be decoded.
 	rest, farBehind = time.Millisecond, time.Minute
 )
 

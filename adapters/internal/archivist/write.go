@@ -82,7 +82,8 @@ func (a *Archivist) advance(ctx context.Context, through uint64, due time.Time) 
 	for _, r := range a.recent.take(through) {
 		err := readUpTo(r.Sequence - 1)
 		if err == nil && r.Sequence > a.state.Position {
-			err = a.add(ctx, r, pace)
+			err = a.add(ctx, r)
+			pace(len(r.Stored) / lighter)
 		}
 		if err != nil {
 			return err
@@ -98,7 +99,8 @@ func (a *Archivist) addAll(ctx context.Context, entries iter.Seq2[eventlog.Entry
 		}
 		r, err := stored.Decode(e)
 		if err == nil {
-			err = a.add(ctx, r, pace)
+			err = a.add(ctx, r)
+			pace(len(e.Data))
 		}
 		if err != nil || e.Sequence == through {
 			return err
@@ -107,7 +109,7 @@ func (a *Archivist) addAll(ctx context.Context, entries iter.Seq2[eventlog.Entry
 	return nil
 }
 
-func (a *Archivist) add(ctx context.Context, r stored.Record, pace func(int)) error {
+func (a *Archivist) add(ctx context.Context, r stored.Record) error {
 	if r.Sequence > a.state.Position+1 && a.Log.TrimmedPast(ctx, a.state.Position) {
 		return fmt.Errorf("%w: the other nodes have archived this already", eventlog.ErrUnavailable)
 	}
@@ -127,7 +129,6 @@ func (a *Archivist) add(ctx context.Context, r stored.Record, pace func(int)) er
 	case ended != nil:
 		_ = json.NewEncoder(&a.draft.calls).Encode(ended) // A call has nothing that fails to encode.
 	}
-	pace(len(r.Stored))
 	return ctx.Err()
 }
 
@@ -146,7 +147,7 @@ func (a *Archivist) commit(closing seal.Closing) error {
 			return err
 		}
 		read.Write(e.Data)
-		pace(len(e.Data) / 4) // This is the lighter work.
+		pace(len(e.Data) / lighter)
 	}
 	if read.Sum64() != d.written.Sum64() {
 		return errors.New("what was read back is not what was written")

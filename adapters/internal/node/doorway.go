@@ -36,10 +36,11 @@ func (d *doorway) moved(now time.Time) {
 	d.movedAt = now
 }
 
-// refuses reports whether new work must be turned away.
-func (d *doorway) refuses(now time.Time) bool {
-	stands := !d.standsSince.IsZero() && d.movedAt.Sub(d.standsSince) >= tolerance
-	if len(d.waiting) == 0 || !stands && now.Sub(d.refusedAt) >= calm {
+// refuses reports whether new work must be turned away. Once that has begun, a reader that is behind also calls for it.
+func (d *doorway) refuses(now time.Time, behind bool) bool {
+	waits, overloaded := len(d.waiting) > 0, now.Sub(d.refusedAt) < calm
+	stands := waits && !d.standsSince.IsZero() && d.movedAt.Sub(d.standsSince) >= tolerance
+	if !stands && (!overloaded || !waits && !behind) {
 		return false
 	}
 	d.refusedAt = now

@@ -16,14 +16,16 @@ func TestOnlyAQueueThatStandsIsOverload(t *testing.T) {
 		waiting int
 		lasts   time.Duration
 		paused  bool // The log stores nothing.
+		behind  bool
 		refuses bool // At its end.
 	}
 	for name, spells := range map[string][]spell{
-		"bursts":             {{9, 290 * ms, false, false}, {0, ms, false, false}, {9, 290 * ms, false, false}},
-		"overload":           {{1, 310 * ms, false, true}, {0, 10 * ms, false, false}, {1, ms, false, true}},
-		"after overload":     {{1, 310 * ms, false, true}, {0, calm, false, false}, {1, ms, false, false}},
-		"an election":        {{9, 50 * ms, false, false}, {9, time.Second, true, false}, {9, 1200 * ms, false, false}},
-		"overload after one": {{9, time.Second, true, false}, {9, 1400 * ms, false, true}},
+		"bursts":             {{9, 290 * ms, false, false, false}, {0, ms, false, false, false}, {9, 290 * ms, false, false, false}},
+		"overload":           {{1, 310 * ms, false, false, true}, {0, 10 * ms, false, false, false}, {1, ms, false, false, true}},
+		"after overload":     {{1, 310 * ms, false, false, true}, {0, calm, false, false, false}, {1, ms, false, false, false}},
+		"a reader behind":    {{0, time.Second, false, true, false}, {1, 310 * ms, false, false, true}, {0, ms, false, true, true}},
+		"an election":        {{9, 50 * ms, false, false, false}, {9, time.Second, true, false, false}, {9, 1200 * ms, false, false, false}},
+		"overload after one": {{9, time.Second, true, false, false}, {9, 1400 * ms, false, false, true}},
 	} {
 		now := time.Unix(1e9, 0)
 		d := doorway{movedAt: now}
@@ -34,7 +36,7 @@ func TestOnlyAQueueThatStandsIsOverload(t *testing.T) {
 				if !s.paused {
 					d.moved(now)
 				}
-				refuses = d.refuses(now)
+				refuses = d.refuses(now, s.behind)
 			}
 			if refuses != s.refuses {
 				t.Errorf("%s: at the end of spell %d, refuses is %v", name, i, refuses)

@@ -96,7 +96,7 @@ func (n *Node) admit(name string, d delivery) {
 	}
 	urgent, now := n.directory.urgent(d.input), n.World.Now()
 	n.mu.Lock()
-	if n.backlog >= backlogMax || !urgent && (n.backlog >= newWorkBacklogMax || n.doorway.refuses(now)) {
+	if n.backlog >= backlogMax || !urgent && (n.backlog >= newWorkBacklogMax || n.doorway.refuses(now, n.network.Behind())) {
 		n.mu.Unlock()
 		n.turnAway(d, overloaded)
 		return

@@ -100,6 +100,7 @@ func (n *census) Send(_ events.Hop, data []byte, _ func(error)) {
 }
 
 func (*census) Shun(events.Hop) {}
+func (*census) Behind() bool    { return false }
 
 func (*census) HopsTo(string) ([]events.Hop, error) {
 	return []events.Hop{{Transport: events.UDP, Remote: addresses["bob"], Local: nodeAddress}}, nil

@@ -33,6 +33,9 @@ type Network interface {
 	// HopsTo returns at least one way to a URI, or an error. It may wait for DNS.
 	HopsTo(uri string) ([]events.Hop, error)
 	Shun(server events.Hop)
+
+	// Behind reports whether input is queuing up unread.
+	Behind() bool
 }
 
 // Options are what a node is made of. Cluster, World and Metrics may be nil.

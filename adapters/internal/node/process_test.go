@@ -179,6 +179,7 @@ func (p *process) Send(to events.Hop, data []byte, failed func(error)) {
 }
 
 func (*process) Shun(events.Hop) {}
+func (*process) Behind() bool    { return false }
 
 // HopsTo knows one domain, example.org, whose servers are core and spare.
 func (p *process) HopsTo(contact string) ([]events.Hop, error) {

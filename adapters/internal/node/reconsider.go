@@ -16,6 +16,7 @@ import (
 type nowhere struct{}
 
 func (nowhere) Send(events.Hop, []byte, func(error)) {}
+func (nowhere) Behind() bool                         { return false }
 func (nowhere) Shun(events.Hop)                      {}
 
 func (nowhere) HopsTo(string) ([]events.Hop, error) {

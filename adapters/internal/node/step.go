@@ -227,13 +227,14 @@ func (a *actor) decide(d delivery) (*events.Record, error) {
 	if has[events.CallRefused](r) {
 		a.recount() // What it reserved must not refuse another call while this one is being stored.
 	}
-	for _, c := range r.Commands {
+	for i, c := range r.Commands {
 		if send, ok := c.(events.Send); ok {
 			data, err := sipmsg.Write(send.Message)
 			if err != nil {
 				return nil, fmt.Errorf("writing %s %d: %w", send.Method, send.Status, err)
 			}
-			r.Sent = append(r.Sent, data)
+			send.Message = nil // As when it is read back. The projections keep the record for a while.
+			r.Sent, r.Commands[i] = append(r.Sent, data), send
 		}
 	}
 	return r, nil

@@ -3,8 +3,10 @@ package transport
 import (
 	"bufio"
 	"bytes"
+	"net"
 	"testing"
 	"testing/iotest"
+	"time"
 )
 
 func FuzzFramingIgnoresHowTheBytesCome(f *testing.F) {
@@ -23,4 +25,19 @@ func FuzzFramingIgnoresHowTheBytesCome(f *testing.F) {
 			}
 		}
 	})
+}
+
+func TestAReaderKnowsThatItIsBehind(t *testing.T) {
+	conn := must(net.ListenUDP("udp", &net.UDPAddr{IP: net.IPv4(127, 0, 0, 1)}))
+	defer conn.Close()
+	stampArrivals(conn)
+	before, control := time.Now(), make([]byte, 64)
+	must(conn.WriteTo([]byte("x"), conn.LocalAddr()))
+	_, length, _, _, err := conn.ReadMsgUDPAddrPort(make([]byte, 1), control)
+	for read, want := range map[time.Time]bool{before: false, time.Now().Add(2 * lagMax): true} {
+		var l lag
+		if l.note(control[:length], read); err != nil || l.behindUntil.Load() > 0 != want {
+			t.Errorf("read after %v, it is behind until %d (%v)", read.Sub(before), l.behindUntil.Load(), err)
+		}
+	}
 }

@@ -13,6 +13,7 @@ import (
 	"slices"
 	"sync"
 	"syscall"
+	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
@@ -58,6 +59,7 @@ type Transport struct {
 	links  map[link]*queue // Every TCP connection, and every UDP destination whose name is being resolved.
 	closed bool
 
+	lag
 	timeouts  timeouts
 	strangers strangers
 
@@ -103,6 +105,7 @@ func Listen(o Options) (*Transport, error) {
 		}
 	}
 	_, _ = t.udp.SetReadBuffer(socketBuffer), t.udp.SetWriteBuffer(socketBuffer) // The default ones work too.
+	stampArrivals(t.udp)
 	t.ctx, t.cancel = context.WithCancel(context.Background())
 	return t, nil
 }
@@ -184,13 +187,14 @@ func (t *Transport) Serve(handle Handler) {
 }
 
 func (t *Transport) readDatagrams() {
-	buffer := make([]byte, sipmsg.MaxMessage+1)
+	buffer, control := make([]byte, sipmsg.MaxMessage+1), make([]byte, 64)
 	for {
-		n, from, err := t.udp.ReadFromUDPAddrPort(buffer)
+		n, stamp, _, from, err := t.udp.ReadMsgUDPAddrPort(buffer, control)
 		if errors.Is(err, net.ErrClosed) {
 			return
 		}
 		if from = unmapped(from); err == nil {
+			t.note(control[:stamp], time.Now())
 			t.handle(buffer[:n], events.Hop{Transport: events.UDP, Remote: from.String(), Local: t.local(events.UDP, from.Addr())})
 		}
 	}
