@@ -121,8 +121,12 @@ func (a *audit) restoresAlike(r *events.Record) {
 	if a.folded == nil || sequence > 400 { // Beyond that it only gets slower.
 		return
 	}
-	a.folded.Apply(stored.Record{Record: r, Sequence: sequence})
-	if a.restored.Apply(stored.Record{Record: r, Sequence: sequence}); sequence%3 != 0 {
+	for _, state := range []*standing.State{a.folded, a.restored} {
+		if _, err := state.Apply(stored.Record{Record: r, Sequence: sequence}); err != nil {
+			a.t.Fatal(err)
+		}
+	}
+	if sequence%3 != 0 {
 		return
 	}
 	want, wanted, first := a.folded.Save()
