@@ -16,7 +16,7 @@ func (c *hosted) Awaits(sent events.Send) bool {
 	if l := c.session.Leg(sent.Leg); l != nil {
 		return l.Awaits(sent)
 	}
-	return c.state.Awaits(sent) || c.request.Awaits(sent) || c.subscription != nil && c.subscription.Awaits(sent)
+	return c.state.Awaits(sent) || c.request.Awaits(sent) || (*Call)(c).isSubscription() && c.subscription.Awaits(sent)
 }
 
 func (c *hosted) Between(request *events.Message) (sender, partner, other string, ok bool) {
@@ -33,7 +33,7 @@ func (c *hosted) Forward() (events.Forward, bool) {
 }
 
 func (c *hosted) HasNews(f *events.StatusFacts) bool {
-	return c.subscription != nil && c.subscription.HasNews(f)
+	return (*Call)(c).isSubscription() && c.subscription.HasNews(f)
 }
 
 func (c *hosted) Load() hosting.Load {
@@ -68,6 +68,9 @@ func (c *hosted) Load() hosting.Load {
 }
 
 func (*hosted) Wish(invite *events.Message, f *events.Admission) hosting.Load {
+	if f.Caller == nil {
+		return hosting.Load{Live: true, Engaged: []string{""}}
+	}
 	wish := hosting.Load{Live: true, Engaged: []string{f.Caller.ID}}
 	for _, callee := range f.Callees {
 		wish.Engaged = append(wish.Engaged, callee.ID)

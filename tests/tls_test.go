@@ -115,7 +115,10 @@ func TestAClientIsCalledOverItsOwnTLSConnection(t *testing.T) {
 
 	alice.sendCall(n.sip, private, "erin")
 	invite := must(nextMessage(in))
-	wantAll(t, invite, "INVITE sips:erin@10.0.0.7 ", "Via: SIP/2.0/TLS "+secure, "@"+secure+">")
+	wantAll(t, invite, "INVITE sips:erin@10.0.0.7 ", "Via: SIP/2.0/TLS "+secure)
+	if !regexp.MustCompile(`\nContact: <sips:[^@>]+@` + regexp.QuoteMeta(secure) + `>`).MatchString(invite) { // RFC 3261 §8.1.1.8.
+		t.Errorf("there is no SIPS Contact in\n%s", invite)
+	}
 	must(conn.Write(okTo(invite, "sips:erin@10.0.0.7", alice.sdp())))
 	wantAll(t, must(nextMessage(in)), "ACK sips:erin@10.0.0.7 ")
 	alice.awaitMessage("SIP/2.0 200")

@@ -16,6 +16,7 @@ import (
 	"github.com/mcptt/mcptt/adapters/internal/agent"
 	"github.com/mcptt/mcptt/adapters/internal/client"
 	"github.com/mcptt/mcptt/adapters/internal/mikey"
+	"github.com/mcptt/mcptt/internal/untrusted"
 )
 
 const (
@@ -227,11 +228,7 @@ func (r *Radio) try(request func() error) error {
 
 // guard runs work on input from the network, which must not be able to end the program.
 func (r *Radio) guard(work func()) {
-	defer func() {
-		if fault := recover(); fault != nil {
-			r.options.Logger.Error("internal fault", "error", fault)
-		}
-	}()
+	defer untrusted.Survive(r.options.Logger)
 	work()
 }
 

@@ -76,9 +76,6 @@ func printable(err error) string {
 }
 
 func main() {
-	if len(os.Args) > 1 && os.Args[1] == "serve" {
-		adviseHugePages()
-	}
 	paceCollector()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // A second signal ends the process at once.

@@ -233,10 +233,3 @@ func (a *Agent) contact() string {
 	user, _, _ := strings.Cut(strings.TrimPrefix(strings.TrimPrefix(a.Identity, "sips:"), "sip:"), "@")
 	return fmt.Sprintf("<sip:%s@%s;transport=%s>;%s;%s", user, a.local, a.Transport, client.MCPTTTag, client.ServiceTag)
 }
-
-// survive is deferred where input from the network is at work.
-func (a *Agent) survive() {
-	if fault := recover(); fault != nil {
-		a.Logger.Error("internal fault", "error", fault)
-	}
-}

@@ -15,6 +15,7 @@ import (
 
 	"github.com/mcptt/mcptt/adapters/internal/client"
 	"github.com/mcptt/mcptt/adapters/internal/sipuri"
+	"github.com/mcptt/mcptt/internal/untrusted"
 )
 
 const sessionInterval, sessionIntervalMin = 1800, 90 // Seconds (RFC 4028).
@@ -172,7 +173,7 @@ func (d *dialog) isReleased() bool {
 
 // lose tells of a dialog that cannot go on.
 func (a *Agent) lose(d *dialog, why string) {
-	defer a.survive()
+	defer untrusted.Survive(a.Logger)
 	a.OnLost(d.id, errors.New(why))
 }
 

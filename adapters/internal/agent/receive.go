@@ -11,6 +11,7 @@ import (
 
 	"github.com/mcptt/mcptt/adapters/internal/client"
 	"github.com/mcptt/mcptt/adapters/internal/sipuri"
+	"github.com/mcptt/mcptt/internal/untrusted"
 )
 
 // received is a request that has no final response yet.
@@ -27,7 +28,7 @@ func whole(m sip.Message) bool {
 }
 
 func (a *Agent) receive(request *sip.Request, tx *sip.ServerTx) {
-	defer a.survive()
+	defer untrusted.Survive(a.Logger)
 	a.trace(false, request)
 	if !whole(request) {
 		tx.Terminate()
@@ -62,7 +63,7 @@ func (a *Agent) receive(request *sip.Request, tx *sip.ServerTx) {
 // watchInvite passes on the end of an INVITE that is still unanswered. sipgo has answered a CANCEL, and the INVITE too.
 func (a *Agent) watchInvite(m *client.Message, tx *sip.ServerTx) {
 	cancelled := func() {
-		defer a.survive()
+		defer untrusted.Survive(a.Logger)
 		open := false
 		a.locked(func() {
 			open = a.received[m.Transaction] != nil
@@ -76,7 +77,7 @@ func (a *Agent) watchInvite(m *client.Message, tx *sip.ServerTx) {
 		go cancelled()
 	}
 	go func() {
-		defer a.survive()
+		defer untrusted.Survive(a.Logger)
 		for {
 			select {
 			case ack := <-tx.Acks():

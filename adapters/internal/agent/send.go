@@ -16,6 +16,7 @@ import (
 
 	"github.com/mcptt/mcptt/adapters/internal/client"
 	"github.com/mcptt/mcptt/adapters/internal/sipuri"
+	"github.com/mcptt/mcptt/internal/untrusted"
 )
 
 // triesMax bounds the repeats of one request: for challenges, glare and a session interval that is too small.
@@ -39,7 +40,7 @@ func (a *Agent) Send(id int, m *client.Message, then func(*client.Message)) {
 }
 
 func (a *Agent) exchange(d *dialog, m *client.Message, then func(*client.Message)) {
-	defer a.survive()
+	defer untrusted.Survive(a.Logger)
 	for try := 1; ; try++ {
 		request, response, err := a.transact(d, m, then)
 		if err != nil {
@@ -212,7 +213,7 @@ func (a *Agent) granted(response *sip.Response) string {
 
 // acknowledge also ends the dialog of a second fork (RFC 3261 §13.2.2.4).
 func (a *Agent) acknowledge(d *dialog, invite *sip.Request, ok *sip.Response) {
-	defer a.survive()
+	defer untrusted.Survive(a.Logger)
 	a.mu.Lock()
 	tag, _ := ok.To().Params.Get("tag")
 	forked := d.confirmed && tag != d.remoteTag

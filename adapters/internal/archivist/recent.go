@@ -38,6 +38,12 @@ func (q *recent) drop(count int) {
 	q.records = q.records[count:]
 }
 
+func (q *recent) discard() {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	q.drop(len(q.records))
+}
+
 func (q *recent) busy() bool {
 	q.mu.Lock()
 	defer q.mu.Unlock()

@@ -9,7 +9,6 @@ import (
 	"fmt"
 	"hash/maphash"
 	"iter"
-	"math"
 	"slices"
 	"time"
 
@@ -46,7 +45,7 @@ func (a *Archivist) abandon() {
 // writeAhead has a busy node write its next file as the records come, and not in one burst at the end.
 func (a *Archivist) writeAhead(ctx context.Context) error {
 	if a.draft == nil && !a.recent.busy() {
-		a.recent.take(math.MaxUint64)
+		a.recent.discard()
 		return nil
 	}
 	return a.advance(ctx, a.Sealer.SameFile(a.filed(), time.Now()), time.Now())

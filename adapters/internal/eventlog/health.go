@@ -79,16 +79,15 @@ func (j *JetStream) probe(ctx context.Context) error {
 		ctx, cancel = context.WithTimeout(ctx, replicatedTryTimeout)
 		defer cancel()
 	}
-	_, err := j.state(ctx)
-	if err != nil {
-		j.health.noteSilence()
-	}
-	if errors.Is(err, context.DeadlineExceeded) {
-		return unavailable(errors.New("no leader answers"))
+	if _, err := j.state(ctx); err != nil {
+		if j.health.noteSilence(); errors.Is(err, context.DeadlineExceeded) {
+			return unavailable(errors.New("no leader answers"))
+		}
+		return err
 	}
 	// Others may have changed the stream. It can still be read, and so rescued.
-	if unsafe := checkStream(&j.stream.CachedInfo().Config); err == nil && unsafe != nil {
-		return unavailable(fmt.Errorf("stream %s: %w", Stream, unsafe))
+	if err := checkStream(&j.stream.CachedInfo().Config); err != nil {
+		return unavailable(fmt.Errorf("stream %s: %w", Stream, err))
 	}
-	return err
+	return nil
 }

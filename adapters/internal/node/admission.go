@@ -10,7 +10,6 @@ import (
 	"github.com/mcptt/mcptt/adapters/internal/config"
 	"github.com/mcptt/mcptt/aggregates"
 	"github.com/mcptt/mcptt/events"
-	"github.com/mcptt/mcptt/internal/hosting"
 )
 
 // sessionsMax is how many pre-established sessions one user may have. A radio that restarts leaves one behind until it expires.
@@ -43,11 +42,7 @@ func (a *actor) factsOfNewCall(in *events.RequestReceived, d delivery) (*events.
 		f.Sessions = events.Usage{Now: len(n.load.sessionsOf(caller.ID)), Limit: sessionsMax}
 		return f, nil, nil
 	}
-	wish := hosting.Load{Live: true, Engaged: []string{caller.ID}}
-	if f.Caller != nil {
-		wish = a.call.Hosted().Wish(m, f)
-	}
-	s := n.load.reserve(a, wish, func(user string) bool { return serves(f, user) })
+	s := n.load.reserve(a, a.call.Hosted().Wish(m, f), func(user string) bool { return serves(f, user) })
 	f.Calls.Now, caller.Calls.Now, f.Engaged, f.ListenerEngaged = s.calls, s.ofCaller, s.engaged, s.listenerEngaged
 	return f, s.listenings, nil
 }

@@ -53,9 +53,11 @@ func (d directory) revoked(flow events.Hop) bool {
 func (d directory) waysTo(user *config.User, client events.SignedIn) (ways []events.Binding) {
 	var core events.Binding
 	for _, r := range d.views.Registrations(client.Identity, d.now()) {
+		if d.revoked(r.Hop) {
+			continue
+		}
 		way := events.Binding{Contact: r.Device.Contact, Hop: d.sized(r.Hop, cmp.Or(r.Core, firstOf(r.Path), r.Device.Contact)), Routes: r.Path}
 		switch {
-		case d.revoked(r.Hop):
 		case r.Core != "":
 			core = events.Binding{Contact: client.Identity, Hop: way.Hop, Routes: routeThrough(r.Core)}
 		case r.Device.Is(client.Device):

@@ -61,7 +61,6 @@ type Options struct {
 type Node struct {
 	Options
 	self      string     // This member of the cluster; empty on a node that is alone.
-	own       *realWorld // The World, unless another was given.
 	network   Network
 	directory directory
 	load      *load
@@ -101,9 +100,8 @@ type Node struct {
 
 // New returns a node that does nothing but [Node.Observe] until it is started.
 func New(o Options) *Node {
-	own := new(realWorld)
 	if o.World == nil {
-		o.World = own
+		o.World = new(realWorld)
 	}
 	if o.Cluster == nil {
 		o.Cluster = alone{}
@@ -112,7 +110,7 @@ func New(o Options) *Node {
 		o.Metrics = NewMetrics(prometheus.NewRegistry())
 	}
 	n := &Node{
-		Options: o, own: own, self: o.Cluster.Self(), actors: map[string]*actor{}, recovering: true,
+		Options: o, self: o.Cluster.Self(), actors: map[string]*actor{}, recovering: true,
 		load: newLoad(o.Metrics.calls), digests: auth.NewDigests(o.NonceKey),
 		exclusion: exclusion{calls: map[string]map[events.LegID]string{}, listenings: map[string]string{}},
 	}
@@ -134,7 +132,9 @@ func (n *Node) Close() {
 		time.Sleep(logRetry)
 	}
 	n.cancel()
-	n.own.close()
+	if own, is := n.World.(*realWorld); is {
+		own.close()
+	}
 
 	n.mu.Lock()
 	defer n.mu.Unlock()

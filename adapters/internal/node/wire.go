@@ -87,7 +87,6 @@ func (w *wire) learn(r *events.Record, call *aggregates.Call) []*outbound {
 		if !ok || len(w.last) == len(r.Sent) {
 			continue
 		}
-		send.Message = nil
 		m := &outbound{Send: send, bytes: bytes.Clone(r.Sent[len(w.last)]), until: w.forgetAt}
 		w.last = append(w.last, m)
 		if call == nil {

@@ -120,9 +120,10 @@ func (r *reader) contacts() *events.Register {
 	m := &r.message
 	register := &events.Register{CSeq: m.CSeq, Path: r.addresses("Path"), Device: events.Device{CallID: m.CallID}}
 	usual := *cmp.Or(r.expires(), new(uint32(defaultExpires)))
-	for _, value := range r.list("Contact") {
+	values := r.list("Contact")
+	for _, value := range values {
 		if value == "*" {
-			if register.RemovesAll = true; usual != 0 || len(r.list("Contact")) > 1 {
+			if register.RemovesAll = true; usual != 0 || len(values) > 1 {
 				r.fail(400, "Contact: * needs Expires: 0, and no other Contact")
 			}
 			continue

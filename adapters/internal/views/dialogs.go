@@ -35,12 +35,7 @@ type Dialog struct {
 }
 
 // leg returns a stand-in for one that a forged record has made up.
-func (c *Conversation) leg(id events.LegID) *Dialog {
-	if id < 1 || int(id) > len(c.Legs) {
-		return new(Dialog)
-	}
-	return &c.Legs[id-1]
-}
+func (c *Conversation) leg(id events.LegID) *Dialog { return &c.Legs[id-1] }
 
 func (c *Conversation) clone() Conversation {
 	copied := *c

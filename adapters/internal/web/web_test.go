@@ -47,7 +47,7 @@ func TestOpenRoutes(t *testing.T) {
 	o, registry := host.Options(scene.New(t)), prometheus.NewRegistry()
 	registry.MustRegister(prometheus.NewCounter(prometheus.CounterOpts{Name: "mcptt_probe_total"}))
 	var unready error
-	o.Metrics, o.Alive, o.Ready = registry, func() error { return nil }, func() error { return unready }
+	o.Metrics, o.Ready = registry, func() error { return unready }
 	h := web.Handler(o)
 
 	if r := get(h, "/metrics", ""); r.Code != http.StatusOK || !strings.Contains(r.Body.String(), "mcptt_probe_total 0") {

@@ -194,8 +194,7 @@ func (l *Leg) describe(m *events.Message, p events.RequestPending) {
 func (l *Leg) send(s *step.Step, p events.RequestPending, m *events.Message) {
 	m.Method, m.CSeq, m.Via, m.Branch, m.CallID, m.From, m.To = p.Method, p.CSeq, p.Via, p.Branch, l.callID, p.From, p.To
 	m.SDP = l.present(s, m.SDP)
-	rules.Complete(m)
-	s.Send(l.ID, p.Reply, m)
+	rules.Respond(s, l.ID, p.Reply, m)
 }
 
 // Check returns the reason, if any, why the dialog cannot take a new request.

@@ -40,14 +40,15 @@ func Response(s *step.Step, request *events.Message, r events.Refusal) *events.M
 	return m
 }
 
-// Complete adds what a status demands, also if it is relayed (RFC 3261 §21.4.6, §21.4.13).
-func Complete(response *events.Message) {
-	switch response.Status {
+// Respond sends a response with what its status demands, also if it is relayed (RFC 3261 §21.4.6, §21.4.13).
+func Respond(s *step.Step, leg events.LegID, reply events.Hop, m *events.Message) {
+	switch m.Status {
 	case 405, 501:
-		response.Allow = Methods
+		m.Allow = Methods
 	case 415:
-		response.Accept = BodyTypes
+		m.Accept = BodyTypes
 	}
+	s.Send(leg, reply, m)
 }
 
 // Capabilities returns the 200 to OPTIONS (RFC 3261 §11.2).
@@ -58,8 +59,7 @@ func Capabilities() *events.Message {
 // Answer responds to a request that opens no dialog.
 func Answer(s *step.Step, request *events.Message, reply events.Hop, m *events.Message) {
 	request.Address(m, s.Token())
-	Complete(m)
-	s.Send(0, reply, m)
+	Respond(s, 0, reply, m)
 }
 
 // Refuse records the refusal of such a request, and answers it.

@@ -24,12 +24,12 @@ func (d *decision) refer(in *events.RequestReceived) {
 			refusal.Status = 403
 		}
 		d.s.Record(events.RequestRefused{Method: m.Method, Refusal: refusal})
-		if sender := d.s.Facts.Admission.Caller; sender != nil && sender.ID == d.Opened.User { // Another must not use up the client's numbers.
-			d.count(m, refusal.Status)
+		if response, sender := rules.Response(d.s, m, refusal), d.s.Facts.Admission.Caller; sender != nil && sender.ID == d.Opened.User {
+			d.respond(m, in.Reply, response)
+		} else { // Another must not use up the client's numbers.
+			rules.Answer(d.s, m, in.Reply, response)
 		}
-		d.respond(m, in.Reply, rules.Response(d.s, m, refusal))
 	case m.Refer.Release != "": // §6.3.2.1.7.
-		d.count(m, 200)
 		d.respond(m, in.Reply, &events.Message{Status: 200})
 		d.leave(events.CauseHungUp, 486, m.Content)
 	default:
@@ -69,27 +69,20 @@ func (d *decision) namedBy(m *events.Message) bool {
 	return d.client().Owns(m) || named.CallID == callID && (is(named.LocalTag, named.RemoteTag) || is(named.RemoteTag, named.LocalTag))
 }
 
-// count makes the number of a REFER within the dialog its last (RFC 3261 §12.2.2).
-func (d *decision) count(refer *events.Message, status int) {
-	if d.client().Owns(refer) {
-		d.s.Record(events.ResponseSent{Transaction: events.Transaction{Leg: events.CallerLeg, Method: refer.Method, CSeq: refer.CSeq}, Status: status})
-	}
-}
-
-// respond answers a REFER. There is never a subscription: the outcome comes on the media plane (RFC 4488).
+// respond answers the client's REFER. There is never a subscription: the outcome comes on the media plane (RFC 4488).
 func (d *decision) respond(refer *events.Message, reply events.Hop, m *events.Message) {
-	refer.Address(m, d.s.Token())
+	if d.client().Owns(refer) { // Its number is now the dialog's last (RFC 3261 §12.2.2).
+		d.s.Record(events.ResponseSent{Transaction: events.Transaction{Leg: events.CallerLeg, Method: refer.Method, CSeq: refer.CSeq}, Status: m.Status})
+	}
 	if m.Status == 200 {
 		m.NoSubscription, m.Supported = true, []string{"norefersub"}
 	}
-	rules.Complete(m)
-	d.s.Send(0, reply, m)
+	rules.Answer(d.s, refer, reply, m)
 }
 
 func (d *decision) answerRefer(m *events.Message) {
 	if refer := d.use.Refer; refer != nil {
 		d.s.Record(events.ReferAnswered{Status: m.Status})
-		d.count(refer, m.Status)
 		d.respond(refer, d.use.Reply, m)
 	}
 }

@@ -5,7 +5,6 @@ package host
 import (
 	"archive/zip"
 	"context"
-	"github.com/mcptt/mcptt/adapters/internal/feed"
 	"net/http/httptest"
 	"os"
 	"path/filepath"
@@ -17,6 +16,7 @@ import (
 	"github.com/mcptt/mcptt/adapters/internal/archive"
 	"github.com/mcptt/mcptt/adapters/internal/config"
 	"github.com/mcptt/mcptt/adapters/internal/eventlog"
+	"github.com/mcptt/mcptt/adapters/internal/feed"
 	"github.com/mcptt/mcptt/adapters/internal/inquiry"
 	"github.com/mcptt/mcptt/adapters/internal/roster"
 	"github.com/mcptt/mcptt/adapters/internal/store"
@@ -86,7 +86,7 @@ func Options(s *scene.Scene) web.Options {
 			},
 		},
 		Views: state, Metrics: prometheus.NewRegistry(),
-		CatchUp: func(context.Context) error { return nil }, Ready: func() error { return nil },
+		CatchUp: func(context.Context) error { return nil }, Alive: func() error { return nil }, Ready: func() error { return nil },
 		Roster: roster.New(&config.Config{Operators: []config.Operator{
 			{Name: "tokenless", Roles: []string{"investigate"}},
 			{Name: Dispatcher, Token: Dispatcher, Roles: []string{"dispatch"}},
