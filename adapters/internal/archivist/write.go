@@ -5,9 +5,7 @@ import (
 	"cmp"
 	"context"
 	"encoding/json"
-	"errors"
 	"fmt"
-	"hash/maphash"
 	"iter"
 	"slices"
 	"time"
@@ -22,9 +20,8 @@ import (
 // draft is the next file, while it is being written. The state is folded as far as it has got.
 type draft struct {
 	*segment.Writer
-	after   uint64
-	written maphash.Hash
-	calls   bytes.Buffer
+	after uint64
+	calls bytes.Buffer
 }
 
 // filed returns the sequence after which the next file begins.
@@ -120,7 +117,6 @@ func (a *Archivist) add(ctx context.Context, r stored.Record) error {
 		a.draft = &draft{Writer: w, after: a.state.Position}
 	}
 	a.draft.Add(eventlog.Entry{Aggregate: r.Aggregate, Sequence: r.Sequence, Data: r.Stored})
-	a.draft.written.Write(r.Stored)
 	switch ended, err := a.apply(r); {
 	case err != nil:
 		a.abandon()
@@ -138,18 +134,9 @@ func (a *Archivist) commit(closing seal.Closing) error {
 	if d == nil || a.state.Position != closing.Through {
 		return fmt.Errorf("the stream lacks sequence %d, which is sealed", closing.Through)
 	}
-	var read maphash.Hash
-	read.SetSeed(d.written.Seed())
 	pace := gently(closing.At)
-	for e, err := range d.ReadBack() {
-		if err != nil {
-			return err
-		}
-		read.Write(e.Data)
-		pace(len(e.Data) / lighter)
-	}
-	if read.Sum64() != d.written.Sum64() {
-		return errors.New("what was read back is not what was written")
+	if err := d.ReadBack(func(bytes int) { pace(bytes / lighter) }); err != nil {
+		return err
 	}
 	if err := a.finish(d.Writer, archive.Name{After: d.after, Through: closing.Through}, d.calls.Bytes(), closing.Record); err != nil {
 		return err

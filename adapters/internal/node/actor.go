@@ -87,6 +87,10 @@ type head struct {
 	node, boot string
 }
 
+func headOf(r *events.Record, sequence uint64) head {
+	return head{sequence: sequence, number: r.Number, hash: events.Hash(r.Stored), node: r.Node, boot: r.Boot}
+}
+
 // deliverAndUnlock is called with the node's lock held.
 func (a *actor) deliverAndUnlock(d delivery) {
 	a.mailbox = append(a.mailbox, d)

@@ -84,16 +84,17 @@ func (j *journal) append(r *events.Record) (err error) {
 			return err
 		}
 		sequence, err := n.Log.Append(n.ctx, j.name, j.head.sequence, r.Stored)
-		last := r
-		if errors.Is(err, eventlog.ErrConflict) {
-			last, sequence, err = n.lastOf(n.ctx, j.name)
+		if err == nil {
+			j.head = headOf(r, sequence)
 		}
+		if !errors.Is(err, eventlog.ErrConflict) {
+			return err
+		}
+		last, sequence, err := n.lastOf(n.ctx, j.name)
 		if err != nil {
 			return err
 		}
-		if j.head = (head{sequence: sequence, number: last.Number, hash: events.Hash(last.Stored)}); last == r {
-			return nil
-		}
+		j.head = headOf(last, sequence)
 	}
 }
 

@@ -60,12 +60,13 @@ type Options struct {
 // Node runs the aggregates of one process.
 type Node struct {
 	Options
-	self      string     // This member of the cluster; empty on a node that is alone.
+	self      string // This member of the cluster; empty on a node that is alone.
 	network   Network
 	directory directory
 	load      *load
 	allowance allowance
 	fresh     fresh
+	noted     atomic.Pointer[noted]
 	digests   *auth.Digests
 	tokens    atomic.Pointer[auth.Tokens]
 	changing  sync.Mutex // Held while the users are being changed.

@@ -8,11 +8,17 @@ import (
 	"github.com/mcptt/mcptt/events"
 )
 
+// noted is the last record that [Node.Note] has stored. Most are seals, and to find the one before the log would load a whole block from disk.
+type noted struct {
+	aggregate string
+	head
+}
+
 // Note stores a record on an aggregate that only tells. The projections have all of that aggregate when
 // decide runs, and it runs again if another node is first. If it returns no events, there is no record.
 func (n *Node) Note(ctx context.Context, aggregate string, input events.Input, decide func() []events.Event) (*events.Record, error) {
 	for {
-		last, sequence, err := n.lastOf(ctx, aggregate)
+		last, err := n.lastNoted(ctx, aggregate)
 		if err == nil {
 			err = n.CatchUp(ctx)
 		}
@@ -20,20 +26,33 @@ func (n *Node) Note(ctx context.Context, aggregate string, input events.Input, d
 			return nil, err
 		}
 		r := &events.Record{
-			Time: n.now(), Node: n.Name, Boot: n.self, Aggregate: aggregate, Number: last.Number + 1,
+			Time: n.now(), Node: n.Name, Boot: n.self, Aggregate: aggregate, Number: last.number + 1, Previous: last.hash,
 			Input: input, Facts: events.Facts{Config: n.Roster.Revision()}, Events: decide(),
 		}
 		if len(r.Events) == 0 {
 			return nil, nil
 		}
-		if sequence > 0 {
-			r.Previous = events.Hash(last.Stored)
-		}
 		if r.Stored, err = r.Encode(); err != nil {
 			return nil, err
 		}
-		if _, err = n.Log.Append(ctx, aggregate, sequence, r.Stored); !errors.Is(err, eventlog.ErrConflict) {
+		sequence, err := n.Log.Append(ctx, aggregate, last.sequence, r.Stored)
+		if err == nil {
+			n.noted.Store(&noted{aggregate, headOf(r, sequence)})
+		}
+		if !errors.Is(err, eventlog.ErrConflict) {
 			return r, err
 		}
 	}
+}
+
+// lastNoted uses what is remembered only once, so that a conflict is followed by a look at the log.
+func (n *Node) lastNoted(ctx context.Context, aggregate string) (head, error) {
+	if last := n.noted.Swap(nil); last != nil && last.aggregate == aggregate {
+		return last.head, nil
+	}
+	last, sequence, err := n.lastOf(ctx, aggregate)
+	if err != nil || sequence == 0 {
+		return head{}, err
+	}
+	return headOf(last, sequence), nil
 }

@@ -246,7 +246,7 @@ func (a *actor) fold(r *events.Record, sequence uint64) []*outbound {
 		a.hold(new(aggregates.Call), atHand)
 		a.wire, a.located, a.held = wire{}, nil, nil
 	}
-	a.head = head{sequence: sequence, number: r.Number, hash: events.Hash(r.Stored), node: r.Node, boot: r.Boot}
+	a.head = headOf(r, sequence)
 	a.state.Apply(r)
 	a.soonestKnown = false
 	a.node.mark(r, sequence)

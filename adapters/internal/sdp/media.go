@@ -14,8 +14,8 @@ import (
 func (s *Session) Summary() *events.SDP {
 	d := &events.SDP{Text: events.Octets(s.String()), Speech: s.Speech(), Direction: s.Direction(), ICE: s.Ufrag() != ""}
 	d.Floor, d.ImplicitRequest = s.Floor()
-	if speech := s.find(stream.isSpeech); speech != nil {
-		d.Codec = speech.firstAMRWB()
+	if speech := s.speech; speech != nil {
+		d.Codec = speech.amrWB
 		if slices.Contains(speech.parameters(d.Codec), "octet-align=1") {
 			d.Codec += " octet-aligned"
 		}
@@ -25,8 +25,8 @@ func (s *Session) Summary() *events.SDP {
 		ssrc, _ = cutWord(ssrc)
 		d.SSRC = number(ssrc, 32)
 	}
-	if floor := s.find(stream.isFloor); floor != nil {
-		d.Control = floorOptions(floor.parameters("mcptt"))
+	if s.floor != nil {
+		d.Control = floorOptions(s.floor.parameters("mcptt"))
 	}
 	return d
 }
@@ -54,8 +54,8 @@ func number(digits string, bits int) uint32 {
 }
 
 // parameters returns those of a format, in lower case.
-func (m stream) parameters(format string) (all []string) {
-	for _, value := range m.lines.values("a=fmtp:") {
+func (m *stream) parameters(format string) (all []string) {
+	for value := range m.lines.values("a=fmtp:") {
 		if words := splitParameters(strings.ToLower(value)); len(words) > 0 && words[0] == format {
 			all = append(all, words[1:]...)
 		}
@@ -65,21 +65,21 @@ func (m stream) parameters(format string) (all []string) {
 
 // splitParameters takes colons, as the grammar of TS 24.380 has it, and semicolons, as clients do.
 func splitParameters(value string) []string {
-	return strings.FieldsFunc(value, func(r rune) bool { return strings.ContainsRune(":; \t", r) })
+	return strings.FieldsFunc(value, func(r rune) bool { return r == ':' || r == ';' || r == ' ' || r == '\t' })
 }
 
 // Multiplexes reports whether RTCP may come on the port of the speech, and can be told from it (RFC 5761 §4).
 func (s *Session) Multiplexes() bool {
-	m := s.find(stream.isSpeech)
-	return m != nil && slices.Contains(m.lines.values("a=rtcp-mux"), "") &&
+	m := s.speech
+	return m != nil && slices.Contains(slices.Collect(m.lines.values("a=rtcp-mux")), "") &&
 		!slices.ContainsFunc(m.formats, func(format string) bool { return number(format, 8) >= 64 && number(format, 8) < 96 })
 }
 
 // Ufrag returns the ICE username fragment, or "".
 func (s *Session) Ufrag() string {
 	ufrag, _ := s.lines.value("a=ice-ufrag:")
-	if speech := s.find(stream.isSpeech); speech != nil {
-		own, _ := speech.lines.value("a=ice-ufrag:")
+	if s.speech != nil {
+		own, _ := s.speech.lines.value("a=ice-ufrag:")
 		ufrag = cmp.Or(own, ufrag)
 	}
 	return ufrag
@@ -88,7 +88,7 @@ func (s *Session) Ufrag() string {
 // Addresses returns where speech, its RTCP and floor control are to be sent. One that
 // is absent or a name is invalid: a name is never looked up.
 func (s *Session) Addresses() (speech, rtcp, floor netip.AddrPort) {
-	if m := s.find(stream.isSpeech); m != nil {
+	if m := s.speech; m != nil {
 		speech = netip.AddrPortFrom(s.host(m), uint16(m.port))
 		rtcp = netip.AddrPortFrom(speech.Addr(), speech.Port()+1)
 		if stated, _ := m.lines.value("a=rtcp:"); stated != "" { // RFC 3605.
@@ -96,7 +96,7 @@ func (s *Session) Addresses() (speech, rtcp, floor netip.AddrPort) {
 			rtcp = netip.AddrPortFrom(cmp.Or(hostIn(host), speech.Addr()), uint16(number(port, 16)))
 		}
 	}
-	if m := s.find(stream.isFloor); m != nil {
+	if m := s.floor; m != nil {
 		floor = netip.AddrPortFrom(s.host(m), uint16(m.port))
 	}
 	return speech, rtcp, floor
@@ -123,9 +123,9 @@ func hostIn(connection string) netip.Addr {
 func (s *Session) Lines() (speech, floor uint8) {
 	for i := range s.streams {
 		switch &s.streams[i] {
-		case s.find(stream.isSpeech):
+		case s.speech:
 			speech = uint8(i + 1)
-		case s.find(stream.isFloor):
+		case s.floor:
 			floor = uint8(i + 1)
 		}
 	}

@@ -26,7 +26,7 @@ var (
 type presenter struct {
 	events.Showing
 	*events.Presentation
-	lines   []string
+	lines   section
 	dropped []string
 }
 
@@ -40,23 +40,22 @@ func Present(d *events.SDP) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	p := &presenter{Showing: d.Show, Presentation: d.As, dropped: pathLines}
+	p := &presenter{Showing: d.Show, Presentation: d.As, dropped: pathLines, lines: make(section, 0, usualLines)}
 	if p.Mirror {
 		p.dropped = slices.Concat(pathLines, sourceLines)
 	}
 	p.session(s.lines)
-	speech, floor := s.find(stream.isSpeech), s.find(stream.isFloor)
 	for i := range s.streams {
 		switch m := &s.streams[i]; {
-		case m == speech:
+		case m == s.speech:
 			p.speech(m, s.Direction())
-		case m != floor:
+		case m != s.floor:
 			p.media(m, 0, m.formats)
 		case !p.NoFloor:
 			p.floor(m)
 		}
 	}
-	return strings.Join(p.lines, "\r\n") + "\r\n", nil
+	return p.lines.String(), nil
 }
 
 func (p *presenter) add(format string, args ...any) {
@@ -64,9 +63,7 @@ func (p *presenter) add(format string, args ...any) {
 }
 
 func startsWithAny(line string, prefixes []string) bool {
-	return slices.ContainsFunc(prefixes, func(prefix string) bool {
-		return len(line) >= len(prefix) && strings.EqualFold(line[:len(prefix)], prefix)
-	})
+	return slices.ContainsFunc(prefixes, func(prefix string) bool { return startsWith(line, prefix) })
 }
 
 // keep adds the lines that stay, of some types. The order of types is RFC 8866's, whatever the author's was.
@@ -85,10 +82,7 @@ func (p *presenter) session(lines section) {
 	if strings.Contains(p.Host, ":") {
 		address = "IN IP6 " + p.Host
 	}
-	p.add("v=0")
-	p.add("o=- %d %d %s", p.Session, p.Version, address)
-	p.add("s=-")
-	p.add("c=%s", address)
+	p.lines = append(p.lines, "v=0", fmt.Sprintf("o=- %d %d %s", p.Session, p.Version, address), "s=-", "c="+address)
 	p.keep(lines, "b", nil)
 	p.add("t=0 0")
 	if p.ICE {
@@ -105,7 +99,7 @@ func (p *presenter) media(m *stream, port int, formats []string) {
 func (p *presenter) speech(m *stream, direction string) {
 	formats := m.formats
 	if p.OneCodec || p.Mirror {
-		formats = []string{m.firstAMRWB()}
+		formats = []string{m.amrWB}
 	}
 	p.media(m, p.Speech, formats)
 	p.keep(m.lines, "iba", func(line string) bool {
@@ -137,7 +131,7 @@ func (p *presenter) floor(m *stream) {
 	p.media(m, p.Floor, m.formats)
 	p.keep(m.lines, "iba", func(line string) bool { return startsWithAny(line, []string{"a=fmtp:"}) })
 	parameters := p.floorParameters()
-	for _, value := range m.lines.values("a=fmtp:") {
+	for value := range m.lines.values("a=fmtp:") {
 		for _, parameter := range splitParameters(value) {
 			name, _, _ := strings.Cut(strings.ToLower(parameter), "=")
 			if name != "mcptt" && !slices.Contains(floorParameters, name) && !p.Mirror {

@@ -6,6 +6,7 @@ import (
 	"cmp"
 	"errors"
 	"fmt"
+	"iter"
 	"slices"
 	"strconv"
 	"strings"
@@ -14,10 +15,14 @@ import (
 
 const streamsMax, formatsMax = 16, 128 // MCPTT has two streams, and RTP so many payload types.
 
+const usualLines = 16
+
 // Session is a session description.
 type Session struct {
-	lines   section
-	streams []stream
+	all, lines section // The second ends before the first stream.
+	streams    []stream
+
+	speech, floor *stream // The first of each kind that is in use, or nil.
 }
 
 type section []string
@@ -27,12 +32,12 @@ type stream struct {
 	media, protocol string  // Lower case.
 	port            int
 	formats         []string
+	amrWB           string // The payload type that the author prefers for AMR-WB, or "".
 }
 
 // Parse reads a session description. It takes any line ends, and any order of lines within a section.
 func Parse(text string) (*Session, error) {
-	s := new(Session)
-	current := &s.lines
+	lines := make(section, 0, usualLines)
 	for line := range strings.FieldsFuncSeq(strings.TrimPrefix(text, "\ufeff"), func(r rune) bool { return r == '\r' || r == '\n' }) {
 		if strings.Trim(line, " \t\x00") == "" {
 			continue
@@ -40,25 +45,45 @@ func Parse(text string) (*Session, error) {
 		if line = strings.TrimLeft(line, " \t"); len(line) < 2 || line[1] != '=' || line[0] < 'a' || line[0] > 'z' {
 			return nil, errors.New("a line does not start with a letter and =")
 		}
-		if line[0] == 'm' {
-			if err := s.addStream(line); err != nil {
-				return nil, err
-			}
-			current = &s.streams[len(s.streams)-1].lines
+		lines = append(lines, line)
+	}
+	s := &Session{all: lines, streams: make([]stream, 0, 2)}
+	for s.lines, lines = lines.cut(0); len(lines) > 0; {
+		var own section
+		own, lines = lines.cut(1)
+		if err := s.addStream(own); err != nil {
+			return nil, err
 		}
-		*current = append(*current, line)
 	}
 	if _, has := s.lines.value("v="); !has {
 		return nil, errors.New("there is no v= line")
 	}
+	s.speech, s.floor = s.find((*stream).isSpeech), s.find((*stream).isFloor)
 	return s, nil
 }
 
-func (s *Session) addStream(line string) error {
+// cut splits before the first m= line from some index on.
+func (s section) cut(from int) (before, rest section) {
+	for from < len(s) && s[from][0] != 'm' {
+		from++
+	}
+	return s[:from], s[from:]
+}
+
+func (s *Session) find(is func(*stream) bool) *stream {
+	for i := range s.streams {
+		if m := &s.streams[i]; m.port != 0 && is(m) {
+			return m
+		}
+	}
+	return nil
+}
+
+func (s *Session) addStream(lines section) error {
 	if len(s.streams) >= streamsMax {
 		return fmt.Errorf("there are more than %d media streams", streamsMax)
 	}
-	fields := strings.Fields(line[2:])
+	fields := strings.Fields(lines[0][2:])
 	if len(fields) < 3 {
 		return errors.New("an m= line is too short")
 	}
@@ -70,38 +95,36 @@ func (s *Session) addStream(line string) error {
 	if err != nil {
 		return errors.New("an m= line has no valid port")
 	}
-	s.streams = append(s.streams, stream{
-		media: strings.ToLower(fields[0]), port: int(port), protocol: strings.ToLower(fields[2]), formats: fields[3:],
-	})
+	m := stream{lines: lines, media: strings.ToLower(fields[0]), port: int(port), protocol: strings.ToLower(fields[2]), formats: fields[3:]}
+	m.amrWB = m.firstAMRWB()
+	s.streams = append(s.streams, m)
 	return nil
 }
 
 // String returns every line, each ended by CRLF.
-func (s *Session) String() string {
-	lines := slices.Clone(s.lines)
-	for _, m := range s.streams {
-		lines = append(lines, m.lines...)
-	}
-	return strings.Join(lines, "\r\n") + "\r\n"
-}
+func (s *Session) String() string { return s.all.String() }
+
+func (s section) String() string { return strings.Join(s, "\r\n") + "\r\n" }
 
 // Speech reports whether an audio stream in use has AMR-WB, the speech codec of MCPTT (TS 26.179).
-func (s *Session) Speech() bool { return s.find(stream.isSpeech) != nil }
+func (s *Session) Speech() bool { return s.speech != nil }
 
 // Floor reports whether a floor control stream is in use, and whether it asks for the floor (TS 24.379 §6.4).
 func (s *Session) Floor() (present, implicitRequest bool) {
-	floor := s.find(stream.isFloor)
-	if floor == nil {
+	if s.floor == nil {
 		return false, false
 	}
-	return true, slices.ContainsFunc(floor.lines.values("a=fmtp:"), func(value string) bool {
-		return slices.Contains(splitParameters(strings.ToLower(value)), "mc_implicit_request")
-	})
+	for value := range s.floor.lines.values("a=fmtp:") {
+		if slices.Contains(splitParameters(strings.ToLower(value)), "mc_implicit_request") {
+			return true, true
+		}
+	}
+	return true, false
 }
 
 // Direction returns that of the speech stream, or "" for both ways.
 func (s *Session) Direction() string {
-	speech := s.find(stream.isSpeech)
+	speech := s.speech
 	if speech == nil {
 		return ""
 	}
@@ -116,35 +139,26 @@ func (s *Session) Direction() string {
 	return strings.TrimPrefix(direction, "sendrecv")
 }
 
-func (s *Session) find(is func(stream) bool) *stream {
-	if i := slices.IndexFunc(s.streams, func(m stream) bool { return m.port != 0 && is(m) }); i >= 0 {
-		return &s.streams[i]
-	}
-	return nil
-}
+func (m *stream) isSpeech() bool { return m.media == "audio" && m.amrWB != "" }
 
-func (m stream) isSpeech() bool { return m.media == "audio" && m.firstAMRWB() != "" }
-
-// firstAMRWB returns the payload type that the author prefers for AMR-WB, or "".
-func (m stream) firstAMRWB() string {
-	maps := m.lines.values("a=rtpmap:")
+func (m *stream) firstAMRWB() string {
 	for _, format := range m.formats {
-		if slices.ContainsFunc(maps, func(value string) bool {
-			fields := strings.Fields(strings.ToLower(value))
-			return len(fields) > 1 && fields[0] == format && strings.HasPrefix(fields[1]+"/", "amr-wb/16000/")
-		}) {
-			return format
+		for value := range m.lines.values("a=rtpmap:") {
+			mapped, rest := cutWord(strings.ToLower(value))
+			if encoding, _ := cutWord(rest); mapped == format && (encoding == "amr-wb/16000" || strings.HasPrefix(encoding, "amr-wb/16000/")) {
+				return format
+			}
 		}
 	}
 	return ""
 }
 
-func (m stream) isFloor() bool {
+func (m *stream) isFloor() bool {
 	return m.media == "application" && slices.ContainsFunc(m.formats, func(f string) bool { return strings.EqualFold(f, "MCPTT") })
 }
 
 func (s section) direction() string {
-	for _, value := range s.values("a=") {
+	for value := range s.values("a=") {
 		for _, direction := range []string{"sendrecv", "sendonly", "recvonly", "inactive"} {
 			if strings.EqualFold(value, direction) {
 				return direction
@@ -154,21 +168,26 @@ func (s section) direction() string {
 	return ""
 }
 
-// values returns what follows prefix, in any case, on each line that has it.
-func (s section) values(prefix string) (values []string) {
-	for _, line := range s {
-		if len(line) >= len(prefix) && strings.EqualFold(line[:len(prefix)], prefix) {
-			values = append(values, strings.TrimSpace(line[len(prefix):]))
+// values yields what follows prefix, in any case, on each line that has it.
+func (s section) values(prefix string) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		for _, line := range s {
+			if startsWith(line, prefix) && !yield(strings.TrimSpace(line[len(prefix):])) {
+				return
+			}
 		}
 	}
-	return values
 }
 
 func (s section) value(prefix string) (string, bool) {
-	if values := s.values(prefix); len(values) > 0 {
-		return values[0], true
+	for value := range s.values(prefix) {
+		return value, true
 	}
 	return "", false
+}
+
+func startsWith(line, prefix string) bool {
+	return len(line) >= len(prefix) && line[0] == prefix[0] && strings.EqualFold(line[:len(prefix)], prefix)
 }
 
 // cutWord splits at any white space, as [strings.Fields] does.

@@ -37,7 +37,7 @@ var (
 // The options are fixed, so neither can fail.
 var (
 	encoder = sync.OnceValue(func() *zstd.Encoder {
-		e, _ := zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithEncoderConcurrency(1), zstd.WithZeroFrames(true))
+		e, _ := zstd.NewWriter(nil, zstd.WithEncoderLevel(zstd.SpeedFastest), zstd.WithEncoderConcurrency(1), zstd.WithZeroFrames(true), zstd.WithWindowSize(2*blockSize))
 		return e
 	})
 	decoder = sync.OnceValue(func() *zstd.Decoder {
@@ -72,7 +72,7 @@ func (k Key) pack(data []byte, at int64, hidden bool) []byte {
 	return frame
 }
 
-func (k Key) unpack(frame []byte, at int64) (data []byte, err error) {
+func (k Key) unpack(buffer, frame []byte, at int64) (data []byte, err error) {
 	if len(frame) < headerSize {
 		return nil, ErrDamaged
 	}
@@ -87,7 +87,7 @@ func (k Key) unpack(frame []byte, at int64) (data []byte, err error) {
 			return nil, errSealed
 		}
 	}
-	if data, err = decoder().DecodeAll(frame, nil); err != nil || len(frame) == 0 {
+	if data, err = decoder().DecodeAll(frame, buffer); err != nil || len(frame) == 0 {
 		return nil, ErrDamaged
 	}
 	return data, nil

@@ -94,14 +94,17 @@ func (f *File) fault(err error) error { return fmt.Errorf("%s: %w", f.file.Name(
 // Close cannot fail in a way that matters to a reader.
 func (f *File) Close() { _ = f.file.Close() }
 
-func (f *File) frame(s span) ([]byte, error) {
+func (f *File) frame(s span) ([]byte, error) { return f.frameInto(nil, s) }
+
+// frameInto uses the room that an empty buffer has.
+func (f *File) frameInto(buffer []byte, s span) ([]byte, error) {
 	if s.At < 0 || s.Length < 0 || f.end > 0 && int64(s.Length) > f.end-s.At {
 		return nil, f.fault(ErrDamaged)
 	}
 	frame := make([]byte, s.Length)
 	_, err := f.file.ReadAt(frame, s.At)
 	if err == nil {
-		frame, err = f.key.unpack(frame, s.At)
+		frame, err = f.key.unpack(buffer, frame, s.At)
 	}
 	if err != nil {
 		return nil, f.fault(err)

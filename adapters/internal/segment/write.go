@@ -4,7 +4,7 @@ import (
 	"encoding/binary"
 	"encoding/json"
 	"errors"
-	"iter"
+	"hash/maphash"
 	"os"
 	"path/filepath"
 
@@ -22,7 +22,8 @@ type Writer struct {
 	File
 	at      int64
 	pending []byte
-	sound   int // How many blocks have been read back.
+	written maphash.Hash // Of all blocks, uncompressed.
+	sound   int          // How many blocks have been read back.
 	indexer
 	err error
 }
@@ -43,6 +44,7 @@ func (w *Writer) Add(e eventlog.Entry) {
 
 func (w *Writer) flush() {
 	if len(w.pending) > 0 {
+		w.written.Write(w.pending)
 		w.block.span = w.write(w.key.pack(w.pending, w.at, false))
 		w.Blocks, w.Size, w.pending, w.block = append(w.Blocks, w.block), w.Size+len(w.pending), w.pending[:0], Block{}
 	}
@@ -56,23 +58,30 @@ func (w *Writer) write(frame []byte) span {
 	return s
 }
 
-// ReadBack yields the entries so far, as the disk has them.
-func (w *Writer) ReadBack() iter.Seq2[eventlog.Entry, error] {
+// ReadBack fails unless the disk gives back the entries so far. It tells progress the size of each block.
+func (w *Writer) ReadBack(progress func(bytes int)) error {
 	if w.flush(); w.err == nil {
 		w.err = w.file.Sync()
 		forget(w.file)
 	}
 	if w.err != nil {
-		return eventlog.Failed(w.err)
+		return w.err
 	}
-	return func(yield func(eventlog.Entry, error) bool) {
-		for e, err := range w.Read(eventlog.Query{}) {
-			if !yield(e, err) || err != nil {
-				return
-			}
+	var read maphash.Hash
+	read.SetSeed(w.written.Seed())
+	for _, b := range w.Blocks {
+		text, err := w.frameInto(w.pending, b.span)
+		if err != nil {
+			return err
 		}
-		w.sound = len(w.Blocks)
+		read.Write(text)
+		progress(len(text))
 	}
+	if read.Sum64() != w.written.Sum64() {
+		return w.fault(errors.New("what was read back is not what was written"))
+	}
+	w.sound = len(w.Blocks)
+	return nil
 }
 
 // Attach adds a part that is no record.

@@ -1,9 +1,11 @@
 package sipmsg
 
 import (
+	"bytes"
 	"cmp"
 	"strconv"
 	"strings"
+	"sync"
 
 	"github.com/mcptt/mcptt/adapters/internal/body"
 	"github.com/mcptt/mcptt/adapters/internal/sipuri"
@@ -16,7 +18,9 @@ func Write(m *events.Message) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	w := make(writer, 0, 1024+len(content.Data))
+	w := writers.Get().(*writer)
+	defer writers.Put(w)
+	*w = (*w)[:0]
 	if m.Status == 0 {
 		w.line(m.Method, " ", m.URI, " SIP/2.0")
 	} else {
@@ -29,13 +33,15 @@ func Write(m *events.Message) ([]byte, error) {
 	if m.InfoPackage != "" {
 		content.Disposition = "Info-Package" // RFC 6086 §4.3.1.
 	}
-	w = content.AppendHeader(w)
+	*w = content.AppendHeader(*w)
 	w.line("Content-Length: ", strconv.Itoa(len(content.Data)))
 	w.line()
-	return append(w, content.Data...), nil
+	return bytes.Join([][]byte{*w, content.Data}, nil), nil
 }
 
 type writer []byte
+
+var writers = sync.Pool{New: func() any { return new(writer) }}
 
 // line turns any line break within it into a space, so that no value can become a header field of its own.
 func (w *writer) line(pieces ...string) {

@@ -75,7 +75,7 @@ func (c *Call) Apply(e events.Event, at time.Time) {
 		if c.anchored != nil {
 			p.Anchor(c.anchored.Sides[sideOf(e.Leg)])
 		}
-		c.Parties = append(c.Parties, p)
+		c.Parties = append(slices.Grow(c.Parties, max(2-len(c.Parties), 0)), p) // Nearly all have two.
 	case events.MediaAnchored:
 		c.applyAnchors(e)
 	case events.CallAnsweredEarly:
