@@ -67,7 +67,7 @@ func (c *serveCommand) Run(ctx context.Context, out *output) error {
 	if c.Demo && c.Config != "" {
 		return errors.New("--demo has the example users, so it cannot go with --config")
 	}
-	adviseHugePages()
+	suitHost()
 	logger := slog.New(slog.NewTextHandler(out.notes, nil))
 	hangUps := make(chan os.Signal, 1) // From now, or one during the start would end the process.
 	signal.Notify(hangUps, syscall.SIGHUP)

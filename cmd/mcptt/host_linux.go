@@ -2,9 +2,23 @@ package main
 
 import (
 	"runtime/debug"
+	"syscall"
+	"time"
 
 	"golang.org/x/sys/unix"
 )
+
+// timerSlack is how late Linux may wake a thread that sleeps for a time. Input wakes it at once.
+const timerSlack = time.Millisecond
+
+// suitHost asks Linux for what a busy node gains by. It can do without either.
+func suitHost() {
+	adviseHugePages()
+
+	// Go's scheduler sleeps for microseconds at a time whenever there is work, and the wake-ups cost a sixth of a node's time.
+	// This fails in a program that is linked with C.
+	_, _, _ = syscall.AllThreadsSyscall(unix.SYS_PRCTL, unix.PR_SET_TIMERSLACK, uintptr(timerSlack), 0)
+}
 
 // adviseHugePages asks for huge pages under the first GB of the heap, which saves a busy node a tenth of its time. Many hosts
 // give them only on request, and Go makes none. The advice stays with the addresses, which Go uses again once these blocks are collected.
