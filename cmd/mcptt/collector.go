@@ -8,10 +8,15 @@ import (
 	"time"
 )
 
-// By default Go collects when the heap has doubled: many times a second if it is small, and only after hundreds of idle megabytes if it
-// is large. Ours grows by headroomMin, by two seconds of allocation up to a size of ample, and further beyond usualRate, where
-// the processors are so full that each collection delays emergencies.
-const headroomMin, headroomMax, ample, usualRate = 88 << 20, 1 << 30, 320 << 20, 150 << 20
+// By default Go collects when the heap has doubled: many times a second if it is small, and only after hundreds of idle
+// megabytes if it is large. These set how far ours grows instead, in bytes.
+const (
+	headroomMin, headroomMax = 88 << 20, 1 << 30
+
+	ample     = 320 << 20 // Up to this size of heap, collections are two seconds apart.
+	large     = 128 << 20 // What is live beyond this earns half its size.
+	usualRate = 150 << 20 // Beyond so much a second the processors are full, and each collection delays emergencies.
+)
 
 // paceCollector does nothing if GOGC says otherwise.
 func paceCollector() {
@@ -31,7 +36,13 @@ func pace(last collection) {
 	metrics.Read(samples)
 	live, now := max(float64(samples[0].Value.Uint64()), 8<<20), collection{time.Now(), float64(samples[1].Value.Uint64())}
 	rate := (now.allocated - last.allocated) / now.at.Sub(last.at).Seconds()
-	headroom := max(min(headroomMin+4*(rate-usualRate), headroomMax, 2*live), min(2*rate, ample-live), headroomMin, (live-128<<20)/2)
-	debug.SetGCPercent(int(100 * headroom / live))
+	debug.SetGCPercent(int(100 * headroom(live, rate) / live))
 	runtime.AddCleanup(new(*int), pace, now)
+}
+
+func headroom(live, rate float64) float64 {
+	forPace := min(2*rate, ample-live)
+	forSize := (live - large) / 2
+	forOverload := min(headroomMin+4*(rate-usualRate), 2*live, headroomMax)
+	return max(headroomMin, forPace, forSize, forOverload)
 }
