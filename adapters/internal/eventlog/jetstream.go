@@ -216,11 +216,7 @@ func (j *JetStream) get(ctx context.Context, fetch func(context.Context) (*jetst
 
 // ask makes a request, which must be safe to repeat. Its error is the context's, or else [ErrUnavailable].
 func (j *JetStream) ask(ctx context.Context, request func(context.Context) error) error {
-	timeouts := []time.Duration{requestTimeout}
-	if j.replicated {
-		timeouts = replicatedTries
-	}
-	err := nats.ErrDisconnected
+	timeouts, err := j.tries(), nats.ErrDisconnected
 	for i := 0; i < len(timeouts) && j.conn.IsConnected(); i++ {
 		bounded, cancel := context.WithTimeout(ctx, timeouts[i])
 		err = request(bounded)
@@ -232,6 +228,14 @@ func (j *JetStream) ask(ctx context.Context, request func(context.Context) error
 		return cmp.Or(ctx.Err(), unavailable(err))
 	}
 	return nil
+}
+
+// tries returns how long each try of a request may take.
+func (j *JetStream) tries() []time.Duration {
+	if j.replicated {
+		return replicatedTries
+	}
+	return []time.Duration{requestTimeout}
 }
 
 // unavailable keeps only the text of its cause, so that a timeout of ours is never taken for the caller's.

@@ -105,9 +105,7 @@ func (r *reader) consume(ctx context.Context) error {
 	}); err != nil {
 		return err
 	}
-	defer func() { // Should this fail, abandonedAfter applies.
-		_ = r.log.ask(lasting, func(ctx context.Context) error { return r.log.stream.DeleteConsumer(ctx, config.Name) })
-	}()
+	defer r.log.dismiss(lasting, config.Name)
 	if consumer.CachedInfo().NumPending == 0 {
 		return r.unlessGone(ctx, errInterrupted) // It may be on a replica that is catching up.
 	}
@@ -118,6 +116,15 @@ func (r *reader) consume(ctx context.Context) error {
 	defer messages.Stop()
 	defer context.AfterFunc(ctx, messages.Stop)()
 	return r.deliver(ctx, messages)
+}
+
+// dismiss tries once to remove a consumer. A server that has died never answers, and all of a node waits for its follower.
+func (j *JetStream) dismiss(ctx context.Context, consumer string) {
+	ctx, cancel := context.WithTimeout(ctx, j.tries()[0])
+	defer cancel()
+	if j.conn.IsConnected() {
+		_ = j.stream.DeleteConsumer(ctx, consumer) // Should this fail, abandonedAfter applies.
+	}
 }
 
 // unlessGone is for a read that has found nothing short of its end. A node's own server may have lost the rest

@@ -21,8 +21,12 @@ const (
 	logIDKey = "mcptt.log-id"
 )
 
-// replicatedTries grow once an election should be over, for a large record on a slow link.
-var replicatedTries = []time.Duration{replicatedTryTimeout, replicatedTryTimeout, replicatedTryTimeout, time.Second, time.Second, 2 * time.Second, requestTimeout}
+// replicatedTries grow once an election should be over, for a large record on a slow link. They do so slowly,
+// because a try that has gone to a lost leader is waited out.
+var replicatedTries = []time.Duration{
+	replicatedTryTimeout, replicatedTryTimeout, replicatedTryTimeout, time.Second, time.Second, time.Second,
+	2 * time.Second, 2 * time.Second, 2 * time.Second, 5 * time.Second,
+}
 
 // Replication says how a log that several nodes share is opened.
 type Replication struct {

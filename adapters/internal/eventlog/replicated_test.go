@@ -137,3 +137,24 @@ func TestAReadThatFallsShortFails(t *testing.T) {
 		t.Errorf("through a consumer: %v", err)
 	}
 }
+
+// bereaved has lost the server of each consumer by the time that it is removed.
+type bereaved struct {
+	jetstream.Stream
+	removals *int
+}
+
+func (s bereaved) DeleteConsumer(context.Context, string) error {
+	*s.removals++
+	return context.DeadlineExceeded
+}
+
+func TestAReaderDoesNotWaitForADeadConsumer(t *testing.T) {
+	t.Parallel()
+	sound, removals, read := newReplicatedRig(t).log, 0, 0
+	log := &JetStream{conn: sound.conn, stream: bereaved{sound.stream, &removals}, replicated: true, logID: sound.logID}
+	r := &reader{log: log, end: add(t, sound, "call.a", 0, "only").Sequence, patience: time.Minute, yield: func(Entry, error) bool { read++; return true }}
+	if err := r.consume(deadline(t)); err != nil || read != 1 || removals != 1 {
+		t.Errorf("%v, after %d entries and %d tries to remove the consumer", err, read, removals)
+	}
+}
