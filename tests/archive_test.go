@@ -201,7 +201,7 @@ func TestALogOfFormat1IsCarriedOnAndEncrypted(t *testing.T) {
 	n.start()
 	ours, _ := n.member("engine5").ring(n.member("control"), handheld.Request{})()
 	must(0, ours.HangUp())
-	if calls := n.history(); len(calls) != 11 {
+	if calls := n.history(); len(calls) != 14 {
 		t.Errorf("got %+v", calls)
 	}
 	if n.stop(); strings.Contains(n.storedBytes(), "engine5@") {

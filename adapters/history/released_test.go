@@ -39,7 +39,7 @@ func trustOf(t testing.TB) history.Trust {
 func TestALogOfFormat1IsReadWhole(t *testing.T) {
 	log, trust := open(t, host.Released(t, "v1")), trustOf(t)
 	trust.Seals = []string{host.Fixture(t, "v1", "kept.seals")}
-	if v := must(log.Verify(t.Context(), trust)); len(v.Faults) > 0 || v.Records != 203 || v.Seals != 12 || v.Unsealed != 0 {
+	if v := must(log.Verify(t.Context(), trust)); len(v.Faults) > 0 || v.Records != 220 || v.Seals != 13 || v.Unsealed != 0 {
 		t.Errorf("got %+v", v)
 	}
 	calls := must(collect(log.Calls(t.Context(), history.Filter{})))
@@ -60,7 +60,7 @@ func TestALogOfFormat1IsReadWhole(t *testing.T) {
 		}
 	}
 	// The first is folded from the archive, and the second from its snapshot and the stream.
-	for at, talker := range map[string]string{"2026-12-19T20:42:09Z": "engine5", "2026-12-19T20:42:27.5Z": "control"} {
+	for at, talker := range map[string]string{"2026-12-20T05:34:07Z": "engine5", "2026-12-20T05:34:20.5Z": "control"} {
 		m := must(log.Moment(t.Context(), must(time.Parse(time.RFC3339, at))))
 		if len(m.Calls) != 1 || m.Talkers[m.Calls[0].ID] != scene.User(talker) || len(m.Bindings) != 6 {
 			t.Errorf("got %+v", m)
@@ -73,7 +73,7 @@ func TestABundleOfFormat1IsReadWhole(t *testing.T) {
 	if v := must(bundle.Verify(t.Context(), trustOf(t))); len(v.Faults)+len(v.Remarks) > 0 || v.Records == 0 {
 		t.Errorf("got %+v", v)
 	}
-	linked := history.Selection{Call: "4a95f", Linked: true}
+	linked := history.Selection{Call: "84d71", Linked: true}
 	want := must(collect(open(t, host.Released(t, "v1")).Stories(t.Context(), linked)))
 	if diff := cmp.Diff(want, must(collect(bundle.Stories(t.Context(), history.Selection{})))); diff != "" || len(want) != 2 {
 		t.Errorf("%d calls\n%s", len(want), diff)
@@ -82,7 +82,7 @@ func TestABundleOfFormat1IsReadWhole(t *testing.T) {
 
 func TestAnExportNeedsNoZone(t *testing.T) {
 	var page bytes.Buffer
-	if err := open(t, host.Released(t, "v1")).Export(t.Context(), &page, "html", history.Selection{Call: "4a95f"}, nil); err != nil || !bytes.Contains(page.Bytes(), []byte("20:42:12.364893Z")) {
+	if err := open(t, host.Released(t, "v1")).Export(t.Context(), &page, "html", history.Selection{Call: "84d71"}, nil); err != nil || !bytes.Contains(page.Bytes(), []byte("05:34:10.620406Z")) {
 		t.Errorf("%v, or no time in UTC in %d bytes", err, page.Len())
 	}
 }

@@ -196,7 +196,7 @@ func TestAForgedOrDamagedArchiveIsFound(t *testing.T) {
 		{"follows sequence", func(dir string) {
 			rewrite(dir, func(all entries) entries { all[indexOf(all, `"FloorChanged"`)].Sequence = 1; return all }, bytes.Clone)
 		}},
-		{"its name does not allow", func(dir string) { must(0, os.Rename(file(dir), strings.Replace(file(dir), "204219Z", "204200Z", 1))) }},
+		{"its name does not allow", func(dir string) { must(0, os.Rename(file(dir), strings.Replace(file(dir), "053418Z", "053400Z", 1))) }},
 		{"it is damaged", func(dir string) { flip(file(dir), 3) }},
 		{"nothing in it says that the records before have expired", func(dir string) { must(0, os.Remove(file(dir))) }},
 	} {
@@ -218,7 +218,7 @@ func flip(path string, part int) {
 func TestADamagedSnapshotHidesNothing(t *testing.T) {
 	dir := host.Released(t, "v1")
 	flip(must(filepath.Glob(dir + "/archive/snapshot-*"))[0], 20)
-	if calls := must(collect(open(t, dir).Calls(t.Context(), history.Filter{}))); len(calls) != 10 {
+	if calls := must(collect(open(t, dir).Calls(t.Context(), history.Filter{}))); len(calls) != 13 {
 		t.Errorf("got %+v", calls)
 	}
 }
@@ -324,7 +324,7 @@ func TestADecisionThatDiffersIsListed(t *testing.T) {
 		return nil
 	}))
 	if len(found) != 1 || !slices.Contains(found[0].Recorded, "SIP SIP/2.0 403 Forbiddex") || !slices.Contains(found[0].Today, "SIP SIP/2.0 403 Forbidden") ||
-		found[0].Call == "" || tally.Decisions != 175 || tally.Skipped != 0 {
+		found[0].Call == "" || tally.Decisions != 188 || tally.Skipped != 0 {
 		t.Errorf("got %+v, %+v", tally, found)
 	}
 }

@@ -102,7 +102,7 @@ func writeHistory(b *testing.B, dir string, calls int) {
 	ctx, source := b.Context(), must(history.Open(b.Context(), host.Released(b, "v1"), ""))
 	defer source.Close()
 	var model []*events.Record
-	for r, err := range source.Records(ctx, "a201dbff") {
+	for r, err := range source.Records(ctx, "b691728d") {
 		if aggregates.IsCall(must(r, err).Aggregate) {
 			model = append(model, r)
 		}
