@@ -139,7 +139,7 @@ func BenchmarkHistory(b *testing.B) {
 			b.Run("ready", func(b *testing.B) { benchmarkStart(b, dir) })
 			log := must(history.Open(b.Context(), dir, ""))
 			defer log.Close()
-			defer runtime.KeepAlive(make([]byte, 64<<20)) // As the command has.
+			defer runtime.KeepAlive(make([]byte, 64<<20)) // The command too collects seldom while its heap is small.
 			benchmarkSearches(b, log, calls)
 			benchmarkPasses(b, log, dir)
 		})

@@ -5,6 +5,7 @@ import (
 	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
+	"sync"
 	"time"
 )
 
@@ -19,11 +20,11 @@ const (
 )
 
 // paceCollector does nothing if GOGC says otherwise.
-func paceCollector() {
+var paceCollector = sync.OnceFunc(func() {
 	if os.Getenv("GOGC") == "" {
 		pace(collection{})
 	}
-}
+})
 
 type collection struct {
 	at        time.Time

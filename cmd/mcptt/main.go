@@ -76,7 +76,6 @@ func printable(err error) string {
 }
 
 func main() {
-	paceCollector()
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	context.AfterFunc(ctx, stop) // A second signal ends the process at once.
 	os.Exit(run(ctx, os.Args[1:], &output{data: os.Stdout, notes: os.Stderr}))
@@ -101,6 +100,7 @@ func run(ctx context.Context, args []string, out *output) int {
 		fmt.Fprintf(out.notes, "mcptt: %v\nSee mcptt --help.\n", err)
 		return 2
 	}
+	paceCollector()
 	if err := command.Run(); err != nil {
 		text := printable(err)
 		if errors.Is(err, context.Canceled) && ctx.Err() != nil {

@@ -63,11 +63,16 @@ Examples:
     --sip 192.0.2.10:5060 --shared-sip`
 }
 
+// AfterApply runs before the collector is paced, which would take the blocks of the advice on huge pages for work.
+func (*serveCommand) AfterApply() error {
+	suitHost()
+	return nil
+}
+
 func (c *serveCommand) Run(ctx context.Context, out *output) error {
 	if c.Demo && c.Config != "" {
 		return errors.New("--demo has the example users, so it cannot go with --config")
 	}
-	suitHost()
 	logger := slog.New(slog.NewTextHandler(out.notes, nil))
 	hangUps := make(chan os.Signal, 1) // From now, or one during the start would end the process.
 	signal.Notify(hangUps, syscall.SIGHUP)

@@ -62,7 +62,9 @@ func FuzzAForgedRecordCanBeTold(f *testing.F) {
 			f.Fatal(err)
 		}
 		records = append(records, decoded)
-		f.Add(uint8(i), []byte(r.Stored))
+		for _, place := range []int{0, i, i + 1, i + 3} { // A genuine record in another's place does not follow from those before.
+			f.Add(uint8(place), []byte(r.Stored))
+		}
 	}
 	f.Add(uint8(0), bytes.ReplaceAll(records[0].Stored, []byte(`"leg":2`), []byte(`"leg":9`)))
 	f.Fuzz(func(t *testing.T, place uint8, data []byte) {

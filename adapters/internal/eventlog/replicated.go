@@ -25,7 +25,7 @@ const (
 // because a try that has gone to a lost leader is waited out.
 var replicatedTries = []time.Duration{
 	replicatedTryTimeout, replicatedTryTimeout, replicatedTryTimeout, time.Second, time.Second, time.Second,
-	2 * time.Second, 2 * time.Second, 2 * time.Second, 5 * time.Second,
+	2 * time.Second, 2 * time.Second, requestTimeout,
 }
 
 // Replication says how a log that several nodes share is opened.

@@ -34,7 +34,6 @@ type Dialog struct {
 	Hop                     events.Hop
 }
 
-// leg returns a stand-in for one that a forged record has made up.
 func (c *Conversation) leg(id events.LegID) *Dialog { return &c.Legs[id-1] }
 
 func (c *Conversation) clone() Conversation {
