@@ -6,6 +6,7 @@ import (
 	"runtime/debug"
 	"runtime/metrics"
 	"sync"
+	"sync/atomic"
 	"time"
 )
 
@@ -26,6 +27,19 @@ var paceCollector = sync.OnceFunc(func() {
 	}
 })
 
+// settled is what was live when the node had started: mostly its users, whom every collection visits.
+var settled atomic.Uint64
+
+// settleCollector keeps collections as far apart with many users as with few. It also gives back what reading them has taken.
+func settleCollector() {
+	debug.FreeOSMemory()
+	live := []metrics.Sample{{Name: liveMetric}}
+	metrics.Read(live)
+	settled.Store(live[0].Value.Uint64())
+}
+
+const liveMetric = "/gc/heap/live:bytes"
+
 type collection struct {
 	at        time.Time
 	allocated float64
@@ -33,7 +47,7 @@ type collection struct {
 
 // pace sets the next collection's goal, and is called again after it.
 func pace(last collection) {
-	samples := []metrics.Sample{{Name: "/gc/heap/live:bytes"}, {Name: "/gc/heap/allocs:bytes"}}
+	samples := []metrics.Sample{{Name: liveMetric}, {Name: "/gc/heap/allocs:bytes"}}
 	metrics.Read(samples)
 	live, now := max(float64(samples[0].Value.Uint64()), 8<<20), collection{time.Now(), float64(samples[1].Value.Uint64())}
 	rate := (now.allocated - last.allocated) / now.at.Sub(last.at).Seconds()
@@ -42,7 +56,7 @@ func pace(last collection) {
 }
 
 func headroom(live, rate float64) float64 {
-	forPace := min(2*rate, ample-live)
+	forPace := min(2*rate, ample+2*float64(settled.Load())-live)
 	forSize := (live - large) / 2
 	forOverload := min(headroomMin+4*(rate-usualRate), 2*live, headroomMax)
 	return max(headroomMin, forPace, forSize, forOverload)

@@ -101,6 +101,7 @@ func (c *serveCommand) Run(ctx context.Context, out *output) error {
 	if err != nil {
 		return err
 	}
+	go settleCollector()
 	c.greet(out, node)
 	var show sync.WaitGroup
 	if c.Demo {
