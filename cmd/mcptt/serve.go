@@ -64,7 +64,7 @@ Examples:
 }
 
 // AfterApply runs before the collector is paced, which would take the blocks of the advice on huge pages for work.
-func (*serveCommand) AfterApply() error {
+func (*serveCommand) AfterApply() error { //nolint:unparam // It is a hook of kong.
 	suitHost()
 	return nil
 }
