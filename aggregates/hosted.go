@@ -37,7 +37,7 @@ func (c *hosted) HasNews(f *events.StatusFacts) bool {
 }
 
 func (c *hosted) Load() hosting.Load {
-	if s := c.subscription; s != nil && s.Stands() {
+	if s := c.subscription; (*Call)(c).isSubscription() && s.Stands() {
 		return hosting.Load{Watch: hosting.Watch{Aggregate: callPrefix + c.key, Subscriber: s.Terms.Subscriber, Identity: s.Terms.Identity, User: s.Terms.User, Since: s.Since}}
 	}
 	if s := &c.session; s.Live() {

@@ -22,16 +22,21 @@ const (
 
 // paceCollector does nothing if GOGC says otherwise.
 var paceCollector = sync.OnceFunc(func() {
-	if os.Getenv("GOGC") == "" {
+	if paced() {
 		pace(collection{})
 	}
 })
+
+func paced() bool { return os.Getenv("GOGC") == "" }
 
 // settled is what was live when the node had started: mostly its users, whom every collection visits.
 var settled atomic.Uint64
 
 // settleCollector keeps collections as far apart with many users as with few. It also gives back what reading them has taken.
 func settleCollector() {
+	if !paced() {
+		return
+	}
 	debug.FreeOSMemory()
 	live := []metrics.Sample{{Name: liveMetric}}
 	metrics.Read(live)

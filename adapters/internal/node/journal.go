@@ -90,12 +90,20 @@ func (j *journal) append(r *events.Record) (err error) {
 		if !errors.Is(err, eventlog.ErrConflict) {
 			return err
 		}
-		last, sequence, err := n.lastOf(n.ctx, j.name)
+		last, err := n.headInLog(n.ctx, j.name)
 		if err != nil {
 			return err
 		}
-		j.head = headOf(last, sequence)
+		j.head = last
 	}
+}
+
+func (n *Node) headInLog(ctx context.Context, name string) (head, error) {
+	last, sequence, err := n.lastOf(ctx, name)
+	if err != nil || sequence == 0 {
+		return head{}, err
+	}
+	return headOf(last, sequence), nil
 }
 
 // lastOf returns an empty record if there is none.

@@ -66,7 +66,7 @@ type Node struct {
 	load      *load
 	allowance allowance
 	fresh     fresh
-	noted     atomic.Pointer[noted]
+	noted     sync.Map // The head of each of the few aggregates that [Node.Note] is used for.
 	digests   *auth.Digests
 	tokens    atomic.Pointer[auth.Tokens]
 	changing  sync.Mutex // Held while the users are being changed.

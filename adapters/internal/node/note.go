@@ -8,12 +8,6 @@ import (
 	"github.com/mcptt/mcptt/events"
 )
 
-// noted is the last record that [Node.Note] has stored. Most are seals, and to find the one before the log would load a whole block from disk.
-type noted struct {
-	aggregate string
-	head
-}
-
 // Note stores a record on an aggregate that only tells. The projections have all of that aggregate when
 // decide runs, and it runs again if another node is first. If it returns no events, there is no record.
 func (n *Node) Note(ctx context.Context, aggregate string, input events.Input, decide func() []events.Event) (*events.Record, error) {
@@ -37,7 +31,7 @@ func (n *Node) Note(ctx context.Context, aggregate string, input events.Input, d
 		}
 		sequence, err := n.Log.Append(ctx, aggregate, last.sequence, r.Stored)
 		if err == nil {
-			n.noted.Store(&noted{aggregate, headOf(r, sequence)})
+			n.noted.Store(aggregate, headOf(r, sequence))
 		}
 		if !errors.Is(err, eventlog.ErrConflict) {
 			return r, err
@@ -45,14 +39,11 @@ func (n *Node) Note(ctx context.Context, aggregate string, input events.Input, d
 	}
 }
 
-// lastNoted uses what is remembered only once, so that a conflict is followed by a look at the log.
+// lastNoted spares the log loading a whole block from disk for each seal. It uses
+// what is remembered only once, so that a conflict is followed by a look at the log.
 func (n *Node) lastNoted(ctx context.Context, aggregate string) (head, error) {
-	if last := n.noted.Swap(nil); last != nil && last.aggregate == aggregate {
-		return last.head, nil
+	if last, remembered := n.noted.LoadAndDelete(aggregate); remembered {
+		return last.(head), nil
 	}
-	last, sequence, err := n.lastOf(ctx, aggregate)
-	if err != nil || sequence == 0 {
-		return head{}, err
-	}
-	return headOf(last, sequence), nil
+	return n.headInLog(ctx, aggregate)
 }

@@ -96,7 +96,9 @@ func (s *Session) addStream(lines section) error {
 		return errors.New("an m= line has no valid port")
 	}
 	m := stream{lines: lines, media: strings.ToLower(fields[0]), port: int(port), protocol: strings.ToLower(fields[2]), formats: fields[3:]}
-	m.amrWB = m.firstAMRWB()
+	if m.media == "audio" {
+		m.amrWB = m.firstAMRWB()
+	}
 	s.streams = append(s.streams, m)
 	return nil
 }
@@ -139,18 +141,22 @@ func (s *Session) Direction() string {
 	return strings.TrimPrefix(direction, "sendrecv")
 }
 
-func (m *stream) isSpeech() bool { return m.media == "audio" && m.amrWB != "" }
+func (m *stream) isSpeech() bool { return m.amrWB != "" }
 
 func (m *stream) firstAMRWB() string {
-	for _, format := range m.formats {
-		for value := range m.lines.values("a=rtpmap:") {
-			mapped, rest := cutWord(strings.ToLower(value))
-			if encoding, _ := cutWord(rest); mapped == format && (encoding == "amr-wb/16000" || strings.HasPrefix(encoding, "amr-wb/16000/")) {
-				return format
+	first := len(m.formats)
+	for value := range m.lines.values("a=rtpmap:") {
+		mapped, rest := cutWord(strings.ToLower(value))
+		if encoding, _ := cutWord(rest); encoding == "amr-wb/16000" || strings.HasPrefix(encoding, "amr-wb/16000/") {
+			if i := slices.Index(m.formats[:first], mapped); i >= 0 {
+				first = i
 			}
 		}
 	}
-	return ""
+	if first == len(m.formats) {
+		return ""
+	}
+	return m.formats[first]
 }
 
 func (m *stream) isFloor() bool {
