@@ -124,7 +124,7 @@ func (l *load) check(n *node) evidence {
 	l.t.Helper()
 	l.stop()
 	e := l.gather(n)
-	l.t.Logf("%d calls: %d answered, %d refused with 503", len(e.callers), e.count("answered"), e.count("refused"))
+	l.t.Logf("%d calls: %d answered, %d refused, %d of those for overload", len(e.callers), e.count("answered"), e.count("refused"), e.count("overloaded"))
 	if found := e.discrepancies(); len(found) > 0 || e.count("answered") == 0 {
 		l.t.Errorf("%d discrepancies:\n%s", len(found), strings.Join(found[:min(len(found), 20)], "\n"))
 	}

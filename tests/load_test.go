@@ -1,7 +1,9 @@
 package tests
 
 import (
+	"bytes"
 	"fmt"
+	"maps"
 	"net"
 	"net/netip"
 	"os"
@@ -109,22 +111,24 @@ type sighting map[string]time.Duration
 
 func (s sighting) has(what string) bool { _, seen := s[what]; return seen }
 
-// notes returns what a SIPp has seen so far, by the caller's Call-ID.
+// notes returns what a SIPp has seen so far, by the caller's Call-ID. It is
+// polled while nodes need the processors, so it parses only the lines that are new.
 func (s *sipp) notes() map[string]sighting {
 	text, _ := os.ReadFile(filepath.Join(s.cmd.Dir, "notes")) // It may not have begun.
-	calls := map[string]sighting{}
-	for line := range strings.Lines(string(text)) {
+	text = text[:bytes.LastIndexByte(text, '\n')+1]
+	for line := range strings.Lines(string(text[s.parsed:])) {
 		var what, id string
 		var ms time.Duration
-		if _, err := fmt.Sscanf(line, "%s %s %d\n", &what, &id, &ms); err != nil || !strings.HasSuffix(line, "\n") {
+		if _, err := fmt.Sscanf(line, "%s %s %d\n", &what, &id, &ms); err != nil {
 			continue
 		}
-		if calls[id] == nil {
-			calls[id] = sighting{}
+		if s.seen[id] == nil {
+			s.seen[id] = sighting{}
 		}
-		calls[id][what] = ms * time.Millisecond
+		s.seen[id][what] = ms * time.Millisecond
 	}
-	return calls
+	s.parsed = len(text)
+	return maps.Clone(s.seen)
 }
 
 // longestWait runs a fault, and returns the longest that a caller then waited for a response

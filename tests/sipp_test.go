@@ -54,13 +54,16 @@ type sipp struct {
 	t      testing.TB
 	cmd    *exec.Cmd
 	output bytes.Buffer
+
+	seen   map[string]sighting // What its notes say,
+	parsed int                 // up to this byte.
 }
 
 // startSIPp plays a file, or else the scenario of that name in testdata, from an address.
 func startSIPp(t testing.TB, scenario, address string, args ...string) *sipp {
 	t.Helper()
 	host, port, _ := net.SplitHostPort(address)
-	s := &sipp{t: t}
+	s := &sipp{t: t, seen: map[string]sighting{}}
 	s.cmd = exec.CommandContext(t.Context(), outside.Tool(t, "sipp"), append([]string{
 		"-sf", scenarioFile(t, scenario), "-i", host, "-p", port, "-mi", host, "-ci", "127.0.0.1", "-m", "1",
 		"-nostdin", "-trace_err", "-error_file", "errors", "-timeout", fmt.Sprint(patience.Seconds(), "s"), "-timeout_error",

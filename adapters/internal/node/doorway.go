@@ -13,33 +13,41 @@ const (
 	shortestPause, longestGrace = 100 * time.Millisecond, 2 * time.Second
 )
 
-// doorway is where new work waits. It tells overload from a burst, and from a pause of the log,
-// by whether its queue stands though steps are being stored (RFC 8289 §3.1). The node's lock guards it.
+// doorway is where new work waits. It tells overload from a burst by whether its queue stands though steps are being stored
+// (RFC 8289 §3.1). A pause of the log or the loss of a node leaves a queue that will drain, and so earns a grace. The node's lock guards it.
 type doorway struct {
 	waiting []*actor
 
 	standsSince time.Time // Zero while nobody waits.
+	graceUntil  time.Time
 	movedAt     time.Time
 	refusedAt   time.Time
 }
 
 // moved is told of each step that is stored. After a pause, the queue has as long again to drain.
 func (d *doorway) moved(now time.Time) {
-	switch pause := now.Sub(d.movedAt); {
+	if pause := now.Sub(d.movedAt); len(d.waiting) > 0 && pause >= shortestPause {
+		d.grant(now.Add(min(pause, longestGrace)))
+	}
+	switch {
 	case len(d.waiting) == 0:
 		d.standsSince = time.Time{}
-	case pause >= shortestPause:
-		d.standsSince = now.Add(min(pause, longestGrace))
 	case d.standsSince.IsZero():
 		d.standsSince = now
 	}
 	d.movedAt = now
 }
 
+func (d *doorway) grant(until time.Time) {
+	if until.After(d.graceUntil) {
+		d.graceUntil = until
+	}
+}
+
 // refuses reports whether new work must be turned away. Once that has begun, a reader that is behind also calls for it.
 func (d *doorway) refuses(now time.Time, behind bool) bool {
 	waits, overloaded := len(d.waiting) > 0, now.Sub(d.refusedAt) < calm
-	stands := waits && !d.standsSince.IsZero() && d.movedAt.Sub(d.standsSince) >= tolerance
+	stands := waits && !d.standsSince.IsZero() && min(d.movedAt.Sub(d.standsSince), d.movedAt.Sub(d.graceUntil)) >= tolerance
 	if !stands && (!overloaded || !waits && !behind) {
 		return false
 	}
@@ -72,4 +80,12 @@ func (n *Node) noteProgress() {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	n.doorway.moved(now)
+}
+
+// noteUpheaval is told of each call whose owner does not answer, and of each that is taken over.
+func (n *Node) noteUpheaval() {
+	now := n.World.Now()
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	n.doorway.grant(now.Add(longestGrace))
 }

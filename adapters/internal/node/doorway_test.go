@@ -3,11 +3,17 @@ package node
 import (
 	"context"
 	"fmt"
+	"log/slog"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
 
+	"github.com/mcptt/mcptt/adapters/internal/cluster"
 	"github.com/mcptt/mcptt/adapters/internal/eventlog"
+	"github.com/mcptt/mcptt/adapters/internal/roster"
+	"github.com/mcptt/mcptt/adapters/internal/views"
+	"github.com/mcptt/mcptt/events"
 )
 
 func TestOnlyAQueueThatStandsIsOverload(t *testing.T) {
@@ -25,6 +31,7 @@ func TestOnlyAQueueThatStandsIsOverload(t *testing.T) {
 		"after overload":     {{1, 310 * ms, false, false, true}, {0, calm, false, false, false}, {1, ms, false, false, false}},
 		"a reader behind":    {{0, time.Second, false, true, false}, {1, 310 * ms, false, false, true}, {0, ms, false, true, true}},
 		"an election":        {{9, 50 * ms, false, false, false}, {9, time.Second, true, false, false}, {9, 1200 * ms, false, false, false}},
+		"two elections":      {{9, time.Second, true, false, false}, {9, ms, false, false, false}, {9, 100 * ms, true, false, false}, {9, time.Second, false, false, false}},
 		"overload after one": {{9, time.Second, true, false, false}, {9, 1400 * ms, false, false, true}},
 	} {
 		now := time.Unix(1e9, 0)
@@ -83,6 +90,76 @@ func TestAnEmergencyPassesTheQueueOfAnOverload(t *testing.T) {
 		admitted, refused := network.starts["SIP/2.0 100 Trying"], network.starts["SIP/2.0 500 Server Internal Error"]
 		if admitted+refused != offered+offered/500 || admitted < offered/2 || admitted > offered/2+2*busyMax {
 			t.Errorf("%d were admitted and %d refused", admitted, refused)
+		}
+	})
+}
+
+// survivor is the cluster of a node whose one companion is silent, and in the end is gone.
+type survivor struct {
+	alone
+	bereaved atomic.Bool
+}
+
+func (*survivor) Self() string         { return "survivor" }
+func (*survivor) Heir(string) string   { return "survivor" }
+func (*survivor) Sender(string) string { return "survivor" }
+
+func (s *survivor) Standing(member string) cluster.Standing {
+	if member != s.Self() && s.bereaved.Load() {
+		return cluster.Gone
+	}
+	return cluster.Serving
+}
+
+func (*survivor) Ask(string, []byte) ([]byte, error) {
+	time.Sleep(tolerance)
+	return nil, context.DeadlineExceeded
+}
+
+func TestTheLossOfANodeIsNoOverload(t *testing.T) {
+	c := configWith(t, "")
+	synctest.Test(t, func(t *testing.T) {
+		const orphans = 2500 // They take longer to claim than any one grace lasts.
+		log, network := steadyLog{eventlog.NewMemory(), make(chan struct{}, 1)}, &census{starts: map[string]int{}}
+		lost := startOn(t, c, log.Memory, network)
+		for i := range orphans {
+			offerCall(lost, fmt.Sprint("orphan-", i), "")
+			synctest.Wait()
+		}
+		lost.Close()
+
+		members := new(survivor)
+		n := New(Options{
+			Name: "n", Roster: roster.New(c), Log: log, Views: new(views.Views), Logger: slog.New(failOnLog{t: t}),
+			CatchUp: func(context.Context) error { return nil }, Cluster: members,
+		})
+		for e := range log.Read(t.Context(), eventlog.Query{}) {
+			r, err := events.Decode(e.Data)
+			if err != nil {
+				t.Fatal(err)
+			}
+			n.Observe(e.Sequence, r)
+		}
+		n.Start(network)
+		defer n.Close()
+
+		const offered = 400
+		for i := range offered {
+			switch {
+			case i < 2*busyMax: // Each waits for its owner, while emergencies and the like go on being stored.
+				offerCall(n, fmt.Sprint("orphan-", i), "")
+			case i == 90:
+				members.bereaved.Store(true)
+				n.Pulse(true)
+			}
+			n.noteProgress()
+			offerCall(n, fmt.Sprint("new-", i), "")
+			time.Sleep(10 * time.Millisecond)
+		}
+		time.Sleep(time.Second)
+		synctest.Wait()
+		if stored, _ := log.End(t.Context()); stored != 2*orphans+offered {
+			t.Errorf("%d records are stored, and these messages were sent: %v", stored, network.starts)
 		}
 	})
 }
