@@ -82,10 +82,10 @@ func (n *Node) noteProgress() {
 	n.doorway.moved(now)
 }
 
-// noteUpheaval is told of each call whose owner does not answer, and of each that is taken over.
-func (n *Node) noteUpheaval() {
+// grantGrace is for what the loss of a node causes: owners that do not answer, and then a burst of takeovers.
+func (n *Node) grantGrace(grace time.Duration) {
 	now := n.World.Now()
 	n.mu.Lock()
 	defer n.mu.Unlock()
-	n.doorway.grant(now.Add(longestGrace))
+	n.doorway.grant(now.Add(grace))
 }

@@ -101,7 +101,7 @@ func (a *actor) claimTime(waiting bool, now time.Time) time.Time {
 func (a *actor) claim() {
 	d := delivery{input: events.TakenOver{From: a.head.node}, trusted: true}
 	_, err := a.step(d)
-	a.node.noteUpheaval()
+	a.node.grantGrace(longestGrace) // Its media has yet to move.
 	switch {
 	case err == nil:
 		a.orphanedAt, a.unreachedSince = time.Time{}, time.Time{}
