@@ -2,6 +2,7 @@ package node
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log/slog"
 	"sync/atomic"
@@ -133,9 +134,9 @@ func TestTheLossOfANodeIsNoOverload(t *testing.T) {
 			Name: "n", Roster: roster.New(c), Log: log, Views: new(views.Views), Logger: slog.New(failOnLog{t: t}),
 			CatchUp: func(context.Context) error { return nil }, Cluster: members,
 		})
-		for e := range log.Read(t.Context(), eventlog.Query{}) {
+		for e, unread := range log.Read(t.Context(), eventlog.Query{}) {
 			r, err := events.Decode(e.Data)
-			if err != nil {
+			if err := errors.Join(unread, err); err != nil {
 				t.Fatal(err)
 			}
 			n.Observe(e.Sequence, r)

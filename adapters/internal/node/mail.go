@@ -30,7 +30,8 @@ func (a *actor) pass(d delivery) bool {
 	}
 	answer, err := n.Cluster.Ask(a.head.boot, mail)
 	if err != nil || len(answer) == 0 {
-		n.grantGrace(tolerance) // Only until the next try, since an overloaded owner is slow too.
+		// Only until the next try, since an overloaded owner is slow too.
+		n.grantGrace(tolerance)
 		if a.unreachedSince.IsZero() || n.able() != nil { // An owner that waits for the log is not at fault.
 			a.unreachedSince = n.now()
 		}
