@@ -128,6 +128,11 @@ func (n *node) printed() string {
 	return string(text)
 }
 
+func (n *node) awaitPrinted(text string) {
+	n.t.Helper()
+	eventually(n.t, text, func() bool { return strings.Contains(n.printed(), text) })
+}
+
 func (n *node) signal(s syscall.Signal) {
 	if n.process != nil {
 		_ = n.process.Process.Signal(s) // If it has died, Wait says how.

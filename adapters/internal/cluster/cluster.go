@@ -139,8 +139,13 @@ func (c *Cluster) watch(n Node, before outline) outline {
 		}
 	}
 	for _, m := range before.members {
-		if !slices.ContainsFunc(now.members, m.is) {
+		switch i := slices.IndexFunc(now.members, m.is); {
+		case i < 0:
 			c.Logger.Warn("a node is gone", "node", m.Node)
+		case now.members[i].Stuck && !m.Stuck:
+			c.Logger.Warn("a node cannot store steps, and refuses new calls", "node", m.Node)
+		case !now.members[i].Stuck && m.Stuck:
+			c.Logger.Info("a node stores steps again", "node", m.Node)
 		}
 	}
 	return now
