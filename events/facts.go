@@ -12,6 +12,9 @@ type Facts struct {
 	Seed   string `json:"seed"`   // The random source of this step's tags and branches.
 	Host   string `json:"host"`   // The service's name in warnings (TS 24.379 §4.4.1).
 
+	// Format is the log's active format version. It is zero until [FormatActivated].
+	Format int `json:"format,omitempty"`
+
 	// Admission is there for a request that needs authorising: one that opens a call,
 	// a re-INVITE, whose sender is then the Caller, a REFER and a MESSAGE.
 	Admission *Admission `json:"admission,omitempty"`

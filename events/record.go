@@ -13,7 +13,7 @@ import (
 	quick "github.com/segmentio/encoding/json"
 )
 
-// Version is the format version of the records that this package writes.
+// Version is the format version with which records are stored. Only that of [FormatActivated] has a later one.
 const Version = 1
 
 // Record is one step of one aggregate: the unit of the log.
@@ -65,7 +65,7 @@ func (r *Record) Encode() ([]byte, error) {
 		return nil, errors.New("record has no input")
 	}
 	h := head{
-		Version: Version, Time: r.Time, Node: r.Node, Boot: r.Boot, Aggregate: r.Aggregate, Number: r.Number, Previous: r.Previous,
+		Version: r.version(), Time: r.Time, Node: r.Node, Boot: r.Boot, Aggregate: r.Aggregate, Number: r.Number, Previous: r.Previous,
 		Input: typedOf(r.Input), Facts: r.Facts, Events: allTyped(r.Events), Commands: allTyped(r.Commands),
 		Received: len(r.Received),
 	}
@@ -91,8 +91,8 @@ func Decode(stored []byte) (*Record, error) {
 	}
 	var h head
 	err := unmarshal(line, &h)
-	if h.Version > Version {
-		return nil, fmt.Errorf("record has format version %d, and this program reads up to %d", h.Version, Version)
+	if h.Version > Format2 {
+		return nil, fmt.Errorf("record has format version %d, and this program reads up to %d", h.Version, Format2)
 	}
 	if err != nil {
 		return nil, fmt.Errorf("record: %w", err)

@@ -46,7 +46,7 @@ func TestDamagedRecords(t *testing.T) {
 	for want, data := range map[string]string{
 		"no first line":     "{}",
 		"no format version": "{}\n",
-		"format version 2":  `{"version":2,"time":7}` + "\n",
+		"format version 3":  `{"version":3,"time":7}` + "\n",
 		"cut short":         stored[:len(stored)-1],
 		"1 bytes follow":    stored + "x",
 		`"Send" is no`:      strings.Replace(stored, "TimerFired", "Send", 1),

@@ -40,7 +40,7 @@ var vocabulary = byName(
 	ForwardingArmed{}, CallForwarded{}, AliasResolved{},
 	AliasesPublished{}, AliasActivated{}, AliasRefused{}, AliasDeactivated{}, Subscribed{}, StatusNotified{}, SubscriptionEnded{},
 
-	Sealed{}, HistoryExpired{}, RecordsRead{},
+	Sealed{}, HistoryExpired{}, RecordsRead{}, FormatActivated{},
 
 	Send{}, KeepLocation{}, Signal{},
 )

@@ -88,7 +88,7 @@ func (a *audit) decidesAlike(p *replay, r events.Record, stored []byte) {
 	var decision aggregates.Decision
 	_, claimed := r.Input.(events.MappingClaimed)
 	switch _, observed := r.Input.(events.FloorState); {
-	case observed, claimed, r.Aggregate == roster.Aggregate: // These tell what was done, and decide nothing.
+	case observed, claimed, r.Aggregate == roster.Aggregate, r.Aggregate == FormatAggregate: // These tell what was done, and decide nothing.
 		return
 	case aggregates.IsCall(r.Aggregate):
 		decision, _ = p.call.Decide(r.Input, r.Facts, r.Time)

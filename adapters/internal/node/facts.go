@@ -32,7 +32,7 @@ func (a *actor) facts(d delivery) (facts events.Facts, listenings map[string]str
 	if _, err := io.ReadFull(n.World, seed); err != nil {
 		return facts, nil, fmt.Errorf("drawing a seed: %w", err)
 	}
-	facts = events.Facts{Config: n.Roster.Revision(), Seed: hex.EncodeToString(seed), Host: n.directory.host()}
+	facts = events.Facts{Config: n.Roster.Revision(), Seed: hex.EncodeToString(seed), Host: n.directory.host(), Format: n.Format()}
 
 	switch in := d.input.(type) {
 	case events.RequestReceived:

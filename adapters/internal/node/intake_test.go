@@ -43,7 +43,7 @@ func TestUntrustedSourcesAreRecordedUpToARate(t *testing.T) {
 	if got := ping("mallory", 150); got != allowanceBurst {
 		t.Errorf("%d of a burst were answered", got)
 	}
-	if stored, _ := f.log.End(t.Context()); stored != allowanceBurst {
+	if stored, _ := f.log.End(t.Context()); stored != 1+allowanceBurst { // The first is the activation record.
 		t.Errorf("%d were recorded", stored)
 	}
 	if got := ping("alice", 150); got != 150 {

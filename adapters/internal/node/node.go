@@ -74,6 +74,7 @@ type Node struct {
 	// The sequences of the last records that changed an emergency, a location, and how a user is reached.
 	lastEmergency, lastLocation, lastBinding atomic.Uint64
 
+	format      atomic.Int64  // The log's active format version, or zero.
 	journalled  atomic.Int64  // Records of floors that wait for the log.
 	epoch       atomic.Uint64 // Counts changes in the cluster.
 	unableSince atomic.Int64  // Since when no step can be taken, in Unix nanoseconds, or zero.

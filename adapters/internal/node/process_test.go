@@ -36,7 +36,26 @@ type process struct {
 	putOff                            []func() // What came due while it was paused.
 }
 
+// activateFormat gives an empty log the first record that a service would.
+func (w *world) activateFormat() {
+	r := events.Record{
+		Time: w.now, Node: w.names[0], Aggregate: FormatAggregate, Number: 1,
+		Input: events.Upkeep{}, Events: []events.Event{events.FormatActivated{Version: events.Format2}},
+	}
+	data, err := r.Encode()
+	if err == nil {
+		_, err = w.log.Append(context.Background(), r.Aggregate, 0, data)
+	}
+	if err != nil {
+		w.t.Fatal(err)
+	}
+	w.audit.stored(data)
+}
+
 func (w *world) start(name string) {
+	if !w.format1 && len(w.audit.records) == 0 {
+		w.activateFormat()
+	}
 	p := &process{world: w, id: fmt.Sprint(name, len(w.processes)), views: new(views.Views)}
 	o := Options{
 		Name: name, Roster: roster.New(w.config), Log: processLog{w.log, p}, World: p, Views: p.views, CatchUp: p.catchUp,

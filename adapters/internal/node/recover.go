@@ -26,6 +26,7 @@ const sweepEvery = 4096
 // [Node.Start] that rebuilds the aggregates, and afterwards it brings other nodes' steps.
 func (n *Node) Observe(sequence uint64, r *events.Record) {
 	n.digests.Observe(r)
+	n.observeFormat(r)
 	n.observing.Lock()
 	defer n.observing.Unlock()
 	if r.Aggregate == roster.Aggregate {

@@ -9,6 +9,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/mcptt/mcptt/adapters/internal/eventlog"
 	"github.com/mcptt/mcptt/events"
 )
 
@@ -67,6 +68,10 @@ func (f *flow) run(words, indented []string) {
 	switch words[0] {
 	case "config":
 		f.config = configWith(f.t, strings.Join(indented, "\n"))
+		f.restart(f.at)
+	case "format-1":
+		f.here().crash()
+		f.format1, f.log, f.audit = true, eventlog.NewMemory(), newAudit(f.t)
 		f.restart(f.at)
 	case "relay":
 		f.mediaPorts, _ = strconv.Atoi(append(words, "400")[1])

@@ -33,6 +33,7 @@ type world struct {
 
 	log       *eventlog.Memory
 	logDown   bool
+	format1   bool                 // Nobody activates format 2, as during an upgrade.
 	names     []string             // Of the nodes. With more than one, they are a cluster.
 	processes []*process           // Every life of every node, dead ones too.
 	lag       func() time.Duration // Before a record reaches one node's projections.

@@ -33,6 +33,10 @@ const CallPrefix = "call."
 // Aggregate returns the name of the step's.
 func (s *Step) Aggregate() string { return CallPrefix + s.Key }
 
+// InFormat2 reports whether the step may record what release 1.0 cannot fold. It is false in the
+// records of that release, so it also lets their decisions come out the same when they are run again.
+func (s *Step) InFormat2() bool { return s.Facts.Format >= events.Format2 }
+
 // Record adds an event to the decision.
 func (s *Step) Record(e events.Event) {
 	s.Events = append(s.Events, e)
