@@ -122,6 +122,11 @@ type Content struct {
 	RetryAfter     uint32     `json:"retry_after,omitempty"` // Seconds.
 	Causes         []string   `json:"causes,omitempty"`      // Reason (RFC 3326).
 
+	// Release 1.0 does not know these three, so an event may hold them only in [Format2].
+	Privacy                []string `json:"privacy,omitempty"`              // Lower case, such as "id" (RFC 3325 §9.3).
+	AnswerModeRequired     bool     `json:"answer_mode_required,omitempty"` // The require parameter (RFC 5373 §2).
+	PrivAnswerModeRequired bool     `json:"priv_answer_mode_required,omitempty"`
+
 	// AcceptContact leaves out values that name only the MCPTT service: see Message.ForMCPTT.
 	AcceptContact []string `json:"accept_contact,omitempty"`
 	RejectContact []string `json:"reject_contact,omitempty"`

@@ -37,7 +37,9 @@ func (r *reader) otherFields() {
 	}
 	r.sessionTimer()
 	r.reliability()
-	m.AnswerMode, m.PrivAnswerMode = r.answerMode("Answer-Mode"), r.answerMode("Priv-Answer-Mode")
+	m.AnswerMode, m.AnswerModeRequired = r.answerMode("Answer-Mode")
+	m.PrivAnswerMode, m.PrivAnswerModeRequired = r.answerMode("Priv-Answer-Mode")
+	r.privacy()
 	m.AnswerState = r.fields.First("p-answer-state")
 	m.InfoPackage, m.Replaces = r.fields.First("info-package"), r.one("Replaces")
 	m.Causes, m.RejectContact = r.list("Reason"), r.list("Reject-Contact")
@@ -135,21 +137,37 @@ func (r *reader) reliability() {
 }
 
 // answerMode ignores a value that it does not know (RFC 5373 §4.1). TS 24.379 itself writes "Automatic" in places.
-func (r *reader) answerMode(name string) (mode events.AnswerMode) {
+func (r *reader) answerMode(name string) (mode events.AnswerMode, required bool) {
 	for _, value := range r.list(name) {
-		said := mode
-		switch word, _ := sipuri.CutParams(value); strings.ToLower(word) {
+		var said events.AnswerMode
+		word, params := sipuri.CutParams(value)
+		switch strings.ToLower(word) {
 		case "auto", "automatic":
 			said = events.Auto
 		case "manual":
 			said = events.Manual
+		default:
+			continue
 		}
 		if mode != "" && said != mode {
 			r.fail(400, "%s is there twice, with different values", name)
 		}
-		mode = said
+		_, insists := params.Get("require")
+		mode, required = said, required || insists
 	}
-	return mode
+	return mode, required
+}
+
+// privacy reads values between semicolons, as the grammar has them, and between commas, as some clients write them.
+func (r *reader) privacy() {
+	m := &r.message
+	for _, row := range r.list("Privacy") {
+		for value := range strings.SplitSeq(strings.ToLower(row), ";") {
+			if value = strings.TrimSpace(value); sipuri.IsToken(value) {
+				m.Privacy = append(m.Privacy, value)
+			}
+		}
+	}
 }
 
 // acceptContact finds the MCPTT feature tags across all values (RFC 3841), and keeps the values that ask for more.

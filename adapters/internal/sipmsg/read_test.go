@@ -87,7 +87,7 @@ func TestEverySpellingReadsAlike(t *testing.T) {
 		"bare URIs":          edited(t, "To: <sip:mcptt@example.org>", "To: sip:mcptt@example.org", "<sip:alice@example.org;user=phone>", "sip:alice@example.org;user=phone"),
 		"unquoted name":      edited(t, `"A, B"`, "A, B"),
 		"unescaped ICSI":     edited(t, "%3A", ":"),
-		"other words":        edited(t, "Auto", "Automatic;require", "Max-Forwards: 70", "X-Other: \"<;,\nWarning: nonsense\nPriv-Answer-Mode: Psychic"),
+		"other words":        edited(t, "Auto", "Automatic;x=1", "Max-Forwards: 70", "X-Other: \"<;,\nWarning: nonsense\nPriv-Answer-Mode: Psychic"),
 		"repeats":            edited(t, "CSeq: 7 INVITE", "CSeq: 7 INVITE\nCSeq: 7 INVITE\nContent-Length: 05"),
 		"no length":          edited(t, "Content-Length: 5\n", ""),
 		"bytes around":       append(append([]byte("\r\n\r\n"), edited(t)...), "junk"...),

@@ -103,7 +103,8 @@ func (r *reader) embedded(headers string) (_ events.Content, secret bool) {
 	m := &inner.message
 	m.ListID = ""
 	return events.Content{
-		AnswerMode: m.AnswerMode, PrivAnswerMode: m.PrivAnswerMode, Priority: m.Priority,
+		AnswerMode: m.AnswerMode, AnswerModeRequired: m.AnswerModeRequired, Privacy: m.Privacy,
+		PrivAnswerMode: m.PrivAnswerMode, PrivAnswerModeRequired: m.PrivAnswerModeRequired, Priority: m.Priority,
 		AcceptContact: m.AcceptContact, RejectContact: m.RejectContact, Replaces: m.Replaces, Body: m.Body,
 	}, !bytes.Equal(before, message)
 }

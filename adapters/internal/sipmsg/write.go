@@ -136,8 +136,9 @@ func (w *writer) content(c *events.Content) {
 	w.rows("Accept-Contact", c.AcceptContact...)
 	w.rows("Reject-Contact", c.RejectContact...)
 	w.rows("P-Asserted-Identity", c.Asserted...)
-	w.rows("Answer-Mode", string(c.AnswerMode))
-	w.rows("Priv-Answer-Mode", string(c.PrivAnswerMode))
+	w.rows("Privacy", strings.Join(c.Privacy, ";"))
+	w.answerMode("Answer-Mode", c.AnswerMode, c.AnswerModeRequired)
+	w.answerMode("Priv-Answer-Mode", c.PrivAnswerMode, c.PrivAnswerModeRequired)
 	w.rows("P-Answer-State", c.AnswerState)
 	w.list("Resource-Priority", c.Priority)
 	for _, warning := range c.Warnings {
@@ -149,6 +150,13 @@ func (w *writer) content(c *events.Content) {
 	w.rows("Feature-Caps", c.FeatureCaps...)
 	w.rows("Replaces", c.Replaces)
 	w.rows("Info-Package", c.InfoPackage)
+}
+
+func (w *writer) answerMode(name string, mode events.AnswerMode, required bool) {
+	if mode != "" && required {
+		mode += ";require"
+	}
+	w.rows(name, string(mode))
 }
 
 // phrases has those of RFC 3261 §21 and its extensions that the service sends in its own words.

@@ -20,6 +20,7 @@ func everything() *events.Message {
 		Timer: events.SessionTimer{Expires: 90, Refresher: "uas", Min: 90}, RSeq: 4, RAck: events.RAck{RSeq: 1, CSeq: 2, Method: "INVITE"},
 		Content: events.Content{
 			Asserted: []string{"<sip:a@h>"}, AnswerMode: events.Manual, PrivAnswerMode: events.Auto, AnswerState: "Confirmed",
+			AnswerModeRequired: true, PrivAnswerModeRequired: true, Privacy: []string{"id", "critical"},
 			Priority: []string{"mcpttp.1", "mcpttq.2"}, Warnings: []events.Warning{{Code: 399, Agent: "h", Text: `110 "no", \ thanks`}},
 			RetryAfter: 3, Causes: []string{"SIP;cause=200"}, AcceptContact: []string{"*;audio"}, RejectContact: []string{"*;video"},
 			AlertInfo: []string{"<file:///dev/null>"}, FeatureCaps: []string{"*;+x"},
