@@ -212,7 +212,7 @@ func TestADamagedRecordLosesOnlyItself(t *testing.T) {
 	for name, damage := range map[string]func([]byte) []byte{
 		"cut short":      func(b []byte) []byte { return b[:len(b)-1] },
 		"overwritten":    func([]byte) []byte { return []byte("rubbish") },
-		"a later format": func(b []byte) []byte { return bytes.Replace(b, []byte(`"version":1`), []byte(`"version":2`), 1) },
+		"a later format": func(b []byte) []byte { return bytes.Replace(b, []byte(`"version":1`), []byte(`"version":99`), 1) },
 	} {
 		s := scene.New(t)
 		before, lost, after := s.Invite("alice", "bob"), s.Invite("alice", "bob"), s.Invite("alice", "bob")
