@@ -9,6 +9,7 @@ import (
 	"github.com/mcptt/mcptt/adapters/internal/store"
 	"github.com/mcptt/mcptt/adapters/internal/transport"
 	"github.com/mcptt/mcptt/adapters/internal/web"
+	"github.com/mcptt/mcptt/events"
 )
 
 const (
@@ -38,7 +39,7 @@ func newMember(o Options, data *store.Store, parts *node.Options) *member {
 		return nil
 	}
 	m := &member{data: data, cluster: cluster.New(cluster.Options{
-		Conn: data.Conn(), Node: data.Node(), Logger: o.Logger, MayBeAlone: o.NATS != "",
+		Conn: data.Conn(), Node: data.Node(), Format: events.Format2, Logger: o.Logger, MayBeAlone: o.NATS != "",
 	})}
 	parts.Cluster, parts.Patience = m.cluster, embeddedPatience
 	if o.NATS != "" {
@@ -50,7 +51,8 @@ func newMember(o Options, data *store.Store, parts *node.Options) *member {
 func (m *member) join(calls *node.Node, sip *transport.Transport) error {
 	m.calls, m.sip = calls, sip
 	return m.cluster.Join(cluster.Node{
-		Accept: calls.Accept, Pulse: calls.Pulse, CatchUp: calls.CatchUp, Sendable: sip.Sendable, Stuck: calls.Stuck, Revision: calls.Roster.Revision,
+		Accept: calls.Accept, Pulse: calls.Pulse, CatchUp: calls.CatchUp, Sendable: sip.Sendable, Stuck: calls.Stuck,
+		Revision: calls.Roster.Revision, Format: calls.Format,
 	})
 }
 

@@ -145,6 +145,10 @@ func (s *Service) start(ctx context.Context, o Options) error {
 	if err := s.recover(ctx, o, data, member, past, calls, consoles); err != nil {
 		return err
 	}
+	format := newFormatGate(o, calls, member)
+	if err := format.openAtStart(ctx); err != nil {
+		return err
+	}
 	s.onClose(past.keep(o.Logger, member))
 
 	adoptFile(ctx, calls, member != nil)
@@ -173,6 +177,7 @@ func (s *Service) start(ctx context.Context, o Options) error {
 		}
 		s.onClose(member.leave)
 	}
+	s.onClose(format.watch())
 
 	api := web.Options{
 		Roster: parts.Roster, Change: calls.Change, Reload: s.reload,

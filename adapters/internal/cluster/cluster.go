@@ -26,6 +26,7 @@ const (
 type Options struct {
 	Conn   *nats.Conn
 	Node   string
+	Format int // The newest format of the log that the node can fold.
 	Logger *slog.Logger
 
 	// MayBeAlone lets a member that hears no other hold a lease on the log's word.
@@ -41,6 +42,7 @@ type Node struct {
 	Sendable func() bool                           // Whether the node can send from the SIP address.
 	Stuck    func() bool
 	Revision func() string // Of its configuration.
+	Format   func() int    // The log's active format.
 }
 
 // Cluster is one node's membership.
@@ -59,7 +61,7 @@ type Cluster struct {
 // New returns a member with an id that no other life of any node has. It is unheard of until [Cluster.Join].
 func New(o Options) *Cluster {
 	id := rand.Text()[:12]
-	return &Cluster{Options: o, id: id, began: time.Now(), roster: newRoster(Member{ID: id, Node: o.Node})}
+	return &Cluster{Options: o, id: id, began: time.Now(), roster: newRoster(Member{ID: id, Node: o.Node, Format: o.Format})}
 }
 
 func (c *Cluster) now() time.Duration { return time.Since(c.began) }
@@ -76,8 +78,8 @@ func (c *Cluster) Join(n Node) error {
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	c.stop = stop
-	c.revise(n.Revision())
-	c.workers.Go(func() { every(ctx, func() { c.revise(n.Revision()); c.beat(n.Sendable(), n.Stuck(), false) }) })
+	c.revise(n)
+	c.workers.Go(func() { every(ctx, func() { c.revise(n); c.beat(n.Sendable(), n.Stuck(), false) }) })
 	var known outline
 	c.workers.Go(func() { every(ctx, func() { known = c.watch(n, known) }) })
 	c.workers.Go(func() { every(ctx, func() { c.renew(ctx, n) }) })
@@ -97,10 +99,11 @@ func every(ctx context.Context, task func()) {
 	}
 }
 
-func (c *Cluster) revise(revision string) {
+func (c *Cluster) revise(n Node) {
+	revision, format := n.Revision(), n.Format()
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.roster.self.Config = revision
+	c.roster.self.Config, c.roster.format = revision, format
 }
 
 func (c *Cluster) beat(sendable, stuck, last bool) {
@@ -228,6 +231,12 @@ func (c *Cluster) Sender(holder string) string {
 func (c *Cluster) Members() []Member {
 	defer c.read()()
 	return c.roster.members()
+}
+
+// Tuned reports whether this member has listened for long enough that [Cluster.Members] lacks none that is alive.
+func (c *Cluster) Tuned() bool {
+	defer c.read()()
+	return c.roster.tuned(c.now())
 }
 
 // Lone reports whether this member has listened for longer than a silence, and has never heard another.

@@ -35,7 +35,11 @@ type Member struct {
 	Leaving  bool   `json:"leaving,omitempty"` // It wants no calls.
 	Stuck    bool   `json:"stuck,omitempty"`   // It is alive, and has long been unable to take a step.
 	Sendable bool   `json:"sendable"`          // It holds the SIP address, and so can send from it.
+	Format   int    `json:"format,omitempty"`  // The newest format of the log that it can fold. Release 1.0 announces none.
 }
+
+// Supports returns the newest format of the log that the member can fold.
+func (m Member) Supports() int { return max(m.Format, 1) }
 
 func (m Member) serves() bool { return !m.Leaving && !m.Stuck }
 
@@ -53,6 +57,7 @@ type beat struct {
 type roster struct {
 	self        Member
 	others      map[string]heard
+	format      int           // The log's active format.
 	accompanied bool          // It has heard another at some time.
 	checked     time.Duration // When it last looked for silence.
 
@@ -87,6 +92,10 @@ func (r *roster) hear(b beat, now time.Duration) {
 		r.tunedAt = now
 		return
 	}
+	// A member that cannot fold the log counts as gone. Its beats get no echo, so it loses its lease and its calls.
+	if b.Supports() < r.format {
+		return
+	}
 	if b.Last {
 		delete(r.others, b.ID)
 		return
@@ -119,8 +128,11 @@ func (r *roster) leased(now time.Duration) bool { return now < r.leaseUntil }
 func (r *roster) heardLately(now time.Duration) bool { return now < r.echoed+lease }
 
 // alone reports whether the others' silence is theirs, and not ours for having just begun to listen.
-func (r *roster) alone(now time.Duration) bool {
-	return !r.heardLately(now) && now-r.tunedAt <= silence/2 && r.tunedAt-r.tunedSince > silence
+func (r *roster) alone(now time.Duration) bool { return !r.heardLately(now) && r.tuned(now) }
+
+// tuned reports whether we have listened, without a break, for long enough to have heard every member that is alive.
+func (r *roster) tuned(now time.Duration) bool {
+	return now-r.tunedAt <= silence/2 && r.tunedAt-r.tunedSince > silence
 }
 
 // renew starts a lease after a lapse. The node has caught up with the log since began, so it knows which calls it has lost.
