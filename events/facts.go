@@ -54,6 +54,9 @@ type Admission struct {
 	// Alias is the functional alias that is called. Its holders are the Callees, unless it is a partner's.
 	Alias string `json:"alias,omitempty"`
 
+	// AliasOnCallersList says whether the caller's PrivateCall list has that alias, or the alias whose 300 the call follows.
+	AliasOnCallersList Listing `json:"alias_on_callers_list,omitempty"`
+
 	Vacant      *Callee  `json:"vacant,omitempty"`       // That alias, if nobody holds it.
 	CalledAlias string   `json:"called_alias,omitempty"` // The one by which the caller has found the callee.
 	Mapping     *Mapping `json:"mapping,omitempty"`
@@ -105,7 +108,7 @@ type Caller struct {
 	Location     *Location `json:"location,omitempty"` // The last reported, if the request might pass it on.
 
 	Alias        string  `json:"alias,omitempty"`          // The one that the request names, if it is activated.
-	AliasMayCall Listing `json:"alias_may_call,omitempty"` // The called alias, in its ListOfAllowedFAsToCall.
+	AliasMayCall Listing `json:"alias_may_call,omitempty"` // The called alias, in the ListOfAllowedFAsToCall of the one that it names.
 }
 
 // Callee is a user whom a request names, known to the service or not.

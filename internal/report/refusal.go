@@ -57,6 +57,9 @@ func (t *timeline) grounds(r *events.Record) []string {
 	default:
 		add("no user is bound to %s", asserted)
 	}
+	if a.Alias != "" && a.AliasOnCallersList == events.Unlisted {
+		add("the alias %s is not on the caller's PrivateCall list", a.Alias)
+	}
 	for _, callee := range a.Callees {
 		if a.Serves(callee) {
 			add("%s has %s", t.user(callee.ID), standing(callee, a.Caller != nil))

@@ -75,7 +75,6 @@ func (n *Node) addAliases(f *events.Admission, info *events.Info, caller *config
 	own, _ := sipuri.Identity(info.CallerAlias) // What is no URI is held by nobody.
 	if partner := n.Roster.Config().PartnerOf(own); holds(caller.ID, own) || partner != nil && partner.Name == f.Partner && n.Roster.Alias(own) == nil {
 		f.Caller.Alias = own
-		f.Caller.AliasMayCall = config.List(caller.AliasLists(n.Roster.Alias(own)).MayCall).Listing(f.Alias)
 	}
 	called, _ := sipuri.Identity(info.CalledAlias)
 	if len(f.Callees) == 1 && (holds(f.Callees[0].ID, called) || f.Mapping != nil && f.Mapping.By == called) {
@@ -84,8 +83,24 @@ func (n *Node) addAliases(f *events.Admission, info *events.Info, caller *config
 	if f.Mapping != nil {
 		f.CalledAlias = cmp.Or(f.Mapping.Alias, f.CalledAlias)
 	}
+	n.directory.addAliasListings(f, info, caller)
+}
+
+// addAliasListings adds what the configuration's lists say about the aliases of a call.
+func (d directory) addAliasListings(f *events.Admission, info *events.Info, caller *config.User) {
+	f.AliasOnCallersList, f.Caller.AliasMayCall = "", ""
+	if f.Alias != "" {
+		f.AliasOnCallersList = caller.MayCall.Listing(f.Alias)
+	} else if f.Mapping != nil && f.Mapping.Kind == events.AliasMapping {
+		f.AliasOnCallersList = caller.MayCall.Listing(f.Mapping.By)
+	}
+	// The calling alias need not be active for its list to count (TS 24.379 §11.1.1.3.1.2 step 12).
+	if own := identityOf(info.CallerAlias); f.Alias != "" && caller.Listed(own, d.roster.Alias(own)) {
+		lists := caller.AliasLists(cmp.Or(d.roster.Alias(own), &config.Alias{ID: own}))
+		f.Caller.AliasMayCall = config.List(lists.MayCall).Listing(f.Alias)
+	}
 	for i, callee := range f.Callees {
-		lists := n.Roster.User(callee.ID).AliasLists(n.Roster.Alias(cmp.Or(f.Alias, f.CalledAlias)))
+		lists := d.roster.User(callee.ID).AliasLists(d.roster.Alias(cmp.Or(f.Alias, f.CalledAlias)))
 		f.Callees[i].AliasListsCaller = config.List(lists.MayBeCalledBy).Listing(f.Caller.Alias)
 	}
 }

@@ -53,6 +53,9 @@ func Reconsider(r *events.Record, users *roster.Roster) events.Facts {
 	for i := range f.Callees {
 		d.calleeOnceMore(&f.Callees[i], caller, f.Remote == nil)
 	}
+	if info := in.Request.Info; info != nil {
+		d.addAliasListings(&f, info, caller)
+	}
 	if f.Vacant != nil {
 		f.Vacant = new(d.callee(f.Alias, caller))
 	}

@@ -81,7 +81,7 @@ func unanswered(response *events.Message) bool {
 }
 
 // sendToHolder answers a private call to a functional alias with 300 (§11.1.1.4.2 step 8a). The call that follows
-// is judged afresh, but the mapping spares it the PrivateCall list, which the alias was spared.
+// is judged afresh, but if the alias is on the caller's PrivateCall list, the mapping lets its holder pass too.
 func (d *decision) sendToHolder(holder string) {
 	alias := d.Request.Alias
 	d.s.Record(events.AliasResolved{Alias: alias, User: holder})

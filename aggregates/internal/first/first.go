@@ -19,8 +19,8 @@ var Call = &call.Kind{
 		rules.TooManyCalls.At("11.1.1.3.1.1 step 6 of the earliest text"),
 		rules.NoCallee.At("11.1.1.3.1.1 step 8"),
 		rules.MayNotCall.At("11.1.1.3.1.1 step 10"),
-		rules.MayNotCallFirstToAnswer.At("11.1.1.3.1.1 step 13"), // Before step 12, as the later §11.1.1.3.1.2 has it.
 		rules.NoCalleeListed.At("11.1.1.3.1.1 step 12"),
+		rules.MayNotCallFirstToAnswer.At("11.1.1.3.1.1 step 13"),
 		rules.AliasMayNotCall.At("11.1.1.3.1.2 step 12"),
 		rules.NoSpeechCodec.At("11.1.1.3.1.1 step 14"),
 		rules.NoHolder,

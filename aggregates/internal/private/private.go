@@ -44,6 +44,7 @@ var Call = &call.Kind{
 		rules.NoSpeechCodec.At("11.1.1.4.2 step 5"),
 		rules.NoHolder,
 	}, rules.Emergency),
+	Filter: rules.Table{rules.TargetNotListed.At("11.1.1.3.1.1 step 11c")}, // For the holders of an alias.
 	Terminating: rules.Table{
 		rules.CalleeNotBound.At("11.1.1.3.2 step 7"),
 		rules.NoAnswerMode.At("11.1.1.3.2 step 7a"),

@@ -51,7 +51,7 @@ var (
 		})
 
 	CalleeNotListed = rule("callee-not-listed", 403, 144, "user not authorised to call this particular user",
-		func(r *Request) bool { return r.Alias == "" && !r.MayCall(r.Callees[0]) })
+		func(r *Request) bool { return !r.mayCallSomeone() })
 
 	MayNotCallFirstToAnswer = rule("may-not-call-first-to-answer", 403, 156,
 		"user not authorised to originate a first-to-answer call",
@@ -59,7 +59,7 @@ var (
 
 	NoCalleeListed = rule("no-callee-listed", 403, 153,
 		"user not authorised to call any of the users requested in the first-to-answer call",
-		func(r *Request) bool { return r.Alias == "" && !slices.ContainsFunc(r.Callees, r.MayCall) })
+		func(r *Request) bool { return !r.mayCallSomeone() })
 
 	MayNotListen = rule("may-not-listen", 403, 154, "The MCPTT user is not authorised to make an ambient listening call",
 		func(r *Request) bool { return !MayListen(r.Caller.Rights, r.Info.AmbientType) })
@@ -73,9 +73,26 @@ var (
 		})
 )
 
-// MayCall reports whether the caller's PrivateCall list lets it call this user. It does not apply to an alias or to a call that was redirected.
+// MayCall reports whether the caller's PrivateCall list lets it call this user.
 func (r *Request) MayCall(callee events.Callee) bool {
-	return callee.OnCallersList != events.Unlisted || r.Caller.Rights.Has(events.RightCallAnyUser) || r.Alias != "" || r.Mapping != nil && r.Redirected() != ""
+	return callee.OnCallersList != events.Unlisted || r.passesList()
+}
+
+// mayCallSomeone is MayCall for any of the callees. An alias on the list passes even if nobody holds it.
+func (r *Request) mayCallSomeone() bool {
+	return r.passesList() || slices.ContainsFunc(r.Callees, r.MayCall)
+}
+
+// passesList reports whether the PrivateCall list allows the call whoever the callee is. An alias on the
+// list stands for all its holders, and a transfer or a forwarding lifts the list (§11.1.1.3.1.2 step 10f).
+func (r *Request) passesList() bool {
+	switch {
+	case r.Caller.Rights.Has(events.RightCallAnyUser):
+		return true
+	case r.Alias != "", r.Redirected() == events.AliasMapping:
+		return r.AliasOnCallersList != events.Unlisted
+	}
+	return r.Mapping != nil && r.Redirected() != ""
 }
 
 // MayListen reports whether rights allow an ambient listening call of this type.
