@@ -16,8 +16,9 @@ const cacheMax = 1 << 17 // Entries. A full cache starts again.
 
 var errBeyondLoopback = errors.New("a node that listens on loopback sends only to loopback")
 
-// local returns our address as a peer reaches it. On a wildcard address, the routing table knows.
-func (t *Transport) local(transport string, peer netip.Addr) string {
+// local returns our address as a peer reaches it. On a wildcard address that is the
+// one that the peer asked. If it has asked none, the routing table knows.
+func (t *Transport) local(transport string, peer, asked netip.Addr) string {
 	own, secure := t.address, transport == events.TLS && t.secure != nil
 	if secure {
 		own = t.TLSAddr()
@@ -28,7 +29,9 @@ func (t *Transport) local(transport string, peer netip.Addr) string {
 		return t.Advertise
 	}
 	ip := own.Addr()
-	if ip.IsUnspecified() {
+	if ip.IsUnspecified() && asked.IsValid() {
+		ip = asked
+	} else if ip.IsUnspecified() {
 		ip = t.routes.To(peer)
 	}
 	return netip.AddrPortFrom(ip.WithZone(""), own.Port()).String()

@@ -16,13 +16,9 @@ const lagMax = 15 * time.Millisecond
 type lag struct{ behindUntil atomic.Int64 }
 
 // stampArrivals has the kernel note when each datagram came. If it will not, the reader is never behind.
-func stampArrivals(conn *net.UDPConn) {
-	if socket, err := conn.SyscallConn(); err == nil {
-		_ = socket.Control(func(fd uintptr) { _ = unix.SetsockoptInt(int(fd), unix.SOL_SOCKET, unix.SO_TIMESTAMP, 1) })
-	}
-}
+func stampArrivals(conn *net.UDPConn) { setOption(conn, unix.SOL_SOCKET, unix.SO_TIMESTAMP, 1) }
 
-// note takes a datagram's control message, of which the stamp is the only kind that is asked for.
+// note takes a datagram's control messages, of which the stamp is the first.
 func (l *lag) note(control []byte, now time.Time) {
 	var arrived unix.Timeval
 	if len(control) < unix.CmsgLen(0) {

@@ -35,8 +35,8 @@ func (t *Transport) HopsTo(contact string) ([]events.Hop, error) {
 		return nil, fmt.Errorf("%q is no SIP URI", contact)
 	}
 	hops := []events.Hop{{Transport: uri.Transport(), Remote: uri.Server(uri.Transport())}}
-	if hops[0].Remote == uri.Host {
-		if hops = slices.Clone(t.serversOf(service{uri.Host, uri.Transport()})); len(hops) == 0 {
+	if _, err := netip.ParseAddr(uri.Host); err != nil {
+		if hops = slices.Clone(t.serversOf(service{uri.Host, uri.Transport(), uri.Port})); len(hops) == 0 {
 			return nil, fmt.Errorf("%s has no address", uri.Host)
 		}
 	}
@@ -48,8 +48,7 @@ func (t *Transport) HopsTo(contact string) ([]events.Hop, error) {
 				hop.Transport, hop.OrUDP = events.TCP, true
 			}
 		}
-		address, _ := netip.ParseAddrPort(hop.Remote) // A name leaves it invalid.
-		hop.Local = t.local(hop.Transport, address.Addr())
+		hop.Local = t.local(hop.Transport, ipOf(hop.Remote), netip.Addr{})
 	}
 	shunned := func(hop events.Hop) int { n, _ := t.shunned.get(hop.Remote); return n }
 	slices.SortStableFunc(hops, func(a, b events.Hop) int { return shunned(a) - shunned(b) })
@@ -59,8 +58,11 @@ func (t *Transport) HopsTo(contact string) ([]events.Hop, error) {
 // Shun puts a server that has failed last for a while, so that not every call waits for it.
 func (t *Transport) Shun(server events.Hop) { t.shunned.put(server.Remote, 1, shunLife) }
 
-// service is a domain, and the transport that is asked for if any.
-type service struct{ domain, transport string }
+// service is a domain, with the transport and the port that a URI names, if it does.
+type service struct {
+	domain, transport string
+	port              int
+}
 
 type located struct {
 	hops  []events.Hop
@@ -90,7 +92,8 @@ func (t *Transport) serversOf(s service) []events.Hop {
 	return known.hops
 }
 
-// locate looks for SRV records, and then for the domain's own addresses. It asks for no NAPTR, which Go's resolver lacks.
+// locate looks for SRV records, unless a port is named, and then for the domain's own addresses (RFC 3263 §4.2).
+// It asks for no NAPTR, which Go's resolver lacks.
 func (t *Transport) locate(s service) (hops []events.Hop) {
 	ctx, cancel := context.WithTimeout(t.ctx, lookupTimeout)
 	defer cancel()
@@ -101,7 +104,7 @@ func (t *Transport) locate(s service) (hops []events.Hop) {
 		}
 	}
 	for _, srv := range [][3]string{{events.TCP, "sip", "tcp"}, {events.UDP, "sip", "udp"}, {events.TLS, "sips", "tcp"}} {
-		if len(hops) > 0 || s.transport != "" && s.transport != srv[0] || !t.usesDNS() {
+		if len(hops) > 0 || s.port != 0 || (s.transport != "" && s.transport != srv[0]) || !t.usesDNS() {
 			continue
 		}
 		_, records, _ := t.resolver.LookupSRV(ctx, srv[1], srv[2], s.domain) // They come by priority, and shuffled by weight.
@@ -110,7 +113,7 @@ func (t *Transport) locate(s service) (hops []events.Hop) {
 		}
 	}
 	if len(hops) == 0 {
-		add(s.domain, sipuri.DefaultPort(s.transport), s.transport)
+		add(s.domain, cmp.Or(s.port, sipuri.DefaultPort(s.transport)), s.transport)
 	}
 	return hops
 }
@@ -130,6 +133,7 @@ func (t *Transport) resolve(to events.Hop) (netip.AddrPort, error) {
 	return address, t.permit(address.Addr())
 }
 
+// resolveName prefers the server that the peer last sent from, which is the one that knows the dialog.
 func (t *Transport) resolveName(to events.Hop) (netip.AddrPort, error) {
 	host, port, err := sipuri.SplitHostPort(to.Remote)
 	if err != nil {
@@ -140,7 +144,6 @@ func (t *Transport) resolveName(to events.Hop) (netip.AddrPort, error) {
 		if err != nil {
 			return netip.AddrPort{}, err
 		}
-		// The server that opened the dialog is the one that knows it.
 		own := slices.IndexFunc(hops, func(hop events.Hop) bool { return hop.Remote == to.Flow })
 		return netip.ParseAddrPort(hops[max(own, 0)].Remote)
 	}
@@ -155,7 +158,14 @@ func (t *Transport) resolveName(to events.Hop) (netip.AddrPort, error) {
 	if len(addresses) == 0 {
 		return netip.AddrPort{}, cmp.Or(err, fmt.Errorf("%s has no address", host))
 	}
-	return netip.AddrPortFrom(addresses[0], uint16(port)), nil
+	own := slices.Index(addresses, ipOf(to.Flow))
+	return netip.AddrPortFrom(addresses[max(own, 0)], uint16(port)), nil
+}
+
+// ipOf is invalid for a name.
+func ipOf(hostPort string) netip.Addr {
+	address, _ := netip.ParseAddrPort(hostPort)
+	return address.Addr()
 }
 
 // usesDNS keeps a node on loopback from the host's DNS, which is beyond it.

@@ -88,7 +88,7 @@ func (t *Transport) connect(q *queue, to events.Hop) {
 	if err == nil && to.Transport == events.UDP {
 		for messages := t.take(q, false); len(messages) > 0; messages = t.take(q, false) {
 			for _, m := range messages {
-				if err := t.sendDatagram(m.data, address); err != nil {
+				if err := t.sendDatagram(m.data, t.sourceFor(to, address), address); err != nil {
 					t.fail(m, err)
 				}
 			}

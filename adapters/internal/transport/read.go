@@ -37,8 +37,8 @@ func (t *Transport) read(ctx context.Context, conn net.Conn, transport string, k
 	case <-ctx.Done():
 		return
 	}
-	from := remoteOf(conn)
-	source := events.Hop{Transport: transport, Remote: from.String(), Local: t.local(transport, from.Addr())}
+	from, asked := remoteOf(conn), unmapped(conn.LocalAddr().(*net.TCPAddr).AddrPort())
+	source := events.Hop{Transport: transport, Remote: from.String(), Local: t.local(transport, from.Addr(), asked.Addr())}
 	if secure, ok := conn.(*tls.Conn); ok {
 		var err error
 		if source.Certified, err = certified(ctx, secure); err != nil {

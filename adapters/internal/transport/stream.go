@@ -20,6 +20,11 @@ const (
 
 	// linger is how long a connection that can no longer be read is still written to, for the response that says why.
 	linger = time.Second
+
+	// noKeepAlive turns off Go's TCP probes, which would wake an idle radio every 15 s. A dead
+	// connection ends after the idle time, or after unacknowledgedMax if something is sent into it.
+	noKeepAlive       = -1
+	unacknowledgedMax = 32 * time.Second // The message's transaction is over by then.
 )
 
 func (t *Transport) accept(listener *net.TCPListener, transport string) {
@@ -68,8 +73,11 @@ func (t *Transport) welcome(conn net.Conn, transport string) bool {
 }
 
 func (t *Transport) dial(address netip.AddrPort, to events.Hop) (net.Conn, error) {
-	dialer := &net.Dialer{Timeout: dialTimeout}
-	if own := t.address.Addr(); !own.IsUnspecified() {
+	dialer, own := &net.Dialer{Timeout: dialTimeout, KeepAlive: noKeepAlive}, t.address.Addr()
+	if t.onWildcard() {
+		own = t.sourceFor(to, address)
+	}
+	if own.IsValid() {
 		dialer.LocalAddr = net.TCPAddrFromAddrPort(netip.AddrPortFrom(own, 0))
 	}
 	if to.Transport == events.TLS { // The name is the one that was asked for, not one that DNS gave (RFC 5922 §4).
@@ -82,9 +90,16 @@ func (t *Transport) dial(address netip.AddrPort, to events.Hop) (net.Conn, error
 	}
 	conn, err := dialer.DialContext(t.ctx, "tcp", address.String())
 	if err != nil {
-		t.refused.put(to.Remote, true, refusalLife)
+		t.refused.put(address.String(), true, refusalLife)
 	}
 	return conn, err
+}
+
+func socketOf(conn net.Conn) *net.TCPConn {
+	if secure, is := conn.(*tls.Conn); is {
+		conn = secure.NetConn()
+	}
+	return conn.(*net.TCPConn)
 }
 
 func remoteOf(conn net.Conn) netip.AddrPort {
@@ -96,6 +111,7 @@ func (t *Transport) stream(conn net.Conn, q *queue, known func()) {
 	t.connections.Inc()
 	defer t.connections.Dec()
 	defer conn.Close()
+	limitUnacknowledged(socketOf(conn))
 
 	// A dialled connection is also known by its address, which is what its messages' source will say.
 	byAddress := link{q.link.transport, remoteOf(conn).String()}

@@ -15,6 +15,7 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/pion/stun/v3"
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
@@ -68,7 +69,8 @@ type Transport struct {
 	names    cache[string, []netip.Addr]
 	servers  cache[service, located]
 	shunned  cache[string, int]
-	refused  cache[string, bool] // The addresses that took no TCP connection.
+	refused  cache[string, bool]               // The addresses that took no TCP connection.
+	asked    cache[netip.AddrPort, netip.Addr] // The address of ours that each peer sends to, if we advertise another.
 
 	connections                          prometheus.Gauge
 	pings, undelivered, handshakesFailed prometheus.Counter
@@ -106,6 +108,9 @@ func Listen(o Options) (*Transport, error) {
 	}
 	_, _ = t.udp.SetReadBuffer(socketBuffer), t.udp.SetWriteBuffer(socketBuffer) // The default ones work too.
 	stampArrivals(t.udp)
+	if t.onWildcard() {
+		reportDestinations(t.udp)
+	}
 	t.ctx, t.cancel = context.WithCancel(context.Background())
 	return t, nil
 }
@@ -140,7 +145,7 @@ func (t *Transport) listen(at string) (_ *net.TCPListener, family string, err er
 }
 
 func (t *Transport) listenConfig() *net.ListenConfig {
-	var config net.ListenConfig
+	config := net.ListenConfig{KeepAlive: noKeepAlive}
 	if t.Shared {
 		config.Control = func(network, _ string, socket syscall.RawConn) (err error) {
 			failure := socket.Control(func(fd uintptr) { err = share(network, int(fd)) })
@@ -148,6 +153,13 @@ func (t *Transport) listenConfig() *net.ListenConfig {
 		}
 	}
 	return &config
+}
+
+// setOption sets a socket option that the transport can do without.
+func setOption(conn syscall.Conn, level, option, value int) {
+	if socket, err := conn.SyscallConn(); err == nil {
+		_ = socket.Control(func(fd uintptr) { _ = syscall.SetsockoptInt(int(fd), level, option, value) })
+	}
 }
 
 func addressOf(l *net.TCPListener) netip.AddrPort {
@@ -187,16 +199,27 @@ func (t *Transport) Serve(handle Handler) {
 }
 
 func (t *Transport) readDatagrams() {
-	buffer, control := make([]byte, sipmsg.MaxMessage+1), make([]byte, 64)
+	buffer, control := make([]byte, sipmsg.MaxMessage+1), make([]byte, 128)
+	var keepAlives stunServer
 	for {
-		n, stamp, _, from, err := t.udp.ReadMsgUDPAddrPort(buffer, control)
+		n, controlLength, _, from, err := t.udp.ReadMsgUDPAddrPort(buffer, control)
 		if errors.Is(err, net.ErrClosed) {
 			return
 		}
-		if from = unmapped(from); err == nil {
-			t.note(control[:stamp], time.Now())
-			t.handle(buffer[:n], events.Hop{Transport: events.UDP, Remote: from.String(), Local: t.local(events.UDP, from.Addr())})
+		if err != nil {
+			continue
 		}
+		data, peer, asked, now := buffer[:n], unmapped(from), destinationIn(control[:controlLength]), time.Now()
+		t.note(control[:controlLength], now)
+		if asked.IsValid() && t.Advertise != "" {
+			t.asked.put(peer, asked, askedLife)
+		}
+		if stun.IsMessage(data) {
+			if response := keepAlives.answer(data, peer, now); response != nil {
+				_ = t.sendDatagram(response, asked, peer) // The client repeats its request.
+			}
+		}
+		t.handle(data, events.Hop{Transport: events.UDP, Remote: peer.String(), Local: t.local(events.UDP, peer.Addr(), asked)})
 	}
 }
 
@@ -206,21 +229,13 @@ func (t *Transport) Send(to events.Hop, data []byte, failed func(error)) {
 	m := message{data: data, failed: failed}
 	var err error
 	if address, notLiteral := netip.ParseAddrPort(to.Remote); to.Transport == events.UDP && notLiteral == nil {
-		err = t.sendDatagram(data, address)
+		err = t.sendDatagram(data, t.sourceFor(to, address), address)
 	} else {
 		err = t.enqueue(to, m)
 	}
 	if err != nil {
 		go t.fail(m, err)
 	}
-}
-
-func (t *Transport) sendDatagram(data []byte, to netip.AddrPort) error {
-	if err := t.permit(to.Addr()); err != nil {
-		return err
-	}
-	_, err := t.udp.WriteToUDPAddrPort(data, to)
-	return err
 }
 
 func (t *Transport) fail(m message, err error) {
