@@ -6,10 +6,19 @@ import (
 	"errors"
 	"fmt"
 	"reflect"
+	"slices"
 )
 
 // vocabulary lists every stored type. Each is stored under its Go name, so a name never changes.
-var vocabulary = byName(
+var vocabulary = byName(slices.Concat(format1Types, format2Types)...)
+
+// format2Types may be stored only once [Format2] is active. A new type goes here.
+var format2Types = []any{
+	FormatActivated{},
+}
+
+// format1Types are those of release 1.0. This list never changes.
+var format1Types = []any{
 	RequestReceived{}, ResponseReceived{}, MalformedReceived{}, TimerFired{}, SendFailed{},
 	ReleaseRequested{}, CallWaiting{}, TakenOver{}, LocationReceived{},
 	MediaLost{}, FloorUnused{}, FloorState{}, SignalAcknowledged{},
@@ -40,10 +49,10 @@ var vocabulary = byName(
 	ForwardingArmed{}, CallForwarded{}, AliasResolved{},
 	AliasesPublished{}, AliasActivated{}, AliasRefused{}, AliasDeactivated{}, Subscribed{}, StatusNotified{}, SubscriptionEnded{},
 
-	Sealed{}, HistoryExpired{}, RecordsRead{}, FormatActivated{},
+	Sealed{}, HistoryExpired{}, RecordsRead{},
 
 	Send{}, KeepLocation{}, Signal{},
-)
+}
 
 // Unknown is an input, event or command that a later version wrote.
 type Unknown struct {

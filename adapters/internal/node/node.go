@@ -116,6 +116,7 @@ func New(o Options) *Node {
 		load: newLoad(o.Metrics.calls), digests: auth.NewDigests(o.NonceKey),
 		exclusion: exclusion{calls: map[string]map[events.LegID]string{}, listenings: map[string]string{}},
 	}
+	n.Log = guardedLog{o.Log, n}
 	n.directory = directory{roster: o.Roster, views: o.Views, now: n.now}
 	n.tokens.Store(auth.NewTokens(o.Roster.Config().Tokens, o.Logger))
 	n.strays = &actor{node: n, name: StraysPrefix + o.Name, state: Strays{}}

@@ -247,6 +247,7 @@ func (a *actor) fold(r *events.Record, sequence uint64) []*outbound {
 		a.wire, a.located, a.held = wire{}, nil, nil
 	}
 	a.head = headOf(r, sequence)
+	a.node.observeFormat(r)
 	a.state.Apply(r)
 	a.soonestKnown = false
 	a.node.mark(r, sequence)
