@@ -27,7 +27,7 @@ func (d *decision) open(in *events.RequestReceived) bool {
 	if m.Method != events.MethodInvite || m.To.Tag != "" || d.s.Facts.Admission == nil {
 		return false
 	}
-	r := &rules.Request{Message: m, Admission: d.s.Facts.Admission}
+	r := &rules.Request{Message: m, Admission: d.s.Facts.Admission, ByRefer: in.Source == events.Inside}
 	d.s.Record(requested(r))
 	opened := leg.OpenInbound(d.s, events.CallerLeg, in)
 	opened.Partner, opened.ToFocus = r.Partner, r.Addressed == events.Terminating
@@ -36,7 +36,7 @@ func (d *decision) open(in *events.RequestReceived) bool {
 
 	d.keepLocation(r)
 
-	callees := d.admit(r, in.Source == events.Inside)
+	callees := d.admit(r)
 	if len(callees) == 0 {
 		return true
 	}
@@ -66,8 +66,8 @@ func (d *decision) open(in *events.RequestReceived) bool {
 }
 
 // admit returns the users to invite. If there are none, it has answered the caller.
-func (d *decision) admit(r *rules.Request, referred bool) []events.Callee {
-	if refusal, refused := d.check(r, referred); refused {
+func (d *decision) admit(r *rules.Request) []events.Callee {
+	if refusal, refused := d.check(r); refused {
 		if refusal.Rule == rules.NoHolder.Rule {
 			d.raiseAlert(r)
 		}
@@ -77,13 +77,13 @@ func (d *decision) admit(r *rules.Request, referred bool) []events.Callee {
 	if r.Mapping != nil {
 		d.s.Record(events.MappingUsed{Mapping: *r.Mapping})
 	}
-	if d.forwardsAtOnce(r, referred) {
+	if d.forwardsAtOnce(r) {
 		return nil
 	}
 	callees, refusal := d.screen(r)
 	switch {
 	case len(callees) == 0:
-		if d.raiseAlert(r); referred { // Dispatch needs the alert all the more. The REFER has its 200 before the callee is looked at.
+		if d.raiseAlert(r); r.ByRefer { // Dispatch needs the alert all the more. The REFER has its 200 before the callee is looked at.
 			d.caller().Trying(d.s, d.caller().Pending())
 		}
 		d.refuse(r.Message, refusal)
@@ -112,10 +112,10 @@ func requested(r *rules.Request) events.CallRequested {
 }
 
 // check applies the rules that look at the request as a whole, in the order of its function's clause.
-func (d *decision) check(r *rules.Request, referred bool) (events.Refusal, bool) {
+func (d *decision) check(r *rules.Request) (events.Refusal, bool) {
 	tables := []rules.Table{rules.Arrival, d.kind().Originating}
 	switch {
-	case referred:
+	case r.ByRefer:
 		tables = []rules.Table{rules.Arrival, rules.Referred, d.kind().Referred}
 	case r.Addressed == events.Controlling:
 		tables[1] = rules.Controlling

@@ -42,6 +42,7 @@ func (d *decision) take(input events.Input) bool {
 	}
 	switch in := input.(type) {
 	case events.RequestReceived:
+		in.Request.Content = s.Storable(in.Request.Content)
 		if !in.Trusted {
 			in.Request.Asserted = nil
 		}
@@ -54,6 +55,7 @@ func (d *decision) take(input events.Input) bool {
 		}
 	case events.ResponseReceived:
 		if p := d.Owner(&in.Response); p != nil && p.HearsResponse(&in) {
+			in.Response.Content = s.Storable(in.Response.Content)
 			if !in.Trusted {
 				in.Response.Asserted = in.Vouched
 			}

@@ -15,9 +15,9 @@ var (
 	upgradeRules = rules.Table{
 		rules.BadCombination.At("6.3.3.1.17"),
 		rules.MayNotDeclareEmergency.At("11.1.1.4.3"),
-		rules.UnjustifiedPriority.At("11.1.1.4.3"),
 	}
-	cancelRules = rules.Table{
+	priorityRules = rules.Table{rules.UnjustifiedPriority.At("11.1.1.4.3")}
+	cancelRules   = rules.Table{
 		rules.BadCombination.At("6.3.3.1.17"),
 		rules.MayNotCancelEmergency.At("11.1.1.4.4"),
 	}
@@ -58,7 +58,7 @@ func (d *decision) raiseAlert(r *rules.Request) bool {
 // emergency, its priority, the alert and the location (§11.1.1.4.1 steps 2 and 7, §11.1.1.3.1.1 step 21).
 func (d *decision) mark(r *rules.Request, callee events.Callee, content *events.Content) {
 	if d.InEmergency() || callee.InEmergency {
-		content.Priority = []string{d.terms.EmergencyPriority}
+		d.prioritise(content, d.terms.EmergencyPriority)
 	}
 	alerts := r.Alerts(callee)
 	if r.IsEmergency() {
@@ -91,8 +91,10 @@ func (d *decision) checkChange(r *rules.Request) (events.Refusal, bool) {
 		return cancelRules.Check(r)
 	case d.InEmergency(): // A client may repeat what is so in a hold, which must not fail for want of the right.
 		return upgradeRules[:1].Check(r)
+	case d.forwardsPriority():
+		return upgradeRules.Check(r)
 	}
-	return upgradeRules.Check(r)
+	return slices.Concat(upgradeRules, priorityRules).Check(r)
 }
 
 // change acts on what a re-INVITE asks of the emergency, and completes the one that relays it.
@@ -113,7 +115,8 @@ func (d *decision) change(r *rules.Request, invite events.Transaction, content *
 		return
 	}
 	if d.InEmergency() {
-		content.Info.Emergency, content.Priority = new(false), []string{d.terms.NormalPriority}
+		content.Info.Emergency = new(false)
+		d.prioritise(content, d.terms.NormalPriority)
 	}
 	switch {
 	case r.Alerting == "":

@@ -26,6 +26,17 @@ func (c *Call) controls() bool { return c.controlledBy == "" }
 // terminates reports whether the service is the terminating function alone.
 func (c *Call) terminates() bool { return !c.controls() && c.Request.Partner != "" }
 
+// forwardsPriority reports whether Resource-Priority is for a partner's controlling function to judge and to set
+// (TS 24.379 §11.1.1.3.1.2 step 19). Ambient listening never has the emergency priority, which a radio might show.
+func (c *Call) forwardsPriority() bool { return !c.controls() && c.listening.Type == "" }
+
+// prioritise gives a request one of our own priorities, unless it has one that is to be forwarded.
+func (c *Call) prioritise(content *events.Content, priority string) {
+	if !c.forwardsPriority() || len(content.Priority) == 0 {
+		content.Priority = []string{priority}
+	}
+}
+
 // inviteController is the originating function's INVITE (TS 24.379 §6.3.2.1.3).
 func (d *decision) inviteController(r *rules.Request, callees []events.Callee, timer events.SessionTimer) {
 	content := d.invitation(r, callees[max(slices.IndexFunc(callees, r.Alerts), 0)])
@@ -36,14 +47,11 @@ func (d *decision) inviteController(r *rules.Request, callees []events.Callee, t
 	for _, callee := range callees {
 		content.Recipients = append(content.Recipients, callee.ID)
 	}
-	switch {
-	case d.Request.Type == events.AmbientListening: // §11.1.6.3.1.1 step 13.
+	switch d.Request.Type {
+	case events.AmbientListening: // §11.1.6.3.1.1 step 13.
 		content.PrivAnswerMode = events.Auto
-	case d.Request.Type == events.FirstToAnswer:
-	case r.PrivAnswerMode == events.Auto: // §11.1.1.3.1.1 step 18.
-		content.PrivAnswerMode = events.Auto
-	default:
-		content.AnswerMode = r.AnswerMode
+	case events.PrivateCall:
+		r.PassModes(&content)
 	}
 	invited := events.LegInvited{Commencement: events.PartnersCommencement}
 	if len(callees) == 1 && r.Alias == "" {
@@ -76,14 +84,27 @@ func (d *decision) expectInfo(p *Party, response *events.Message) {
 	}
 }
 
-// relayInfo passes on the INFO that a partner has announced with warning 149 (§6.3.3.1.18). It reports false for any other request.
+// AnnouncesInfo reports whether a warning is 149, which says that an INFO will tell what became of an alert.
+func AnnouncesInfo(w events.Warning) bool { return isWarning(w, infoPending) }
+
+// mayInform reports whether a party may send INFO: a partner that has announced it (§6.3.3.1.18),
+// or the controlling function of our user's emergency call (§11.1.1.3.1.2).
+func (d *decision) mayInform(p *Party) bool {
+	return p.owesInfo || (d.InEmergency() && !d.controls() && !d.terminates() && p.ID != events.CallerLeg)
+}
+
+// relayInfo answers such an INFO and passes it on. It reports false for any other request.
 func (d *decision) relayInfo(p *Party, in *events.RequestReceived) bool {
 	said, far := in.Request.Info, d.Across(p)
-	if in.Request.Method != events.MethodInfo || !p.owesInfo || said == nil || !p.Connected() || far == nil || !far.Connected() {
+	if in.Request.Method != events.MethodInfo || !d.mayInform(p) || !p.Connected() || far == nil || !far.Connected() {
 		return false
 	}
 	if refusal, _ := p.Check(&in.Request); refusal != rules.MethodNotAllowed { // It has another fault than its method.
 		return false
+	}
+	if said == nil { // Passed on without alert-ind, it would tell a client on a session that its alert is raised.
+		p.Answer(d.s, in, &events.Message{Status: 200})
+		return true
 	}
 	d.s.Record(events.InfoRelayed{Leg: p.ID})
 	p.Answer(d.s, in, &events.Message{Status: 200})

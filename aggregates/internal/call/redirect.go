@@ -32,7 +32,7 @@ func forwardingsOf(r *rules.Request) (counted events.Forwardings) {
 }
 
 // forwardsAtOnce applies steps 4 to 6 of TS 24.379 §11.1.1.3.2, and reports whether they have ended the call.
-func (d *decision) forwardsAtOnce(r *rules.Request, referred bool) bool {
+func (d *decision) forwardsAtOnce(r *rules.Request) bool {
 	if d.s.Facts.Service == nil {
 		return false
 	}
@@ -41,7 +41,7 @@ func (d *decision) forwardsAtOnce(r *rules.Request, referred bool) bool {
 	if callee.Forward.When != events.ForwardImmediate && slices.ContainsFunc(callee.Bindings, rules.Reachable) {
 		return false
 	}
-	if d.raiseAlert(r); referred { // The REFER has its 200 before the callee is looked at.
+	if d.raiseAlert(r); r.ByRefer { // The REFER has its 200 before the callee is looked at.
 		d.caller().Trying(d.s, d.caller().Pending())
 	}
 	d.forward()

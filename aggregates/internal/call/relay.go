@@ -13,7 +13,7 @@ import (
 // that travels, so that nothing else does. Untrusted identities were dropped on arrival.
 func (d *decision) relayed(p *Party, c events.Content) events.Content {
 	out := events.Content{Asserted: c.Asserted, Causes: c.Causes, Body: events.Body{SDP: d.passed(c.SDP, true), Parts: c.Parts}}
-	if d.InEmergency() || !rules.ClaimsPriority(c.Priority, d.terms) {
+	if d.InEmergency() || d.forwardsPriority() || !rules.ClaimsPriority(c.Priority, d.terms) {
 		out.Priority = c.Priority
 	}
 	switch {
@@ -52,9 +52,15 @@ func (d *decision) relayedResponse(p *Party, c events.Content) events.Content {
 	return out
 }
 
-// warns reports whether a response has a refusal's warning. Only the number counts, since texts differ between releases.
+// warns reports whether any of a response's warnings is that of a refusal.
 func warns(response *events.Message, refusal events.Refusal) bool {
-	return slices.ContainsFunc(response.Warnings, func(w events.Warning) bool { return strings.HasPrefix(w.Text, strconv.Itoa(refusal.Warning)) })
+	return slices.ContainsFunc(response.Warnings, func(w events.Warning) bool { return isWarning(w, refusal) })
+}
+
+// isWarning compares only the number, since texts differ between releases.
+func isWarning(w events.Warning, refusal events.Refusal) bool {
+	text, found := strings.CutPrefix(w.Text, strconv.Itoa(refusal.Warning))
+	return found && strings.TrimLeft(text, "0123456789") == text
 }
 
 // denial keeps an indication only if it is false, which claims nothing.

@@ -56,21 +56,21 @@ var Call = &call.Kind{
 	Invite: invite, Progress: call.FirstRingingAndAllWithoutSDP, Buffers: true,
 }
 
-// invite sets the commencement mode: the caller's if it states one, else the callee's
-// setting. A client's Priv-Answer-Mode: Manual is dropped (§11.1.1.3.1.1 step 18, §11.1.1.3.2 steps 12 and 13).
+// invite sets the commencement mode: the caller's if it states one, else the callee's setting (§11.1.1.3.2 steps 12 and 13).
 func invite(r *rules.Request, to events.Binding, invitation *events.Content) events.Commencement {
-	if r.PrivAnswerMode == events.Auto {
-		invitation.PrivAnswerMode = events.Auto
+	r.PassModes(invitation)
+	switch {
+	case invitation.PrivAnswerMode == events.Auto:
 		return events.ForcedCommencement
-	}
-	if r.PrivAnswerMode == events.Manual && r.Addressed == events.Terminating {
-		invitation.PrivAnswerMode = events.Manual
+	case invitation.PrivAnswerMode == events.Manual:
+		if to.Partner == "" && invitation.AnswerMode == events.Auto { // A client that reads only this field would not ring.
+			invitation.AnswerMode, invitation.AnswerModeRequired = "", false
+		}
 		return events.ManualCommencement
-	}
-	if r.AnswerMode == "" && to.Partner != "" {
+	case invitation.AnswerMode == "" && to.Partner != "":
 		return events.PartnersCommencement
 	}
-	invitation.AnswerMode = cmp.Or(r.AnswerMode, to.AnswerMode, events.Manual)
+	invitation.AnswerMode = cmp.Or(invitation.AnswerMode, to.AnswerMode, events.Manual)
 	if invitation.AnswerMode == events.Auto {
 		return events.AutomaticCommencement
 	}

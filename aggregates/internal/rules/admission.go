@@ -9,6 +9,8 @@ type Request struct {
 	*events.Message
 	*events.Admission
 
+	ByRefer bool // The INVITE stands for a REFER on a pre-established session.
+
 	Callee *events.Callee // The one that the terminating rules are looking at.
 
 	Service *events.ServiceFacts // For a MESSAGE to another user.

@@ -20,9 +20,11 @@ var (
 	MayNotDeclareEmergency = rule("may-not-declare-emergency", 403, 0, "user not authorised to make this emergency call",
 		func(r *Request) bool { return r.ClaimsEmergency() && !r.IsEmergency() })
 
+	// A participating function leaves the priority to the controlling function (§11.1.1.3.1.2 NOTE 8).
 	UnjustifiedPriority = rule("unjustified-priority", 403, 0, "emergency priority without an emergency",
 		func(r *Request) bool {
-			return ClaimsPriority(r.Priority, r.Terms) && !r.IsEmergency() &&
+			controls := r.Remote == nil && r.Addressed != events.Terminating
+			return controls && ClaimsPriority(r.Priority, r.Terms) && !r.IsEmergency() &&
 				!slices.ContainsFunc(r.Callees, func(c events.Callee) bool { return c.InEmergency && r.reaches(c) })
 		})
 

@@ -90,7 +90,7 @@ func (d *decision) answerRefer(m *events.Message) {
 // dial sends the INVITE of §6.3.2.1.4. The REFER's response waits for the call to say whether a rule refuses it.
 func (d *decision) dial(in *events.RequestReceived) {
 	m, id, terms := &in.Request, d.lastLeg+1, d.Opened.Terms
-	content := m.Refer.Call
+	content := d.s.Storable(m.Refer.Call)
 	content.Asserted, content.Location = []string{"<" + d.Opened.Identity + ">"}, cmp.Or(content.Location, m.Location)
 	if content.Parts = slices.Concat(content.Parts, m.Parts); len(m.Priority) > 0 {
 		content.Priority = m.Priority
@@ -124,7 +124,10 @@ func (d *decision) answered(ok *events.Message) {
 	if ok.Info != nil {
 		connect.Invited = ok.Info.CalledParty
 	}
-	if len(ok.Warnings) > 0 {
+	announced := slices.IndexFunc(ok.Warnings, call.AnnouncesInfo)
+	if announced >= 0 { // Connect has room for one warning.
+		connect.Warning = ok.Warnings[announced].Text
+	} else if len(ok.Warnings) > 0 {
 		connect.Warning = ok.Warnings[len(ok.Warnings)-1].Text
 	}
 	keyed := d.use.Type == events.FirstToAnswer && plan.KeyIn(ok.SDP) != ""
@@ -134,7 +137,7 @@ func (d *decision) answered(ok *events.Message) {
 		d.send(connect, 1)
 	}
 	switch {
-	case strings.HasPrefix(connect.Warning, "149 "): // The INFO is awaited.
+	case d.use.Emergency && announced >= 0: // The INFO is awaited.
 	case d.use.Emergency:
 		d.confirm(&events.Info{Emergency: new(true)})
 	case keyed:
