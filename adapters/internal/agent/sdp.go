@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/mcptt/mcptt/adapters/internal/client"
-	"github.com/mcptt/mcptt/adapters/internal/sdp"
+	"github.com/mcptt/mcptt/internal/sdp"
 )
 
 // The items of [client.SDP.Streams] that are the radio's. Any other is the line that refuses a stream.

@@ -9,10 +9,10 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/mcptt/mcptt/adapters/internal/sdp"
 	"github.com/mcptt/mcptt/adapters/internal/sipuri"
 	"github.com/mcptt/mcptt/adapters/internal/xmldoc"
 	"github.com/mcptt/mcptt/events"
+	"github.com/mcptt/mcptt/internal/sdp"
 )
 
 const (

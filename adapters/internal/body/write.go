@@ -6,9 +6,9 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/mcptt/mcptt/adapters/internal/sdp"
 	"github.com/mcptt/mcptt/adapters/internal/xmldoc"
 	"github.com/mcptt/mcptt/events"
+	"github.com/mcptt/mcptt/internal/sdp"
 )
 
 // Write returns a body in the one spelling that the most literal clients can read: SDP

@@ -11,9 +11,9 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/mcptt/mcptt/adapters/internal/floor"
-	"github.com/mcptt/mcptt/adapters/internal/sdp"
 	"github.com/mcptt/mcptt/events"
 	"github.com/mcptt/mcptt/internal/hosting"
+	"github.com/mcptt/mcptt/internal/sdp"
 )
 
 // rig is a relay at 192.0.2.1 whose packets go nowhere, so that peers can be at any address.

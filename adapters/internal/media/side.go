@@ -7,9 +7,9 @@ import (
 
 	"golang.org/x/time/rate"
 
-	"github.com/mcptt/mcptt/adapters/internal/sdp"
 	"github.com/mcptt/mcptt/events"
 	"github.com/mcptt/mcptt/internal/hosting"
+	"github.com/mcptt/mcptt/internal/sdp"
 )
 
 // A peer's floor control messages and connectivity checks beyond this are dropped, so that it cannot fill the log.
