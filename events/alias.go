@@ -150,6 +150,9 @@ type Subscribed struct {
 	User       string    `json:"user"` // Whose aliases it is about.
 	Service    string    `json:"service"`
 	Until      time.Time `json:"until,omitzero"`
+
+	// Event is the SUBSCRIBE's package with any id, such as "presence;id=7". It is empty before [Format2].
+	Event string `json:"event,omitempty"`
 }
 
 // StatusNotified is what the last NOTIFY has said.

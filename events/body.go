@@ -91,6 +91,9 @@ type Part struct {
 	ID          string `json:"id,omitempty"`       // Content-ID.
 	Encoding    string `json:"encoding,omitempty"` // Content-Transfer-Encoding.
 	Data        Octets `json:"data"`
+
+	// Whole says that it was all the body of a refusal, and is passed on as that. Release 1.0 does not know it.
+	Whole bool `json:"whole,omitempty"`
 }
 
 // Octets are bytes that are usually text. A JSON string holds only UTF-8, so
