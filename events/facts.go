@@ -24,6 +24,12 @@ type Facts struct {
 	Service *ServiceFacts `json:"service,omitempty"`
 	Alias   *AliasFacts   `json:"alias,omitempty"`
 	Status  *StatusFacts  `json:"status,omitempty"`
+	Trust   *TrustFacts   `json:"trust,omitempty"`
+}
+
+// TrustFacts are there for a message in a call that has a Privacy header field (RFC 3325 §7).
+type TrustFacts struct {
+	Hops []Hop `json:"hops,omitempty"` // Those of the call's legs and its callees' bindings that lead to a trusted peer.
 }
 
 // Admission holds the facts that decide whether a request is granted.

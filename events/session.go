@@ -30,6 +30,7 @@ type SessionEstablished struct {
 	Terms    Terms  `json:"terms"`
 
 	AsksFloor bool `json:"asks_floor,omitempty"` // So does each REFER without SDP (TS 24.379 §6.4).
+	Privacy   bool `json:"privacy,omitempty"`    // The INVITE had Privacy: id. It is set only in [Format2].
 }
 
 // SessionDescribed gives the session the client's description from which its calls start.

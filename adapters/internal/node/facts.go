@@ -53,6 +53,7 @@ func (a *actor) facts(d delivery) (facts events.Facts, listenings map[string]str
 	case events.TimerFired, events.SendFailed:
 		facts.Service = a.factsOfRinging()
 	}
+	facts.Trust = a.factsOfTrust(d.input, facts.Admission)
 	return facts, listenings, err
 }
 

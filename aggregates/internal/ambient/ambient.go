@@ -56,7 +56,11 @@ func Roles(invite *events.Message, f *events.Admission) events.ListeningArranged
 // must stay silent, and one that is to listen may hang up (§11.1.6.4.1).
 func invite(r *rules.Request, _ events.Binding, invitation *events.Content) events.Commencement {
 	invitation.PrivAnswerMode, invitation.Priority = events.Auto, nil
-	invitation.Asserted = []string{"<" + cmp.Or(r.Controlling, r.Terms.Service) + ">"}
+	asserted := cmp.Or(r.Controlling, r.Terms.Service)
+	if r.Terms.AssertOwn {
+		asserted = r.Terms.Service
+	}
+	invitation.Asserted, invitation.Privacy = []string{"<" + asserted + ">"}, nil
 	if r.Info.AmbientType == events.RemoteInit {
 		invitation.AlertInfo = []string{silentAlert}
 	} else {

@@ -60,8 +60,11 @@ func (d *decision) invitation(r *rules.Request, callee events.Callee) events.Con
 
 func (d *decision) openLeg(r *rules.Request, to events.Binding, invited events.LegInvited, content events.Content, timer events.SessionTimer) {
 	from := r.Caller.Identity
-	if d.terms.AssertOwn || d.listening.Type == events.RemoteInit {
+	if d.terms.AssertOwn || d.listening.Type == events.RemoteInit || rules.AsksPrivacy(r.Content) { // No SIP core cleans From.
 		from = d.terms.Service
+	}
+	if !d.trusts(to.Partner, append([]events.Hop{to.Hop}, to.Others...)...) {
+		withhold(&content)
 	}
 	opened := events.LegOpened{
 		Leg: d.nextLeg(), CallID: d.s.Token(), Local: events.Party{Address: nameAddr(from), Tag: d.s.Token()},

@@ -12,16 +12,11 @@ import (
 // relayed returns what the far side gets of a request from p. It names each field
 // that travels, so that nothing else does. Untrusted identities were dropped on arrival.
 func (d *decision) relayed(p *Party, c events.Content) events.Content {
-	out := events.Content{Asserted: c.Asserted, Causes: c.Causes, Body: events.Body{SDP: d.passed(c.SDP, true), Parts: c.Parts}}
+	out := events.Content{Causes: c.Causes, Body: events.Body{SDP: d.passed(c.SDP, true), Parts: c.Parts}}
 	if d.InEmergency() || d.forwardsPriority() || !rules.ClaimsPriority(c.Priority, d.terms) {
 		out.Priority = c.Priority
 	}
-	switch {
-	case d.terms.AssertOwn:
-		out.Asserted = []string{nameAddr(d.terms.Service)}
-	case len(out.Asserted) == 0:
-		out.Asserted = []string{nameAddr(p.Identity)}
-	}
+	d.assert(p, c, &out)
 	if c.Info != nil {
 		info := *c.Info
 		// These are the service's to say.
@@ -45,6 +40,10 @@ func (d *decision) relayed(p *Party, c events.Content) events.Content {
 func (d *decision) relayedResponse(p *Party, c events.Content) events.Content {
 	out := d.relayed(p, c)
 	out.Warnings, out.AnswerState, out.RetryAfter = c.Warnings, c.AnswerState, c.RetryAfter
+	// A response goes to the source of its request. A callee's own Contact or routes do not prove what that is.
+	if far := d.Across(p); far.ID != events.CallerLeg && far.Partner() == "" {
+		withhold(&out)
+	}
 	if out.Info != nil {
 		vouch(out.Info, d.Across(p).User, p.User)
 		out.Info.Emergency, out.Info.Alert = denial(c.Info.Emergency), denial(c.Info.Alert)
@@ -75,7 +74,7 @@ func denial(indication *bool) *bool {
 // (TS 24.379 §11.1.1.3.1.1, last paragraph).
 func (d *decision) relayedFailure(p *Party, response *events.Message) *events.Message {
 	m := &events.Message{Status: response.Status, Reason: response.Reason, Content: d.relayedResponse(p, response.Content)}
-	m.SDP, m.Asserted = nil, nil
+	m.SDP, m.Asserted, m.Privacy = nil, nil, nil
 	if status := rules.Relayable(m.Status); status != m.Status {
 		m.Status, m.Reason = status, ""
 	}

@@ -14,6 +14,8 @@ import (
 type decision struct {
 	*Session
 	s *step.Step
+
+	clientsResponse events.Content // If that is the step's input.
 }
 
 // Decide adds to s what follows from an input, and leaves the session as it is. It
@@ -139,7 +141,10 @@ func (d *decision) establish(in *events.RequestReceived) {
 		d.client().Respond(d.s, invite.Transaction, rules.Response(d.s, m, refusal))
 		return
 	}
-	d.s.Record(events.SessionEstablished{User: r.Caller.ID, Identity: r.Caller.Identity, Terms: r.Terms, AsksFloor: m.SDP.ImplicitRequest})
+	d.s.Record(events.SessionEstablished{
+		User: r.Caller.ID, Identity: r.Caller.Identity, Terms: r.Terms, AsksFloor: m.SDP.ImplicitRequest,
+		Privacy: d.privacy(m.Content) != nil,
+	})
 	d.s.Record(plan.Anchor(d.s, nil))
 	d.describe(d.client(), m.SDP)
 	d.client().Respond(d.s, invite.Transaction, d.accepting(d.client(), events.Content{}, m.SDP.ImplicitRequest))
@@ -158,6 +163,8 @@ func (d *decision) accepting(l *leg.Leg, content events.Content, floorAsked bool
 	content.Asserted, content.SDP = []string{"<" + d.Opened.Identity + ">"}, d.toward(l)
 	if content.SDP.Show.Request = floorAsked; l.ID == events.CallerLeg {
 		content.Asserted = d.farewell().Asserted
+	} else {
+		content.Privacy = d.privacy(d.clientsResponse)
 	}
 	return &events.Message{Status: 200, Content: content}
 }
@@ -168,13 +175,16 @@ func (d *decision) farewell() events.Content {
 
 func (d *decision) response(l *leg.Leg, in *events.ResponseReceived) {
 	m := &in.Response
+	if l == d.client() {
+		d.clientsResponse = m.Content
+	}
 	switch {
 	case m.Method != events.MethodInvite || m.Status >= 300:
 	case m.Status == 100 && d.use.ToAlias: // A 300 may follow (§11.1.1.3.1.2 step 15).
 	case l == d.call():
 		d.answerRefer(&events.Message{Status: 200}) // The originating rules have let the call through.
 	case l == d.client() && m.Status == 180 && d.use.Caller != "":
-		d.call().Progress(d.s, m.Status, events.Content{})
+		d.call().Progress(d.s, m.Status, events.Content{Privacy: d.privacy(m.Content)})
 	}
 	d.outcome(l, l.TakeResponse(d.s, in, d.farewell()))
 }

@@ -92,6 +92,7 @@ func (d *decision) dial(in *events.RequestReceived) {
 	m, id, terms := &in.Request, d.lastLeg+1, d.Opened.Terms
 	content := d.s.Storable(m.Refer.Call)
 	content.Asserted, content.Location = []string{"<" + d.Opened.Identity + ">"}, cmp.Or(content.Location, m.Location)
+	content.Privacy = d.privacy(m.Content, m.Refer.Call)
 	if content.Parts = slices.Concat(content.Parts, m.Parts); len(m.Priority) > 0 {
 		content.Priority = m.Priority
 	}
