@@ -105,6 +105,10 @@ type LegFailed struct {
 	Leg    LegID `json:"leg"`
 	Cause  Cause `json:"cause"`
 	Status int   `json:"status"` // What the client answered, or what stands in for its silence.
+
+	// These are set from format 2 on, if another of the user's devices may yet answer.
+	Response *Message  `json:"response,omitempty"` // The client's refusal, which the caller may get later.
+	SilentBy time.Time `json:"silent_by,omitzero"` // The end of the wait for those devices that have sent nothing.
 }
 
 // CallAnswered connects the caller to the user of Leg.

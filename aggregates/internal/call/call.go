@@ -47,11 +47,13 @@ type Party struct {
 	Ringing, Holds bool
 
 	invitation   events.LegInvited
-	owesInfo     bool                // A partner has announced an INFO.
-	failedOver   bool                // Another leg has taken its place.
-	asked        int                 // How many implicit floor requests it has made,
-	askedIn      events.Transaction  // and the last.
-	failure      int                 // The status with which its invitation failed.
+	owesInfo     bool               // A partner has announced an INFO.
+	failedOver   bool               // Another leg has taken its place.
+	asked        int                // How many implicit floor requests it has made,
+	askedIn      events.Transaction // and the last.
+	failure      *events.LegFailed  // Of its invitation.
+	invitedAt    time.Time
+	silentBy     time.Time           // When it is given up if it has sent nothing, since its user has refused on another device.
 	alertRefused events.AlertRefused // The last time that it was.
 }
 
@@ -83,13 +85,13 @@ func (c *Call) Apply(e events.Event, at time.Time) {
 	case events.FloorAsked:
 		c.on(e.In.Leg, func(p *Party) { p.asked, p.askedIn = p.asked+1, e.In })
 	case events.LegInvited:
-		c.on(e.Leg, func(p *Party) { p.User, p.Identity, p.invitation = e.User, e.Identity, e })
+		c.on(e.Leg, func(p *Party) { p.User, p.Identity, p.invitation, p.invitedAt = e.User, e.Identity, e, at })
 	case events.LegFailedOver:
 		c.on(e.Leg, func(p *Party) { p.failedOver = true })
 	case events.LegRinging:
 		c.on(e.Leg, func(p *Party) { p.Ringing = true })
 	case events.LegFailed:
-		c.on(e.Leg, func(p *Party) { p.failure = e.Status })
+		c.applyFailure(e)
 	case events.CallHeld:
 		c.on(e.Leg, func(p *Party) { p.Holds = true })
 	case events.CallResumed:
@@ -202,7 +204,7 @@ func (c *Call) Deadlines(visit func(events.Timer, time.Time)) {
 	for i := range c.Parties {
 		p := &c.Parties[i]
 		if p.invited() {
-			visit(events.Timer{Name: events.TimerRing, Leg: p.ID}, p.invitation.AnswerBy)
+			visit(events.Timer{Name: events.TimerRing, Leg: p.ID}, p.answerBy())
 		}
 		if p.hasOthers() && p.Unheard() != nil {
 			visit(events.Timer{Name: events.TimerFailOver, Leg: p.ID}, p.invitation.FailOverAt)
