@@ -15,6 +15,9 @@ type Facts struct {
 	// Format is the log's active format version. It is zero until [FormatActivated].
 	Format int `json:"format,omitempty"`
 
+	// Oversized has the branches of this step's requests that are too large for UDP, and for which TCP is worth a try.
+	Oversized []string `json:"oversized,omitempty"`
+
 	// Admission is there for a request that needs authorising: one that opens a call,
 	// a re-INVITE, whose sender is then the Caller, a REFER and a MESSAGE.
 	Admission *Admission `json:"admission,omitempty"`

@@ -66,6 +66,15 @@ type RequestSent struct {
 
 	// Offer is kept for an INVITE or UPDATE, which may have to be sent again in another form.
 	Offer *Offer `json:"offer,omitempty"`
+
+	// Oversized is set, from format 2 on, if the request tries TCP though its dialog is on UDP.
+	Oversized *Oversized `json:"oversized,omitempty"`
+}
+
+// Oversized keeps what is needed to send a large request by UDP after all (RFC 3261 §18.1.1).
+type Oversized struct {
+	Hop     Hop      `json:"hop"`               // Over TCP.
+	Request *Message `json:"request,omitempty"` // Nil if it can be made again from its [Offer].
 }
 
 // Offer is an INVITE or UPDATE of ours, apart from its dialog and transaction.

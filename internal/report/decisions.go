@@ -85,6 +85,9 @@ func (t *timeline) legEvent(event events.Event, r *events.Record) []string {
 			return say("%s to %s is given up, with no final response", e.Method, t.leg(e.Leg))
 		}
 	case events.RequestSent:
+		if e.Oversized != nil {
+			return say("%s to %s is too large for UDP, so TCP is tried first (RFC 3261 §18.1.1)", e.Method, t.leg(e.Leg))
+		}
 		if e.Offer != nil && e.Offer.Retries > 0 {
 			return say("%s is tried again, with a session interval of %s", e.Method, seconds(e.Offer.Timer.Expires))
 		}

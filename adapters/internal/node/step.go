@@ -220,6 +220,11 @@ func (a *actor) decide(d delivery) (*events.Record, error) {
 	if !mine {
 		return nil, errNotMine
 	}
+	if facts.Format >= events.Format2 {
+		if facts.Oversized = n.oversized(r.Input, decision.Commands); facts.Oversized != nil {
+			decision, _ = a.state.Decide(r.Input, facts, r.Time)
+		}
+	}
 	r.Facts, r.Events, r.Commands = facts, decision.Events, decision.Commands
 	if a.makeWay(r, listenings) {
 		return nil, errMustWait

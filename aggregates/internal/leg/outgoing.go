@@ -49,9 +49,11 @@ func (l *Leg) applyOutgoing(e events.Event) {
 			l.byeAt = time.Time{}
 		}
 		l.outgoing = without(l.outgoing, func(o outgoing) bool { return o.Transaction == e.Transaction })
-		l.outgoing = append(l.outgoing, outgoing{
-			RequestSent: e, to: l.peer, invitation: e.Method == events.MethodInvite && !l.confirmed,
-		})
+		o := outgoing{RequestSent: e, to: l.peer, invitation: e.Method == events.MethodInvite && !l.confirmed}
+		if e.Oversized != nil {
+			o.to.Hop = e.Oversized.Hop
+		}
+		l.outgoing = append(l.outgoing, o)
 	case events.RequestProceeding:
 		l.change(e.Transaction, func(o *outgoing) {
 			o.proceeding = true
@@ -122,15 +124,24 @@ func (l *Leg) Twin(s *step.Step, id events.LegID, server events.Hop) events.LegO
 
 // offer sends an INVITE or UPDATE.
 func (l *Leg) offer(s *step.Step, method string, cseq uint32, branch string, offer events.Offer) {
+	offer.Moves = l.moves(offer)
+	l.start(s, l.peer.Hop, l.offering(s, method, cseq, branch, offer), &offer)
+}
+
+// moves reports whether an offer would be the first to give the peer its new ports.
+func (l *Leg) moves(offer events.Offer) bool {
+	return l.stale && offer.Content.SDP != nil && l.confirmed
+}
+
+func (l *Leg) offering(s *step.Step, method string, cseq uint32, branch string, offer events.Offer) *events.Message {
 	m := l.request(l.peer, method, cseq, branch)
 	m.Contact, m.Focus, m.ForMCPTT = l.contact(), !l.toFocus, !l.confirmed
 	if m.Allow = rules.Methods; !l.confirmed { // Later not 100rel: only a final response can be relayed.
 		m.Supported = rules.Extensions
 	}
 	m.Content, m.Timer, m.MaxForwards = offer.Content, offer.Timer, offer.MaxForwards
-	offer.Moves = l.stale && m.SDP != nil && l.confirmed
 	m.SDP = l.present(s, m.SDP)
-	l.start(s, l.peer.Hop, m, &offer)
+	return m
 }
 
 // start opens a transaction and sends its request.
@@ -138,6 +149,10 @@ func (l *Leg) start(s *step.Step, to events.Hop, m *events.Message, offer *event
 	e := events.RequestSent{Transaction: l.transaction(m.Method, m.CSeq), Branch: m.Branch, AnswerBy: s.Now.Add(Timeout), Offer: offer}
 	if m.Method == events.MethodCancel && l.cause == events.CauseNotSelected {
 		e.ByeAt = s.Now.Add(terminationWait)
+	}
+	if e.Oversized = oversized(s, to, m, offer); e.Oversized != nil {
+		to = e.Oversized.Hop
+		m.Via = Via(to, m.Branch)
 	}
 	s.Record(e)
 	s.Send(l.ID, to, m)

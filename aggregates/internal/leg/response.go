@@ -220,8 +220,7 @@ func (l *Leg) Sent(in events.SendFailed) bool { return l.failedBy(in) != nil }
 func (l *Leg) failedBy(in events.SendFailed) *outgoing {
 	return l.findSent(func(o *outgoing) bool {
 		// A request that was answered did arrive, and one that has moved to UDP may yet.
-		return o.Method == in.Method && o.Branch == in.Branch && !o.done && !o.proceeding &&
-			(!o.invitation || o.to.Hop == in.To)
+		return o.Method == in.Method && o.Branch == in.Branch && !o.done && !o.proceeding && o.goesBy(in.To)
 	})
 }
 
@@ -232,6 +231,10 @@ func (l *Leg) TakeSendFailure(s *step.Step, in events.SendFailed) *Outcome {
 		hop.Transport, hop.OrUDP = events.UDP, false
 		s.Record(events.TargetChanged{Leg: l.ID, Target: l.peer.Target, Hop: hop})
 		l.offer(s, o.Method, o.CSeq, o.Branch, *o.Offer)
+		return nil
+	}
+	if o.Oversized != nil && (l.InCall() || o.Offer == nil) {
+		l.fallBack(s, o)
 		return nil
 	}
 	return l.abandon(s, o, 480)

@@ -63,7 +63,7 @@ func (l *Leg) Awaits(c events.Send) bool {
 	switch {
 	case c.Status == 0:
 		o := l.sent(t)
-		return o != nil && !o.done && !o.proceeding && (!o.invitation || o.to.Hop == c.To)
+		return o != nil && !o.done && !o.proceeding && o.goesBy(c.To)
 	case c.RSeq != 0:
 		return l.awaitsPrack() && c.RSeq == l.opening.rseq
 	}
