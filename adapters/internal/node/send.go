@@ -23,10 +23,8 @@ func (a *actor) send(m *outbound) {
 // sends, so a node that may have lost the call keeps quiet.
 func (a *actor) sendTo(to events.Hop, m *outbound) bool {
 	n, send := a.node, m.Send
-	if followsClient(send) {
-		to = n.currentFlow(to)
-	}
-	send.To = to
+	to = n.follow(m.client, to)
+	send.To, m.flow = to, to.Source()
 	if m.via = n.self; to != events.Inside {
 		m.via = n.Cluster.Sender(to.Holder)
 	}
@@ -40,11 +38,17 @@ func (a *actor) sendTo(to events.Hop, m *outbound) bool {
 	return true
 }
 
-// followsClient reports whether a message is a request in a dialog with a client that we cannot dial. It does
+// followsClient reports whether a message is a CANCEL, or a request in a dialog, to a client that we cannot dial. It does
 // not fail with the client's flow: it is repeated, on any transport, until the client is back or its time is up.
-func followsClient(m events.Send) bool { return m.To.Client != "" && m.Status == 0 && m.PeerTag != "" }
+func followsClient(m events.Send) bool {
+	return m.To.Client != "" && m.Status == 0 && (m.PeerTag != "" || m.Method == events.MethodCancel)
+}
 
+// retransmit repeats a message whose time has come. What a connection carries only once is repeated only on a new one.
 func (a *actor) retransmit(m *outbound) {
+	if !m.repeats() && a.node.follow(m.client, m.To).Source() == m.flow {
+		return
+	}
 	a.node.Metrics.repeatsSent.Inc()
 	a.send(m)
 }

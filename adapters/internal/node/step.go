@@ -190,6 +190,7 @@ func (a *actor) step(d delivery) (record *events.Record, err error) {
 	a.recount() // Before the peer hears, so that its next call finds this one's place free.
 	n.Metrics.stored(record, took, a.load.Secret)
 	a.steer(record)
+	a.answerAtSource(record, sends)
 	for _, m := range sends {
 		if m.Status == statusTrying && record.Number == 1 && a.tried.Swap(true) {
 			continue

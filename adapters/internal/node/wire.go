@@ -41,6 +41,8 @@ type wire struct {
 type hearing struct {
 	reply *outbound // What a copy of it gets.
 	until time.Time // Zero while it is an INVITE that has had no final response.
+
+	client string // Who sent it on a flow of their own, if it is a call's request.
 }
 
 func (h hearing) expired(now time.Time) bool { return !h.until.IsZero() && !now.Before(h.until) }
@@ -50,6 +52,9 @@ type outbound struct {
 	events.Send
 	bytes []byte
 	via   string // The member that it last left from.
+
+	client string // The identity of the client that it follows to a new flow, if any.
+	flow   string // The address that it last went to.
 
 	due, until time.Time // Due is zero if the transport does the repeating.
 	interval   time.Duration
@@ -80,7 +85,11 @@ func (w *wire) learn(r *events.Record, call *aggregates.Call) []*outbound {
 	}
 	input, isMessage := keyOfInput(r.Input, r.Received)
 	if isMessage {
-		w.hear(input, hearing{until: w.forgetAt})
+		h := hearing{until: w.forgetAt}
+		if in, isRequest := r.Input.(events.RequestReceived); isRequest && call != nil {
+			h.client = in.Source.Client
+		}
+		w.hear(input, h)
 	}
 	for _, c := range r.Commands {
 		send, ok := c.(events.Send)
@@ -102,11 +111,15 @@ func (w *wire) learn(r *events.Record, call *aggregates.Call) []*outbound {
 }
 
 func (w *wire) sent(m *outbound, at time.Time, call *aggregates.Call) {
+	answered := keyAnsweredBy(m.Send)
+	if m.client = m.To.Client; m.Status != 0 {
+		m.client = w.heard[answered].client
+	}
 	switch {
 	case m.Status >= 200, m.Method == events.MethodAck:
-		w.hear(keyAnsweredBy(m.Send), hearing{reply: m, until: m.until})
+		w.hear(answered, hearing{reply: m, until: m.until})
 	case m.Status != 0:
-		w.hear(keyAnsweredBy(m.Send), hearing{reply: m})
+		w.hear(answered, hearing{reply: m, client: m.client})
 	}
 	if call.Hosted().Awaits(m.Send) {
 		m.restart(at)
@@ -140,11 +153,15 @@ func (w *wire) settle(input events.Input, call *aggregates.Call) {
 	})
 }
 
-// restart begins the retransmissions of a message that has just been sent. A 2xx and a
-// reliable provisional response are repeated on any transport, as a later hop may be
-// UDP (RFC 3261 §13.3.1.4, RFC 3262 §3).
+// repeats reports whether a message is retransmitted. A 2xx and a reliable provisional
+// response are on any transport, as a later hop may be UDP (RFC 3261 §13.3.1.4, RFC 3262 §3).
+func (m *outbound) repeats() bool {
+	return !m.To.Stream() || followsClient(m.Send) || (m.Status != 0 && m.Status < 300)
+}
+
+// restart begins the retransmissions of a message that has just been sent, or the watch for its client's new flow.
 func (m *outbound) restart(now time.Time) {
-	if !m.To.Stream() || followsClient(m.Send) || m.Status != 0 && m.Status < 300 {
+	if m.repeats() || m.client != "" {
 		m.interval, m.due = t1, now.Add(t1)
 	}
 }
