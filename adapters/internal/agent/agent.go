@@ -20,6 +20,7 @@ import (
 	"github.com/icholy/digest"
 
 	"github.com/mcptt/mcptt/adapters/internal/client"
+	"github.com/mcptt/mcptt/adapters/internal/keepalive"
 )
 
 const (
@@ -163,8 +164,12 @@ type serversOnly struct {
 func (l serversOnly) Accept() (net.Conn, error) {
 	for {
 		conn, err := l.Listener.Accept()
-		if err != nil || addressOf(conn.RemoteAddr()).Addr() == l.server {
-			return conn, err
+		if err != nil {
+			return nil, err
+		}
+		if addressOf(conn.RemoteAddr()).Addr() == l.server {
+			keepalive.Off(conn)
+			return conn, nil
 		}
 		conn.Close()
 	}
@@ -191,6 +196,10 @@ func (a *Agent) keepAlive() {
 		conn, err := a.transports.GetConnection(a.Transport, a.server.String())
 		if err == nil {
 			_, _ = conn.TryClose() // It only gives the reference back.
+		}
+		// sipgo takes a dialer of ours only with a transport that logs whole messages.
+		if stream, is := conn.(*sip.TCPConnection); is && conn != known {
+			keepalive.Off(stream.Conn)
 		}
 		if known != nil && conn != known {
 			a.OnDisconnected()

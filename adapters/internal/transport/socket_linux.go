@@ -41,8 +41,3 @@ func sendFrom(source netip.Addr) []byte {
 	}
 	return unix.PktInfo6(&unix.Inet6Pktinfo{Addr: source.As16()})
 }
-
-// limitUnacknowledged has the kernel end a connection whose peer has stopped acknowledging what it is sent.
-func limitUnacknowledged(conn *net.TCPConn) {
-	setOption(conn, unix.IPPROTO_TCP, unix.TCP_USER_TIMEOUT, int(unacknowledgedMax.Milliseconds()))
-}

@@ -9,6 +9,7 @@ import (
 	"net/netip"
 	"time"
 
+	"github.com/mcptt/mcptt/adapters/internal/keepalive"
 	"github.com/mcptt/mcptt/adapters/internal/sipuri"
 	"github.com/mcptt/mcptt/events"
 )
@@ -20,11 +21,6 @@ const (
 
 	// linger is how long a connection that can no longer be read is still written to, for the response that says why.
 	linger = time.Second
-
-	// noKeepAlive turns off Go's TCP probes, which would wake an idle radio every 15 s. A dead
-	// connection ends after the idle time, or after unacknowledgedMax if something is sent into it.
-	noKeepAlive       = -1
-	unacknowledgedMax = 32 * time.Second // The message's transaction is over by then.
 )
 
 func (t *Transport) accept(listener *net.TCPListener, transport string) {
@@ -73,7 +69,7 @@ func (t *Transport) welcome(conn net.Conn, transport string) bool {
 }
 
 func (t *Transport) dial(address netip.AddrPort, to events.Hop) (net.Conn, error) {
-	dialer, own := &net.Dialer{Timeout: dialTimeout, KeepAlive: noKeepAlive}, t.address.Addr()
+	dialer, own := &net.Dialer{Timeout: dialTimeout}, t.address.Addr()
 	if t.onWildcard() {
 		own = t.sourceFor(to, address)
 	}
@@ -95,13 +91,6 @@ func (t *Transport) dial(address netip.AddrPort, to events.Hop) (net.Conn, error
 	return conn, err
 }
 
-func socketOf(conn net.Conn) *net.TCPConn {
-	if secure, is := conn.(*tls.Conn); is {
-		conn = secure.NetConn()
-	}
-	return conn.(*net.TCPConn)
-}
-
 func remoteOf(conn net.Conn) netip.AddrPort {
 	return unmapped(conn.RemoteAddr().(*net.TCPAddr).AddrPort())
 }
@@ -111,7 +100,7 @@ func (t *Transport) stream(conn net.Conn, q *queue, known func()) {
 	t.connections.Inc()
 	defer t.connections.Dec()
 	defer conn.Close()
-	limitUnacknowledged(socketOf(conn))
+	keepalive.Off(conn)
 
 	// A dialled connection is also known by its address, which is what its messages' source will say.
 	byAddress := link{q.link.transport, remoteOf(conn).String()}

@@ -145,7 +145,7 @@ func (t *Transport) listen(at string) (_ *net.TCPListener, family string, err er
 }
 
 func (t *Transport) listenConfig() *net.ListenConfig {
-	config := net.ListenConfig{KeepAlive: noKeepAlive}
+	var config net.ListenConfig
 	if t.Shared {
 		config.Control = func(network, _ string, socket syscall.RawConn) (err error) {
 			failure := socket.Control(func(fd uintptr) { err = share(network, int(fd)) })
