@@ -16,13 +16,21 @@ import (
 	"github.com/mcptt/mcptt/adapters/internal/xmldoc"
 )
 
-const partsMax = 16
+const (
+	partsMax = 16
+
+	listType        = "application/resource-lists+xml"
+	listDisposition = "Content-Disposition: recipient-list\r\n"
+)
 
 var oneLine = strings.NewReplacer("\r", " ", "\n", " ")
 
 func encode(start string, m *client.Message, d *dialog) []byte {
 	kind, body := bodyOf(m, d)
 	text := oneLine.Replace(start) + "\r\n"
+	if kind == listType { // It is the whole body, and so has no header of its own.
+		text += listDisposition
+	}
 	for _, f := range m.With("Content-Type", kind).Fields {
 		text += f.Name + ": " + oneLine.Replace(f.Value) + "\r\n"
 	}
@@ -44,11 +52,11 @@ func bodyOf(m *client.Message, d *dialog) (kind string, body []byte) {
 		add("application/vnd.3gpp.mcptt-info+xml", "", writeInfo(m))
 	}
 	if len(m.List) > 0 {
-		more := "Content-Disposition: recipient-list\r\n"
+		more := listDisposition
 		if id := m.Get("Content-ID"); id != "" {
 			more += "Content-ID: " + id + "\r\n"
 		}
-		add("application/resource-lists+xml", more, writeList(m.List, d))
+		add(listType, more, writeList(m.List, d))
 	}
 	if m.Report != nil {
 		add("application/vnd.3gpp.mcptt-location-info+xml", "", writeReport(m.Report))

@@ -46,6 +46,9 @@ type route struct {
 
 	emergency, alert, alertRefused bool // The first two are what the user wants, of whichever target.
 
+	redirections int  // By 300.
+	redirected   bool // The present target is a 300's.
+
 	forwardings      int
 	immediate, other []Info
 	forward          Info // A request that has come ahead of the refusal.
@@ -242,7 +245,9 @@ func (c *Client) describePrivate(call *Call, m *Message) {
 	info.mark("transfer-announced-ind", w.Announce)
 	info.mark("call-transfer-ind", route.transfer)
 	if info["forwarding-sequence-number"] = strconv.Itoa(route.forwardings); route.forwardings > 0 {
-		info["call-forwarding-ind"], info["call-to-functional-alias-ind"] = "true", "false"
+		if info["call-forwarding-ind"] = "true"; !route.redirected {
+			info["call-to-functional-alias-ind"] = "false"
+		}
 		m.Immediate, m.Other = append([]Info{}, route.immediate...), append([]Info{}, route.other...)
 	}
 }
@@ -310,10 +315,9 @@ func (c *Client) withWinnersKey(call *Call, key []byte, then func()) {
 func (c *Client) failed(call *Call, r *Message) {
 	c.leave(call, nil)
 	call.Private.refused(call.wish.Alert)
-	switch holder := r.Info["mcptt-request-uri"]; {
-	case r.Status == 300 && holder != "" && call.wish.ToAlias:
-		call.route.calledAlias, call.wish.To, call.wish.ToAlias = call.Peer, []string{holder}, false
-		c.attempt(call, "holds "+call.Peer)
+	switch target := r.Info["mcptt-request-uri"]; {
+	case r.Status == 300 && target != "" && call.redirectable():
+		c.redirect(call, target)
 	case call.route.forward != nil:
 		c.follow(call)
 	case r.Status == 480 && r.warns(175):

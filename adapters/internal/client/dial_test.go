@@ -127,7 +127,7 @@ func TestEmergencyOnASession(t *testing.T) {
 		if info.put("alert-ind", alert); alert == "no body" {
 			info = nil
 		}
-		r.onSession(&Message{Method: "INVITE", SDP: relay(), Info: info})
+		r.onSession((&Message{Method: "INVITE", SDP: relay(), Info: info}).With("Resource-Priority", "mcpttp.15"))
 		r.wantStates(call, want)
 		r.want("the answer", []any{r.response().Status, r.response().SDP.Speech}, []any{200, r.session.line.Speech})
 	}
@@ -154,15 +154,64 @@ func TestTheCallerMakesTheKey(t *testing.T) {
 func TestA300IsFollowed(t *testing.T) {
 	bothWays(t, Settings{}, func(r *rig, method string) {
 		call := r.dial(Wish{To: []string{"duty"}, ToAlias: true, Emergency: true})
-		holder := &Message{Status: 300, Info: Info{"mcptt-request-uri": "carol"}}
+		r.want("the flag", r.sent(method).Info["call-to-functional-alias-ind"], "true")
+		holder := redirection("carol")
 		r.reply(method, holder)
 		r.want("list", r.send(method).Message.List[0].URI, "carol")
 		r.want("info", r.sent(method).Info, Info{
 			"session-type": "private", "called-functional-alias-URI": "duty", "forwarding-sequence-number": "0", "emergency-ind": "true", "alert-ind": "false",
 		})
+		r.reply(method, redirection("dave"))
+		r.want("a second", r.send(method).Message.List[0].URI+r.sent(method).Info["called-functional-alias-URI"], "daveduty")
+		for range redirectionsMax - 2 {
+			r.reply(method, holder)
+		}
+		r.want("at the limit", call.Err, nil)
 		r.reply(method, holder)
-		r.want("a second", call.Err, "300 ")
+		r.want("one too many", call.Err, "300 ")
 	})
+}
+
+func redirection(to string) *Message {
+	return &Message{Status: 300, Info: Info{"mcptt-request-uri": to}}
+}
+
+func TestA300IsFollowedWithoutAnAlias(t *testing.T) {
+	bothWays(t, Settings{HasKeys: true}, func(r *rig, method string) {
+		call := r.dial(Wish{})
+		r.reply(method, redirection("carol"))
+		r.want("list and key", r.send(method).Message.List[0].URI+" "+string(r.sent(method).SDP.Key), "carol for carol")
+		r.want("info", r.sent(method).Info, Info{"session-type": "private", "forwarding-sequence-number": "0"})
+
+		r.reply(method, warning(480, "175 call is forwarded"))
+		r.message("carol", forwarding("carol", "immediate", "dave"))
+		r.reply(method, redirection("erin"))
+		r.want("after a forwarding", r.sent(method).Info, Info{"session-type": "private", "forwarding-sequence-number": "1", "call-forwarding-ind": "true"})
+
+		r.reply(method, &Message{Status: 300})
+		r.want("with nobody named", []any{call.Peer, call.Err}, "[erin 300 ]")
+	})
+	for kind, want := range map[string]string{FirstToAnswer: "carol", Listen: "bob", BeHeard: "bob", GroupCall: "bob"} {
+		r := newRig(t, Settings{})
+		call := r.dial(Wish{Type: kind})
+		r.reply("INVITE", redirection("carol"))
+		r.want(kind, []any{call.Peer, call.Phase == Over}, []any{want, want == "bob"})
+	}
+}
+
+func TestAReInviteForOurOwnCallIsAccepted(t *testing.T) {
+	for caller, want := range map[string]int{"": 200, "alice": 200, "carol": 486} {
+		r := newRig(t, Settings{SessionService: "sip:session@x"})
+		r.dial(Wish{})
+		r.onSession(&Message{Method: "INVITE", SDP: relay(), Info: Info{"session-type": "private", "mcptt-calling-user-id": caller}})
+		r.want("from "+caller, r.response().Status, want)
+	}
+}
+
+func TestOneTargetOfFirstToAnswerIsCalledOnDemand(t *testing.T) {
+	r := newRig(t, Settings{SessionService: "sip:session@x"})
+	r.dial(Wish{Type: FirstToAnswer})
+	r.want("sent", r.told(), "[INVITE]")
 }
 
 func TestTheWinnersKey(t *testing.T) {

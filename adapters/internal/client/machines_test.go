@@ -201,6 +201,29 @@ func TestFloorAckNamesTheTypeWithoutTheAckBit(t *testing.T) {
 	}
 }
 
+// These have no Floor Indicator, and a text after each Reject Cause.
+func TestDenyRevokeAndQueuePositionAsTheServerSendsThem(t *testing.T) {
+	const header = "\x00\x00\x00\x01MCPT"
+	for _, c := range []struct {
+		from FloorState
+		data string
+		to   FloorState
+		why  string
+	}{
+		{PendingRequest, "\x83\xcc\x00\x05" + header + "\x02\x09\x00\x01not now\x00", NoPermission, "the floor is denied, cause 1"},
+		{HasPermission, "\x86\xcc\x00\x06" + header + "\x02\x0c\x00\x04pre-empted\x00\x00", PendingRelease, "the floor is revoked, cause 4"},
+		{PendingRequest, "\x89\xcc\x00\x03" + header + "\x03\x02\x01\x00", Queued, ""},
+	} {
+		f := Floor{State: c.from}
+		for m := range mcpt.Parse([]byte(c.data)) {
+			f.receive(m, time.Unix(0, 0))
+		}
+		if f.State != c.to || f.Why != c.why {
+			t.Errorf("%q leads to state %d, %q", c.data, f.State, f.Why)
+		}
+	}
+}
+
 func TestDialogZeroIsNotTheSession(t *testing.T) {
 	r := newRig(t, Settings{})
 	r.do(func() { r.Lost(0, ErrFailed) })

@@ -9,11 +9,12 @@ import (
 	"github.com/mcptt/mcptt/events"
 )
 
-// Transfer (TS 24.379 §11.1.8.2) and forwarding (§11.1.9.2).
+// Transfer (TS 24.379 §11.1.8.2), forwarding (§11.1.9.2), and the 300 (§11.1.1.2.1.1, §11.1.1.2.2.1).
 
 const (
-	forwardWait    = 5 * time.Second // Between the 480 and its MESSAGE, whichever comes first.
-	forwardingsMax = 16              // In case a service does not count.
+	forwardWait     = 5 * time.Second // Between the 480 and its MESSAGE, whichever comes first.
+	forwardingsMax  = 16              // In case a service does not count.
+	redirectionsMax = 8               // In case 300s go round in a circle.
 )
 
 // outcome is a response that is owed to the user who has caused a call.
@@ -72,7 +73,7 @@ func (c *Client) transferred(sender string, info Info) bool {
 	call := c.newCall(PrivateCall, target)
 	call.forced, call.wish = old.forced, Wish{Type: PrivateCall, To: []string{target}, As: old.wish.As, Priority: old.wish.Priority, Clear: !old.Encrypted}
 	call.route = route{
-		transfer: true, replaces: info["replaces-header-value"], cause: "transferred by " + sender,
+		transfer: true, remote: old.route.remote, replaces: info["replaces-header-value"], cause: "transferred by " + sender,
 		reports: []outcome{{to: sender, response: events.TransferResponse, element: "transfer-call-outcome", target: target}},
 	}
 	c.start(call)
@@ -154,6 +155,23 @@ func (c *Client) follow(call *Call) {
 	}
 	route.forward, route.stopped, route.transfer, route.replaces, route.calledAlias = nil, false, false, "", ""
 	route.reports = append(route.reports, outcome{to: by, response: events.ForwardResponse, element: "forwarding-call-outcome", target: targetIn(info)})
-	call.wish.To = []string{targetIn(info)}
+	call.wish.To, call.wish.ToAlias, route.redirected = []string{targetIn(info)}, false, false
 	c.attempt(call, "forwarded by "+by)
+}
+
+// redirectable is false for a group call and for ambient listening, whose clauses have no 300.
+func (call *Call) redirectable() bool {
+	return (call.Type == PrivateCall || call.Type == FirstToAnswer) && call.route.redirections < redirectionsMax
+}
+
+// redirect calls the user whom a 300 names. The request still names the alias, if one was called.
+func (c *Client) redirect(call *Call, target string) {
+	route, why := &call.route, "redirected from "+call.Peer
+	if call.wish.ToAlias {
+		route.calledAlias, why = call.Peer, "holds "+call.Peer
+	}
+	route.redirections++
+	route.redirected, route.forward = true, nil
+	call.wish.To, call.wish.ToAlias = []string{target}, false
+	c.attempt(call, why)
 }

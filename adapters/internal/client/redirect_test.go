@@ -144,3 +144,12 @@ func TestRemoteStart(t *testing.T) {
 		})
 	}
 }
+
+func TestATransferKeepsTheRemoteStartFlag(t *testing.T) {
+	r := newRig(t, Settings{})
+	r.message("bob", Info{"request-type": "remotely-initiated-private-call-request", "mcptt-called-party-id": "carol"})
+	r.reply("INVITE", &Message{Status: 200, SDP: relay()})
+	r.message("carol", Info{"request-type": "transfer-private-call-request", "mcptt-called-party-id": "dave"})
+	m := r.sent("INVITE")
+	r.want("target and flag", m.List[0].URI+m.Info["remotely-initiated-call-request-ind"], "davetrue")
+}

@@ -279,8 +279,7 @@ func (c *Client) sessionRequest(m *Message) {
 func (c *Client) sessionModified(m *Message) {
 	s, ok := &c.session, &Message{Status: 200}
 	call := s.call
-	rings := m.SDP != nil && strings.EqualFold(m.Info["session-type"], PrivateCall) &&
-		(call == nil && m.Info["mcptt-calling-user-id"] != "" || m.Info["emergency-ind"] == "" && (call == nil || call.Phase == SettingUp))
+	rings := c.announcesCall(m)
 	switch {
 	case s.state == startStop:
 		c.respond(m, &Message{Status: 491})
@@ -306,6 +305,20 @@ func (c *Client) sessionModified(m *Message) {
 		c.respond(m, ok)
 		c.confirm(call, m)
 	}
+}
+
+// announcesCall tells a re-INVITE that brings another user's call from one that is about the call on the session.
+func (c *Client) announcesCall(m *Message) bool {
+	call, caller, urgent := c.session.call, m.Info["mcptt-calling-user-id"], m.Info["emergency-ind"] != ""
+	switch {
+	case m.SDP == nil || !strings.EqualFold(m.Info["session-type"], PrivateCall):
+		return false
+	case call == nil:
+		return caller != "" || !urgent
+	case !call.Incoming && (caller == "" || caller == c.User):
+		return false
+	}
+	return call.Phase == SettingUp && !urgent
 }
 
 // confirmKey accepts the re-INVITE either way. A bad key then ends the call and leaves the session.
