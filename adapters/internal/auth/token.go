@@ -51,8 +51,9 @@ func (t *Tokens) With(c config.Tokens) *Tokens {
 
 type claims struct {
 	jwt.Claims
-	User  string `json:"mcptt_id"`
-	Scope scopes `json:"scope"`
+	Issuer *string `json:"iss"` // TS 33.180 §B.2.2 does not require it. The key has shown whose token it is.
+	User   string  `json:"mcptt_id"`
+	Scope  scopes  `json:"scope"`
 }
 
 // scopes are one string with spaces (RFC 8693 §4.2), or with some issuers a list.
@@ -88,7 +89,7 @@ func (t *Tokens) Verify(ctx context.Context, token string, now time.Time) (user 
 	switch {
 	case signed.UnsafeClaimsWithoutVerification(&c) != nil:
 		return "", errors.New("its claims cannot be read")
-	case c.Issuer != t.Issuer:
+	case c.Issuer != nil && *c.Issuer != t.Issuer:
 		return "", errors.New("it has another issuer")
 	case t.Audience != "" && !c.Audience.Contains(t.Audience):
 		return "", errors.New("it is for another audience")
