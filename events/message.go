@@ -38,7 +38,8 @@ type Message struct {
 	To     Party    `json:"to"`
 	CSeq   uint32   `json:"cseq"`
 
-	Timestamp string `json:"timestamp,omitempty"` // Of a request, for its 100 (RFC 3261 §8.2.6.1).
+	Timestamp string `json:"timestamp,omitempty"`  // Of a request, for its 100 (RFC 3261 §8.2.6.1).
+	UserAgent string `json:"user_agent,omitempty"` // The start of a received request's. It is never sent.
 
 	MaxForwards int      `json:"max_forwards,omitempty"` // 70 if a request had none.
 	Route       []string `json:"route,omitempty"`        // Not kept from received messages.
@@ -69,7 +70,8 @@ type Message struct {
 	Challenge *Challenge `json:"challenge,omitempty"` // In a 401. Not kept from received messages.
 
 	// The fields of RFC 3903 and RFC 6665. ETag is SIP-If-Match in a request, and SIP-ETag in a response.
-	Event   string  `json:"event,omitempty"` // Lower case. In a response it is Allow-Events.
+	Event   string  `json:"event,omitempty"`    // Lower case. In a response it is Allow-Events.
+	EventID string  `json:"event_id,omitempty"` // The id of a received SUBSCRIBE. One that is sent is part of Event.
 	ETag    string  `json:"etag,omitempty"`
 	Expires *uint32 `json:"expires,omitempty"` // In a 423 it is Min-Expires.
 	State   string  `json:"state,omitempty"`   // Subscription-State.

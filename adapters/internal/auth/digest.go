@@ -2,22 +2,17 @@
 package auth
 
 import (
-	"cmp"
 	"crypto/hmac"
 	"crypto/sha256"
-	"crypto/subtle"
 	"encoding/base64"
 	"encoding/binary"
 	"encoding/hex"
 	"fmt"
 	"maps"
 	"net/netip"
-	"slices"
 	"strings"
 	"sync"
 	"time"
-
-	"github.com/icholy/digest"
 
 	"github.com/mcptt/mcptt/adapters/internal/config"
 	"github.com/mcptt/mcptt/adapters/internal/sipuri"
@@ -62,6 +57,9 @@ type Attempt struct {
 	In             *events.RequestReceived
 	Kept           []byte // Its bytes, less its credentials.
 	Authorizations []string
+
+	// Meant, if it is not nil, corrects the spelling of the identity that is tried.
+	Meant func(identity string, in *events.RequestReceived) string
 }
 
 func (a Attempt) fingerprint() (short [saltBytes]byte) {
@@ -76,30 +74,31 @@ func (d *Digests) Check(a Attempt, registrar *config.Registrar, now time.Time) *
 	from := source.Addr()
 	challenge := func(outcome events.DigestOutcome) *events.Digest {
 		return &events.Digest{Outcome: outcome, Challenge: &events.Challenge{
-			Realm: registrar.Realm, Nonce: d.nonce(now, a.fingerprint(), from), Algorithms: registrar.Algorithms, Stale: outcome == events.DigestStale,
+			Realm: registrar.Realm, Nonce: d.nonce(now, a.fingerprint(), from),
+			Algorithms: offer(registrar, a.In.Request.UserAgent), Stale: outcome == events.DigestStale,
 		}}
 	}
 	c := credentialsFor(registrar, a.Authorizations)
 	if c == nil {
 		return challenge(events.DigestAbsent)
 	}
-	result := &events.Digest{Outcome: events.DigestWrong, Identity: identityOf(c, &a.In.Request)}
+	result := &events.Digest{Outcome: events.DigestWrong, Identity: a.identity(c)}
 	password := registrar.Password(result.Identity)
 
 	d.mu.Lock()
 	defer d.mu.Unlock()
 	// First, so that only one who receives at an address can use up the guesses of that address.
-	if !d.fresh(c.Nonce, from, now) {
+	if !d.fresh(c.nonce, from, now) {
 		return challenge(events.DigestStale)
 	}
 	guess := guessOf(from, result.Identity)
 	switch {
 	case !d.guesses.allow(guess, now):
 		result.Outcome = events.DigestSlowed
-	case !answers(c, a.In.Request.Method, password) || password == "":
+	case !c.prove(a.In.Request.Method, password) || password == "":
 		d.guesses.miss(guess, password != "", now)
 	default:
-		name := sha256.Sum256(fmt.Appendf(nil, "%s %d", c.Nonce, c.Nc))
+		name := sha256.Sum256(fmt.Appendf(nil, "%s %d", c.nonce, c.count))
 		if result.Use = hex.EncodeToString(name[:12]); !d.spend(result.Use, use{a.fingerprint(), now}) {
 			return challenge(events.DigestStale)
 		}
@@ -112,37 +111,22 @@ func (d *Digests) Check(a Attempt, registrar *config.Registrar, now time.Time) *
 	return result
 }
 
-// credentialsFor returns the answer to a challenge of ours, or nil. One without a count could be replayed.
-func credentialsFor(registrar *config.Registrar, authorizations []string) *digest.Credentials {
-	for _, value := range authorizations {
-		c, err := digest.ParseCredentials(value)
-		if err == nil && c.Realm == registrar.Realm && c.QOP == "auth" && c.Nc > 0 && c.Cnonce != "" &&
-			slices.Contains(registrar.Algorithms, strings.ToUpper(cmp.Or(c.Algorithm, "MD5"))) {
-			return c
-		}
-	}
-	return nil
-}
-
-// identityOf returns the identity that a user name stands for. One without a domain has that of From, if it is that user's, or else the realm.
-func identityOf(c *digest.Credentials, m *events.Message) string {
-	name := strings.TrimPrefix(c.Username, "sip:")
+// identity returns the one that a user name stands for. A name without a domain has that of From, if From is that
+// user's, or else the realm.
+func (a Attempt) identity(c *credentials) string {
+	name := strings.TrimSuffix(strings.TrimPrefix(c.username, "sip:"), "@") // sipsak leaves the @ on.
+	uri := "sip:" + name
 	if !strings.Contains(name, "@") {
-		from, _ := sipuri.Parse(sipuri.OfAddress(m.From.Address)) // It was checked when it was read.
-		if from.User == name {
-			identity, _ := sipuri.Identity(sipuri.OfAddress(m.From.Address))
-			return identity
+		uri = sipuri.OfAddress(a.In.Request.From.Address)
+		if from, _ := sipuri.Parse(uri); from.User != name { // It was checked when it was read.
+			uri = "sip:" + name + "@" + c.realm
 		}
-		name += "@" + c.Realm
 	}
-	identity, _ := sipuri.Identity("sip:" + name) // What is no URI has no password.
+	identity, _ := sipuri.Identity(uri) // What is no URI has no password.
+	if a.Meant != nil {
+		return a.Meant(identity, a.In)
+	}
 	return identity
-}
-
-func answers(c *digest.Credentials, method, password string) bool {
-	right, err := digest.Digest(&digest.Challenge{Realm: c.Realm, Nonce: c.Nonce, Algorithm: c.Algorithm, QOP: []string{c.QOP}},
-		digest.Options{Method: method, URI: c.URI, Count: c.Nc, Username: c.Username, Password: password, Cnonce: c.Cnonce})
-	return err == nil && subtle.ConstantTimeCompare([]byte(right.Response), []byte(strings.ToLower(c.Response))) == 1
 }
 
 func (d *Digests) nonce(at time.Time, salt [saltBytes]byte, to netip.Addr) string {

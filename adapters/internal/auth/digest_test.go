@@ -7,8 +7,6 @@ import (
 	"testing"
 	"time"
 
-	"github.com/icholy/digest"
-
 	"github.com/mcptt/mcptt/adapters/internal/config"
 	"github.com/mcptt/mcptt/events"
 )
@@ -20,10 +18,10 @@ func TestPublishedAnswers(t *testing.T) {
 	for algorithm, response := range map[string]string{
 		"MD5": "8ca523f5e9506fed4657c9700eebdbec", "SHA-256": "753927fa0e85d155564e2e272a28d1802ca10daf4496794697cf8db5856cb6c1",
 	} {
-		c, err := digest.ParseCredentials(`Digest username="Mufasa", realm="http-auth@example.org", uri="/dir/index.html", algorithm=` + algorithm +
+		c := parseCredentials(`Digest username="Mufasa", realm="http-auth@example.org", uri="/dir/index.html", algorithm=` + algorithm +
 			`, nonce="7ypf/xlj9XXwfDPEoM4URrv/xwf94BcCAzFZH4GiTo0v", nc=00000001, cnonce="f2/wE4q74E6zIJEtWaHKaf5wv/H5QzzpXusqGemxURZJ", qop=auth, response="` + response + `"`)
-		if err != nil || !answers(c, "GET", "Circle of Life") || answers(c, "GET", "circle of life") || answers(c, "PUT", "Circle of Life") {
-			t.Errorf("%s: %v", algorithm, err)
+		if !c.prove("GET", "Circle of Life") || c.prove("GET", "circle of life") || c.prove("PUT", "Circle of Life") {
+			t.Errorf("%s: %+v", algorithm, c)
 		}
 	}
 }

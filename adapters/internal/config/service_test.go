@@ -63,6 +63,8 @@ func TestDeploymentSettingsAreChecked(t *testing.T) {
 		"tokens: {issuer: i, keys: 'http://id.example.org'}":        "by https",
 		"trusted-peers: [core.example.org]":                         "tls:core.example.org",
 		"outbound-proxy: 'sip:core;transport=ws'":                   "udp, tcp or tls",
+		"registrar: {algorithms: [SHA-256], md5-agents: [Old]}":     "needs MD5",
+		`registrar: {md5-agents: [" "]}`:                            "every client",
 		"registrar: {algorithms: [SHA256]}":                         `nearest is "SHA-256"`,
 		"users: [{id: 'sip:a@x', password: a-long-password}]":       "goes with a SIP identity",
 		"users: [{id: 'sip:a@x', controlling: {private: sip:p@y}}]": "nor in a partner's domain",

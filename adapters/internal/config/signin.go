@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"net/url"
 	"os"
+	"slices"
 	"strings"
 	"time"
 
@@ -19,6 +20,12 @@ const (
 	devicesMax    = 32
 )
 
+// The algorithms of SIP digest (RFC 8760).
+const (
+	SHA256 = "SHA-256"
+	MD5    = "MD5"
+)
+
 // Tokens says whose access tokens sign users in.
 type Tokens struct {
 	Issuer, Audience string
@@ -30,6 +37,7 @@ type Registrar struct {
 	On         bool
 	Realm      string
 	Algorithms []string
+	MD5Agents  []string      `json:",omitempty"` // How the User-Agent starts of further clients that need MD5 alone.
 	Expires    time.Duration // The longest registration.
 
 	passwords map[string]string // By public user identity.
@@ -78,7 +86,8 @@ func (r *reader) registrar(n *yaml.Node, registrar *Registrar) {
 	registrar.On = true
 	r.mapping(n, keys{
 		"realm":      scalar(r, &registrar.Realm, anyText),
-		"algorithms": list(r, &registrar.Algorithms, oneOf("algorithm", "SHA-256", "MD5")),
+		"algorithms": list(r, &registrar.Algorithms, oneOf("algorithm", SHA256, MD5)),
+		"md5-agents": list(r, &registrar.MD5Agents, agentName),
 		"expires":    scalar(r, &registrar.Expires, duration(time.Second)),
 		"devices": func(n *yaml.Node) {
 			r.each(n, func(n *yaml.Node) {
@@ -88,6 +97,16 @@ func (r *reader) registrar(n *yaml.Node, registrar *Registrar) {
 			})
 		},
 	})
+	if len(registrar.MD5Agents) > 0 && len(registrar.Algorithms) > 0 && !slices.Contains(registrar.Algorithms, MD5) {
+		r.fail(n, "md5-agents needs MD5 among the algorithms")
+	}
+}
+
+func agentName(s string) (string, error) {
+	if strings.TrimSpace(s) == "" {
+		return "", errors.New("an empty name would match every client")
+	}
+	return s, nil
 }
 
 func (r *reader) account(n *yaml.Node, registrar *Registrar, id, password string) {
@@ -104,7 +123,7 @@ func (r *reader) account(n *yaml.Node, registrar *Registrar, id, password string
 
 func (r *Registrar) complete(domain string) {
 	if r.Realm = cmp.Or(r.Realm, domain); len(r.Algorithms) == 0 {
-		r.Algorithms = []string{"SHA-256", "MD5"}
+		r.Algorithms = []string{SHA256, MD5}
 	}
 }
 

@@ -38,13 +38,15 @@ func (n *Node) vouch(d *delivery, data []byte, source events.Hop) {
 		d.input = in
 	case events.RequestReceived:
 		in.Trusted, in.Partners, in.Source = trusted, partners, source
+		n.directory.respell(&in)
 		if !d.trusted && c.Registrar.On && !source.Stream() { // It may be behind NAT, and not have asked for rport.
 			in.Reply = source
 		}
 		if !d.trusted && c.Registrar.On && challengeable(&in.Request) {
 			if offered := sipmsg.CredentialsOf(data).Authorizations; offered != nil {
 				// A copy, or every request would move to the heap.
-				in.Digest = n.digests.Check(auth.Attempt{In: new(in), Kept: d.bytes, Authorizations: offered}, &c.Registrar, n.now())
+				attempt := auth.Attempt{In: new(in), Kept: d.bytes, Authorizations: offered, Meant: n.directory.meant}
+				in.Digest = n.digests.Check(attempt, &c.Registrar, n.now())
 			}
 		}
 		if proved(&in) {

@@ -18,12 +18,16 @@ const (
 	icsiTag     = icsiTagName + `="urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt"`
 )
 
+const userAgentMax = 64 // Enough for a name and a version.
+
 // otherFields reads the fields that call control uses. One that a decision rests on must
 // be valid. One that only informs is dropped if it is not.
 func (r *reader) otherFields() {
 	m := &r.message
 	if !r.response {
 		m.MaxForwards, m.Timestamp = 70, r.one("Timestamp")
+		agent := r.fields.First("user-agent")
+		m.UserAgent = strings.ToValidUTF8(agent[:min(len(agent), userAgentMax)], "")
 		if value := r.one("Max-Forwards"); value != "" {
 			m.MaxForwards = int(min(r.number("Max-Forwards", value), math.MaxUint8))
 		}
