@@ -48,6 +48,9 @@ type Register struct {
 	Expires  uint32   `json:"expires"`
 	Path     []string `json:"path,omitempty"` // RFC 3327.
 
+	Features      string `json:"features,omitempty"`        // That Contact's feature tags (RFC 3840), each after a semicolon.
+	EdgeKeepsFlow bool   `json:"edge_keeps_flow,omitempty"` // The first Path has the ob parameter (RFC 5626 §5.1).
+
 	Removes    []Device `json:"removes,omitempty"`
 	RemovesAll bool     `json:"removes_all,omitempty"`
 }
@@ -57,6 +60,14 @@ type Device struct {
 	Contact  string `json:"contact,omitempty"`
 	Instance string `json:"instance,omitempty"` // +sip.instance (RFC 5626 §4.1).
 	CallID   string `json:"call_id,omitempty"`
+
+	// RegID numbers one of an instance's flows (RFC 5626 §4.2). An event has it only in [Format2].
+	RegID uint32 `json:"reg_id,omitempty"`
+}
+
+// SharesFlow is [Device.Is], except that it tells two numbered flows of one instance apart.
+func (d Device) SharesFlow(other Device) bool {
+	return d.Is(other) && (d.RegID == other.RegID || d.RegID == 0 || other.RegID == 0)
 }
 
 // Is reports whether two are one. A client keeps its Call-ID when its address changes, and its address when it restarts.
@@ -70,8 +81,10 @@ func (d Device) Is(other Device) bool {
 
 // Contact is one registration in the 200 to a REGISTER.
 type Contact struct {
-	URI     string `json:"uri"`
-	Expires uint32 `json:"expires"`
+	URI      string `json:"uri"`
+	Expires  uint32 `json:"expires"`
+	Features string `json:"features,omitempty"` // As in [Register].
+	RegID    uint32 `json:"reg_id,omitempty"`
 }
 
 // Settings are a poc-settings body (RFC 4354, TS 24.379 §7.4).
@@ -110,7 +123,7 @@ type BindingsReviewed struct {
 	User string `json:"user"`
 }
 
-// Registered says how an identity is reached. It replaces any earlier one of the same device.
+// Registered says how an identity is reached. It replaces any earlier one of the same device and flow.
 type Registered struct {
 	Identity string    `json:"identity"`
 	Device   Device    `json:"device,omitzero"`
@@ -120,13 +133,14 @@ type Registered struct {
 	Path     []string  `json:"path,omitempty"`
 	Until    time.Time `json:"until"`
 	ForMCPTT bool      `json:"for_mcptt,omitempty"`
+	Features string    `json:"features,omitempty"` // As in [Register]. Only in [Format2].
 
 	Before []string `json:"before,omitempty"` // The addresses of the device's last few flows.
 }
 
 // Replaces reports whether r takes the place of an earlier registration.
 func (r Registered) Replaces(earlier Registered) bool {
-	return (r.Core != "") == (earlier.Core != "") && (r.Device == earlier.Device || r.Device.Is(earlier.Device))
+	return (r.Core != "") == (earlier.Core != "") && (r.Device == earlier.Device || r.Device.SharesFlow(earlier.Device))
 }
 
 // Deregistered ends a registration before its time.

@@ -50,7 +50,32 @@ func Parse(raw Raw) (events.Body, error) {
 	return r.body, r.err
 }
 
+// ParseRefusal is [Parse] for the body of a failure response. Nobody can answer that with 415, so a body of any type is kept.
+func ParseRefusal(raw Raw) (events.Body, error) {
+	r := reader{anyType: true}
+	r.part(raw, 0)
+	return r.body, r.err
+}
+
+// typeOf returns a body's Content-Type. If it has none, the first line may show that it holds parts or a SIP message.
+func typeOf(raw Raw) string {
+	if raw.Type != "" {
+		return raw.Type
+	}
+	data, _, _ := decode(raw) // The reader of the part reports a bad encoding.
+	first, _, _ := bytes.Cut(bytes.TrimSpace(data), []byte("\n"))
+	line := strings.ToUpper(string(bytes.TrimSpace(first)))
+	switch {
+	case strings.HasPrefix(line, "--") && bytes.Count(raw.Data, bytes.TrimSpace(first)) > 1:
+		return "multipart/mixed"
+	case strings.HasPrefix(line, "SIP/2.0 "), strings.HasSuffix(line, " SIP/2.0"):
+		return MessageType
+	}
+	return ""
+}
+
 type reader struct {
+	anyType bool
 	body    events.Body
 	hasList bool
 	parts   int
@@ -61,6 +86,7 @@ func (r *reader) part(raw Raw, depth int) {
 	if len(bytes.TrimSpace(raw.Data)) == 0 {
 		return
 	}
+	raw.Type = typeOf(raw)
 	kind, params := KindOf(raw.Type)
 	var err error
 	switch r.parts++; {
@@ -125,11 +151,13 @@ func (r *reader) leaf(raw Raw, kind, declared string, depth int) error {
 		return errors.New("XML body: the root element does not match the Content-Type")
 	}
 	_, disposition := sipuri.CutParams(raw.Disposition)
-	if handling, _ := disposition.Get("handling"); depth == 0 && !slices.ContainsFunc(passedOn, known) && !strings.EqualFold(handling, "optional") {
+	handling, _ := disposition.Get("handling")
+	if depth == 0 && !r.anyType && !slices.ContainsFunc(passedOn, known) && !strings.EqualFold(handling, "optional") {
 		return ErrUnsupported
 	}
 	r.body.Parts = append(r.body.Parts, events.Part{
 		Type: cmp.Or(raw.Type, "text/plain"), Disposition: raw.Disposition, ID: raw.ID, Encoding: raw.Encoding, Data: events.Octets(raw.Data),
+		Whole: depth == 0 && r.anyType,
 	})
 	return nil
 }

@@ -1,6 +1,7 @@
 package body
 
 import (
+	"bytes"
 	"slices"
 	"strings"
 
@@ -29,7 +30,7 @@ func KindOf(contentType string) (string, sipuri.Params) {
 func Token(raw Raw) (token string, found bool) { return tokenIn(raw, 0) }
 
 func tokenIn(raw Raw, depth int) (string, bool) {
-	kind, params := KindOf(raw.Type)
+	kind, params := KindOf(typeOf(raw))
 	data, _, _ := decode(raw)
 	var parts []Raw
 	switch {
@@ -38,7 +39,7 @@ func tokenIn(raw Raw, depth int) (string, bool) {
 		boundary, _ := params.Get("boundary")
 		parts, _ = split(data, sipuri.Unquote(boundary))
 	case kind == MessageType:
-		head, content := header.Cut(data)
+		head, content := header.Cut(bytes.TrimLeft(data, "\r\n "))
 		_, rows, _ := strings.Cut(string(head), "\n")
 		fields, _ := header.Parse([]byte(rows))
 		parts = []Raw{RawOf(fields, content)}

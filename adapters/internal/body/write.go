@@ -44,7 +44,7 @@ func Write(b events.Body) (Raw, error) {
 	switch {
 	case len(parts) == 0:
 		return Raw{}, nil
-	case len(parts) == 1 && len(b.Parts) == 0: // A part of another's stays a part, which its receiver may ignore.
+	case len(parts) == 1 && (len(b.Parts) == 0 || b.Parts[0].Whole): // A part of another's stays a part, which its receiver may ignore.
 		return parts[0], nil
 	}
 	return join(parts), nil

@@ -52,12 +52,14 @@ func (d directory) revoked(flow events.Hop) bool {
 // the outbound proxy, the core that has registered the identity, and where the client's PUBLISH came from.
 func (d directory) waysTo(user *config.User, client events.SignedIn) (ways []events.Binding) {
 	var core events.Binding
-	for _, r := range d.views.Registrations(client.Identity, d.now()) {
-		if d.revoked(r.Hop) {
+	all := slices.DeleteFunc(d.views.Registrations(client.Identity, d.now()), func(r events.Registered) bool {
+		return d.revoked(r.Hop)
+	})
+	for i, r := range all {
+		if slices.ContainsFunc(all[i+1:], otherFlowOf(r)) { // An instance is called on one flow at a time (RFC 5626 §7).
 			continue
 		}
-		way := events.Binding{Contact: r.Device.Contact, Hop: d.sized(r.Hop, cmp.Or(r.Core, firstOf(r.Path), r.Device.Contact)), Routes: r.Path}
-		switch {
+		switch way := d.wayOf(r, all[:i]); {
 		case r.Core != "":
 			core = events.Binding{Contact: client.Identity, Hop: way.Hop, Routes: routeThrough(r.Core)}
 		case r.Device.Is(client.Device):
@@ -77,6 +79,26 @@ func (d directory) waysTo(user *config.User, client events.SignedIn) (ways []eve
 		return []events.Binding{{Contact: cmp.Or(client.Contact, client.Identity), Hop: d.sized(client.Hop, client.Contact)}}
 	}
 	return []events.Binding{core}
+}
+
+// wayOf returns the way to a registration. The instance's older flows by the same Path are tried after it.
+func (d directory) wayOf(r events.Registered, older []events.Registered) events.Binding {
+	way := events.Binding{Contact: r.Device.Contact, Hop: r.Hop, Routes: r.Path}
+	if r.Device.RegID == 0 {
+		way.Hop = d.sized(r.Hop, cmp.Or(r.Core, firstOf(r.Path), r.Device.Contact))
+	}
+	for _, other := range slices.Backward(older) {
+		if otherFlowOf(r)(other) && slices.Equal(other.Path, r.Path) {
+			way.Others = append(way.Others, other.Hop)
+		}
+	}
+	return way
+}
+
+func otherFlowOf(r events.Registered) func(events.Registered) bool {
+	return func(other events.Registered) bool {
+		return r.Device.RegID != 0 && other.Device.RegID != 0 && r.Device.Is(other.Device)
+	}
 }
 
 // sized has an INVITE try TCP first (RFC 3261 §18.1.1), if only the peer's own use of UDP speaks against that. A client's own flow stays, as does one through a NAT.

@@ -55,7 +55,9 @@ func Read(data []byte, source events.Hop) (input events.Input, kept []byte) {
 
 	m := &r.message
 	if err = r.body(content); err != nil {
-		if m.Status == 0 && m.Method != events.MethodAck {
+		if m.Status == 0 && m.Method == events.MethodRegister && errors.Is(err, body.ErrUnsupported) && !r.fromOwner() {
+			r.problem = "" // A core does not try again without the body, and its user would stay unreachable.
+		} else if m.Status == 0 && m.Method != events.MethodAck {
 			return r.malformed(len(data)), nil
 		}
 		kept = head // What could not be read may hide a credential.
@@ -155,9 +157,12 @@ func (r *reader) content(rest []byte, headLength int) []byte {
 func (r *reader) body(content []byte) error {
 	var err error
 	encoding := strings.ToLower(cmp.Or(r.fields.First("content-encoding"), "identity"))
-	if len(content) > 0 && encoding != "identity" {
+	switch {
+	case len(content) > 0 && encoding != "identity":
 		err = fmt.Errorf("%w: it has a Content-Encoding", body.ErrUnsupported)
-	} else {
+	case r.message.Status >= 300:
+		r.message.Body, err = body.ParseRefusal(body.RawOf(r.fields, content))
+	default:
 		r.message.Body, err = body.Parse(body.RawOf(r.fields, content))
 	}
 	if errors.Is(err, body.ErrUnsupported) {

@@ -90,9 +90,6 @@ func (r *reader) embedded(headers string) (_ events.Content, secret bool) {
 	inner.fields, _ = header.Parse(message[:len(rows)]) // We made each row valid.
 	inner.otherFields()
 	raw := body.RawOf(inner.fields, message[len(rows)+2:])
-	if first, _, _ := bytes.Cut(bytes.TrimSpace(raw.Data), []byte("\n")); raw.Type == "" && bytes.HasPrefix(first, []byte("--")) {
-		raw.Type = "multipart/mixed;boundary=" + sipuri.Quote(string(bytes.TrimSpace(first[2:])))
-	}
 	var err error
 	if inner.message.Body, err = body.Parse(raw); err != nil {
 		inner.fail(400, "%v", err)

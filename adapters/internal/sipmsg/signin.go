@@ -45,7 +45,12 @@ func (c Credentials) Token() (token string, found bool) { return body.Token(c.co
 // publication reads the fields of RFC 3903 and RFC 6665.
 func (r *reader) publication() {
 	m := &r.message
-	event, _ := sipuri.CutParams(r.one("Event"))
+	event, params := sipuri.CutParams(r.one("Event"))
+	if id, has := params.Get("id"); has && m.Method == events.MethodSubscribe {
+		if m.EventID = id; !sipuri.IsToken(id) || !isIdentifier(id) {
+			r.fail(400, "the id of Event is not valid")
+		}
+	}
 	m.Event, m.ETag, m.Expires = strings.ToLower(event), strings.Trim(r.one("SIP-If-Match"), `"`), r.expires()
 }
 
@@ -60,15 +65,17 @@ func (r *reader) expires() *uint32 {
 // It reports whether a transfer encoding may hide a credential.
 func (r *reader) registration() (secret bool) {
 	m := &r.message
-	asked := r.contacts()
+	asked, crowded := r.contacts()
 	var err error
 	if asked.Identity, err = sipuri.Identity(sipuri.OfAddress(m.To.Address)); err != nil {
 		r.fail(400, "To is no public user identity: %v", err)
 	}
 	m.Register, m.Contact = asked, asked.Device.Contact
-	from, _ := sipuri.Identity(sipuri.OfAddress(m.From.Address)) // If it is none, it is not the user's.
 	within := slices.DeleteFunc(m.Parts, func(p events.Part) bool { kind, _ := body.KindOf(p.Type); return kind != body.MessageType })
-	if m.Parts = nil; from == asked.Identity && len(within) == 0 {
+	if m.Parts = nil; r.fromOwner() && len(within) == 0 {
+		if crowded {
+			r.fail(400, "a REGISTER with a reg-id can add only one Contact")
+		}
 		return false
 	}
 	m.Register = &events.Register{
@@ -85,6 +92,18 @@ func (r *reader) registration() (secret bool) {
 		secret = secret || part.Encoding != "" || string(data) != string(part.Data) // Reading it has blanked more.
 	}
 	return secret
+}
+
+// fromOwner reports whether From and To name the same user. A client may put our port in only one of the two.
+func (r *reader) fromOwner() bool {
+	name := func(p events.Party) [3]string {
+		identity, _ := sipuri.Identity(sipuri.OfAddress(p.Address)) // Both were checked when they were read.
+		if uri, _ := sipuri.Parse(identity); uri.Host != "" {
+			return [3]string{uri.Scheme, uri.User, uri.Host}
+		}
+		return [3]string{identity}
+	}
+	return name(r.message.From) == name(r.message.To)
 }
 
 // clientsOwn takes from a third-party REGISTER's body the client's request, or the 200 to that.
@@ -104,7 +123,11 @@ func (r *reader) clientsOwn(data []byte) {
 		return
 	}
 	inner.dialogFields()
-	own := inner.contacts()
+	own, _ := inner.contacts()
+	own.Device.RegID = 0 // The flows are the core's business.
+	for i := range own.Removes {
+		own.Removes[i].RegID = 0
+	}
 	register.Device, register.CSeq, register.ForMCPTT, register.Removes = own.Device, own.CSeq, own.ForMCPTT, own.Removes
 	if inner.body(content) != nil && inner.status == 415 { // It may be any client's, with any body.
 		inner.problem = ""
@@ -116,10 +139,12 @@ func (r *reader) clientsOwn(data []byte) {
 }
 
 // contacts reads what a client asks of its registrar (RFC 3261 §10.2). A device has one address, so of several to add only the first is taken.
-func (r *reader) contacts() *events.Register {
+// It reports whether one of several has a reg-id, which RFC 5626 §6 forbids.
+func (r *reader) contacts() (register *events.Register, crowded bool) {
 	m := &r.message
-	register := &events.Register{CSeq: m.CSeq, Path: r.addresses("Path"), Device: events.Device{CallID: m.CallID}}
+	register = &events.Register{CSeq: m.CSeq, Path: r.addresses("Path"), Device: events.Device{CallID: m.CallID}}
 	usual := *cmp.Or(r.expires(), new(uint32(defaultExpires)))
+	register.EdgeKeepsFlow = edgeKeepsFlow(register.Path)
 	values := r.list("Contact")
 	for _, value := range values {
 		if value == "*" {
@@ -132,19 +157,22 @@ func (r *reader) contacts() *events.Register {
 		if err != nil {
 			r.fail(400, "Contact is not valid: %v", err)
 		}
-		instance, _ := a.Params.Get("+sip.instance")
-		device, expires := events.Device{Contact: withoutHeaders(a.URI), Instance: strings.Trim(instance, `"<>`), CallID: m.CallID}, usual
+		device, expires := deviceOf(a, m.CallID), usual
 		if own, stated := a.Params.Get("expires"); stated {
 			expires = r.number("the expires of Contact", own)
 		}
-		if expires == 0 {
+		switch {
+		case expires == 0:
 			register.Removes = append(register.Removes, device)
-		} else if register.Device.Contact == "" {
+		case register.Device.Contact != "":
+			crowded = crowded || register.Device.RegID != 0 || device.RegID != 0
+		default:
 			_, tagged := a.Params.Get(mcpttTag)
 			register.Device, register.Expires, register.ForMCPTT = device, expires, tagged || namesService(a.Params)
+			register.Features = featuresOf(a.Params)
 		}
 	}
-	return register
+	return register, crowded
 }
 
 func namesService(params sipuri.Params) bool {
@@ -155,7 +183,7 @@ func namesService(params sipuri.Params) bool {
 
 func (w *writer) signIn(m *events.Message) {
 	for _, c := range m.Contacts {
-		w.line("Contact: <", c.URI, ">;expires=", decimal(c.Expires))
+		w.contact(c)
 	}
 	w.rows("Path", m.Path...)
 	if m.Expires != nil && m.Status == 423 {

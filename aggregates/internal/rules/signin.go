@@ -1,6 +1,9 @@
 package rules
 
-import "github.com/mcptt/mcptt/events"
+import (
+	"github.com/mcptt/mcptt/aggregates/internal/step"
+	"github.com/mcptt/mcptt/events"
+)
 
 // SettingsEvent is the event package of a client's settings (RFC 4354).
 const SettingsEvent = "poc-settings"
@@ -16,11 +19,24 @@ var (
 	NotSignedIn    = rule("not-signed-in", 404, 0, "the identity has no binding to this user", nil).At("7.3.4").Refusal
 	UnknownService = unknownService.Refusal
 
-	OldRegister  = refusal("out-of-order", "RFC 3261 §10.3 step 7", 500, "CSeq out of order")
-	UnknownEvent = refusal("unknown-event", "RFC 3903 §6 step 2", 489, "unknown event package")
-	UnknownETag  = refusal("unknown-etag", "RFC 3903 §6 step 4", 412, "SIP-If-Match names no publication")
-	NothingSaid  = refusal("nothing-published", "RFC 3903 §6 step 4", 400, "a PUBLISH needs settings, a token or SIP-If-Match")
+	OldRegister    = refusal("out-of-order", "RFC 3261 §10.3 step 7", 500, "CSeq out of order")
+	NoOutbound     = refusal("first-hop-lacks-outbound", "RFC 5626 §6", 439, "the first hop does not keep the client's flow")
+	SharedDialog   = refusal("shared-dialog", "RFC 6665 §4.5.2", 403, "dialog sharing is not supported")
+	UnknownEvent   = refusal("unknown-event", "RFC 3903 §6 step 2", 489, "unknown event package")
+	UnknownPackage = refusal(UnknownEvent.Rule, "RFC 6665 §4.2.1.1", 489, UnknownEvent.Text)
+	UnknownETag    = refusal("unknown-etag", "RFC 3903 §6 step 4", 412, "SIP-If-Match names no publication")
+	NothingSaid    = refusal("nothing-published", "RFC 3903 §6 step 4", 400, "a PUBLISH needs settings, a token or SIP-If-Match")
 )
+
+// RefuseEvent is [Refuse] for a SUBSCRIBE or a PUBLISH. Allow-Events names only what can be subscribed to (RFC 6665 §4.4.4).
+func RefuseEvent(s *step.Step, request *events.Message, reply events.Hop, r events.Refusal) {
+	s.Record(events.RequestRefused{Method: request.Method, Refusal: r})
+	m := Response(s, request, r)
+	if r.Status == UnknownEvent.Status {
+		m.Event = PresenceEvent
+	}
+	Answer(s, request, reply, m)
+}
 
 func notAuthorised(name string) events.Refusal {
 	return rule(name, 403, 101, "service authorisation failed", nil).At("7.3.3").Refusal

@@ -143,7 +143,7 @@ func (d *decision) request(in *events.RequestReceived) bool {
 			refusal, refused = rules.Subscription.Check(r)
 		}
 		if refused {
-			rules.Refuse(d.s, m, in.Reply, refusal)
+			rules.RefuseEvent(d.s, m, in.Reply, refusal)
 			return true
 		}
 		terms = events.Subscribed{Subscriber: r.Caller.ID, Identity: r.Caller.Identity, User: r.Watched, Service: r.Terms.Service}
@@ -154,9 +154,32 @@ func (d *decision) request(in *events.RequestReceived) bool {
 			d.leg.Refuse(d.s, in, refusal)
 			return true
 		}
+		if refusal, refused := d.checkEvent(m); refused {
+			rules.RefuseEvent(d.s, m, in.Reply, refusal)
+			return true
+		}
+	}
+	if d.s.InFormat2() {
+		terms.Event = eventOf(m)
 	}
 	d.accept(in, terms)
 	return true
+}
+
+// eventOf returns what tells subscriptions apart, and what each NOTIFY repeats (RFC 6665 §8.2.1).
+func eventOf(m *events.Message) string {
+	if m.EventID == "" {
+		return m.Event
+	}
+	return m.Event + ";id=" + m.EventID
+}
+
+// checkEvent refuses a SUBSCRIBE in the dialog that is no refresh, but asks for another subscription.
+func (d *decision) checkEvent(m *events.Message) (events.Refusal, bool) {
+	if m.Event != rules.PresenceEvent {
+		return rules.UnknownPackage, true
+	}
+	return rules.SharedDialog, d.Terms.Event != "" && d.Terms.Event != eventOf(m)
 }
 
 func (d *decision) accept(in *events.RequestReceived, terms events.Subscribed) {
@@ -190,5 +213,6 @@ func (d *decision) end(cause events.Cause, reason string, p events.Presence) {
 
 func (d *decision) send(state string, p events.Presence) {
 	d.s.Record(events.StatusNotified{Presence: p})
-	d.leg.Notify(d.s, rules.PresenceEvent, state, events.Content{Asserted: []string{"<" + d.Terms.Service + ">"}, Body: events.Body{Presence: &p}})
+	event := cmp.Or(d.Terms.Event, rules.PresenceEvent)
+	d.leg.Notify(d.s, event, state, events.Content{Asserted: []string{"<" + d.Terms.Service + ">"}, Body: events.Body{Presence: &p}})
 }

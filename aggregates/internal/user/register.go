@@ -18,7 +18,11 @@ const (
 
 // register is the registrar of RFC 3261 §10.3, and takes the third-party REGISTER of TS 24.379 §7.3.2.
 func (d *decision) register(in *events.RequestReceived) (*events.Message, events.Refusal) {
-	r, f := in.Request.Register, d.facts
+	r, kept := d.flowsOf(&in.Request)
+	if !kept {
+		return nil, rules.NoOutbound
+	}
+	f := d.facts
 	client := clientOf(&in.Request, cmp.Or(r.Device.Instance, f.Identity))
 	adds := !r.RemovesAll && (r.ThirdParty || r.Device.Contact != "")
 	later := newest(f.Registrations, func(taken events.Registered) bool {
@@ -40,7 +44,7 @@ func (d *decision) register(in *events.RequestReceived) (*events.Message, events
 
 	d.remove(r)
 	if adds {
-		until, signedIn := d.add(in), ""
+		until, signedIn := d.add(in, r), ""
 		if f.HasToken {
 			signedIn = client
 			d.bind(events.SignedIn{Client: client, Associated: r.Associated, Method: events.MethodRegister, Device: r.Device, Until: until})
@@ -50,7 +54,11 @@ func (d *decision) register(in *events.RequestReceived) (*events.Message, events
 	if len(d.facts.Registrations) == 0 && (r.RemovesAll || len(r.Removes) > 0) {
 		d.signOut(events.CauseDeregistered, d.onIdentity)
 	}
-	return d.registrations(r), events.Refusal{}
+	ok := d.registrations(r)
+	if r.Device.RegID != 0 && supportsOutbound(&in.Request) {
+		ok.Require = []string{outboundTag}
+	}
+	return ok, events.Refusal{}
 }
 
 // overtaken takes a core's notification that comes after a later one. Its token still counts if nobody has since signed in or logged off.
@@ -76,13 +84,16 @@ func (d *decision) onIdentity(b events.SignedIn) bool {
 func (d *decision) remove(r *events.Register) {
 	removed := func(device events.Device) bool {
 		// Not by Call-ID, which a client's old address shares with its new one (RFC 3261 §10.3 step 7).
-		named := slices.ContainsFunc(r.Removes, events.Device{Contact: device.Contact, Instance: device.Instance}.Is)
-		return r.RemovesAll || named && (r.Device.Contact == "" || !r.Device.Is(device))
+		named := slices.ContainsFunc(r.Removes, events.Device{Contact: device.Contact, Instance: device.Instance, RegID: device.RegID}.SharesFlow)
+		return r.RemovesAll || (named && (r.Device.Contact == "" || !r.Device.SharesFlow(device)))
 	}
 	d.deregister(func(earlier events.Registered) bool {
 		return r.RemovesAll || earlier.Core == "" && removed(earlier.Device)
 	})
-	d.signOut(events.CauseDeregistered, func(b events.SignedIn) bool { return d.onIdentity(b) && removed(b.Device) })
+	d.signOut(events.CauseDeregistered, func(b events.SignedIn) bool {
+		b.Device.RegID = 0 // A client is signed in for as long as it has any flow.
+		return d.onIdentity(b) && removed(b.Device) && d.lastFlowEnds(b.Device).IsZero()
+	})
 }
 
 func (d *decision) deregister(which func(events.Registered) bool) {
@@ -100,9 +111,12 @@ func (d *decision) setRegistrations(all []events.Registered) {
 	facts.Registrations, d.facts = all, &facts
 }
 
-func (d *decision) add(in *events.RequestReceived) (until time.Time) {
-	r := in.Request.Register
-	e := events.Registered{Identity: r.Identity, Device: r.Device, CSeq: r.CSeq, Core: r.Core, Hop: in.Reach, Path: r.Path, ForMCPTT: r.ForMCPTT}
+// add returns until when the device is registered.
+func (d *decision) add(in *events.RequestReceived, r *events.Register) (until time.Time) {
+	e := events.Registered{Identity: r.Identity, Device: r.Device, CSeq: r.CSeq, Core: r.Core, Hop: hopTo(in, r), Path: r.Path, ForMCPTT: r.ForMCPTT}
+	if d.s.InFormat2() {
+		e.Features = r.Features
+	}
 	life := time.Duration(r.Expires) * time.Second
 	if !r.ThirdParty { // A core has granted its time already.
 		life = min(life, d.facts.Longest)
@@ -118,7 +132,7 @@ func (d *decision) add(in *events.RequestReceived) (until time.Time) {
 	}
 	d.s.Record(e)
 	d.setRegistrations(append(d.facts.Registrations, e))
-	return e.Until
+	return cmp.Or(d.lastFlowEnds(r.Device), e.Until)
 }
 
 // renew extends the other bindings that rest on a registration. A client that has dropped the MCPTT feature tags has logged off (§7.2.1).
@@ -149,11 +163,11 @@ func (d *decision) registrations(r *events.Register) *events.Message {
 	}
 	for _, registered := range d.facts.Registrations {
 		left := uint32(registered.Until.Sub(d.s.Now) / time.Second)
-		if registered.Core == "" {
-			m.Contacts = append(m.Contacts, events.Contact{URI: registered.Device.Contact, Expires: left})
-		}
 		if registered.Device == r.Device {
-			m.Expires = &left
+			m.Expires, registered.Features = &left, r.Features // Before format 2, only the request has them.
+		}
+		if device := registered.Device; registered.Core == "" { // RFC 3840 §6.
+			m.Contacts = append(m.Contacts, events.Contact{URI: device.Contact, Expires: left, Features: registered.Features, RegID: device.RegID})
 		}
 	}
 	return m

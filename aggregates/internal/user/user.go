@@ -114,7 +114,8 @@ func (u *User) Decide(s *step.Step, input events.Input) {
 func (d *decision) signIn(in *events.RequestReceived) {
 	d.expire()
 	d.review()
-	refusal, refused := rules.Inspect(&in.Request)
+	request := d.withoutOutbound(&in.Request)
+	refusal, refused := rules.Inspect(request)
 	var answer *events.Message
 	switch {
 	case refused:
@@ -124,7 +125,7 @@ func (d *decision) signIn(in *events.RequestReceived) {
 		answer, refusal = d.publish(in)
 	}
 	if answer == nil {
-		rules.Refuse(d.s, &in.Request, in.Reply, refusal)
+		rules.RefuseEvent(d.s, request, in.Reply, refusal)
 		return
 	}
 	if len(d.Bindings) > 1 && d.facts.HasToken {
