@@ -16,7 +16,7 @@ import (
 
 // These tests run other people's SIP clients against a registrar whose settings are the defaults.
 
-const erinsPassword = "erins-long-password" //nolint:gosec // A test's.
+const erinsPassword = "erins-long-password"
 
 func serveRegistrar(t *testing.T, more string) *node {
 	t.Helper()
