@@ -107,11 +107,14 @@ func TestWhatStandsOutlivesTheStream(t *testing.T) {
 
 func TestOnlyRetentionDestroys(t *testing.T) {
 	t.Parallel()
-	n := serve(t, "127.0.0.1", crew("history: {hot: 1s, keep: 2s}\n"))
+	n := serve(t, "127.0.0.1", crew(briefly))
 	engine, control := n.member("engine5"), n.member("control")
 	ended, _ := engine.ring(control, handheld.Request{Alert: true})()
 	must(0, ended.HangUp())
 	gone, kept := n.history()[0], n.export("seal")
+	n.stop() // Nothing may expire before the test has seen it.
+	must(0, os.WriteFile(n.config, []byte(crew("history: {hot: 1s, keep: 2s}\n")), 0o600))
+	n.start()
 	eventually(t, "the call to expire", func() bool { return len(n.history()) == 0 })
 	n.stop()
 	wantAll(t, n.ask("verify", "--seals", kept, "--decisions"), "Verified.", "have expired")
@@ -222,21 +225,6 @@ func TestALogOfFormat1IsCarriedOnAndEncrypted(t *testing.T) {
 		t.Error("a wrong key has changed the directory")
 	}
 	wantAll(t, n.ask("verify", "--storage-key", key, "--key", n.sealKey(), "--key", stage.Fixture(t, "v1", "node1.pub")), "Verified.")
-}
-
-func TestNoCallDiesWhileTheLogIsArchived(t *testing.T) {
-	t.Parallel()
-	l := newLoad(t)
-	c := newCluster(t, l.config(withSecret+"history: {hot: 2s}\n")).start()
-	l.start(c[0].sip)
-	c[0].awaitTrimmed()
-	leader := c.led()[0]
-	l.longestWait(leader.kill)
-	c.without(leader)[0].awaitTrimmed()
-	leader.start()
-	c.awaitWhole()
-	l.check(leader)
-	wantAll(t, leader.ask("verify", "--decisions"), "Verified.", "Differences: 0.")
 }
 
 func TestExternalNATSIsArchivedToo(t *testing.T) {

@@ -75,6 +75,7 @@ func (b *browser) await(selector string, texts ...string) {
 
 func (b *browser) click(selector string) {
 	b.t.Helper()
+	b.do(chromedp.WaitEnabled(chromedp.CSS(selector))) // The console disables its buttons while it lags.
 	b.do(chromedp.Click(chromedp.CSS(selector)))
 }
 

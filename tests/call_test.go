@@ -31,6 +31,7 @@ func TestFirstRun(t *testing.T) {
 }
 
 func TestExampleUsersStayOnLoopback(t *testing.T) {
+	t.Parallel()
 	for _, flag := range []string{"--sip", "--http"} {
 		_, err := mcptt("serve", "--data", t.TempDir(), flag, "0.0.0.0:0")
 		wantAll(t, fmt.Sprint(err), "exit status 1", "loopback only")
@@ -38,6 +39,7 @@ func TestExampleUsersStayOnLoopback(t *testing.T) {
 }
 
 func TestCallsOnEveryTransport(t *testing.T) {
+	t.Parallel()
 	const calls = 50
 	for _, host := range []string{"127.0.0.1", "::1"} {
 		for name, c := range map[string]struct{ sipp, param string }{
@@ -49,7 +51,7 @@ func TestCallsOnEveryTransport(t *testing.T) {
 				address, args := freeAddress(t, host), []string{"-t", c.sipp, "-m", fmt.Sprint(calls)}
 				n := serve(t, host, configFor("sip:bob@"+address+c.param, ""))
 				bob := callee(t, benchCallee, address, args...)
-				succeed(n.caller(benchCaller, "alice", "bob", append(args, "-r", "50")...), bob)
+				succeed(n.caller(benchCaller, "alice", "bob", append(args, unhurried...)...), bob)
 
 				history := n.history()
 				for _, call := range history {

@@ -1,125 +1,84 @@
 package tests
 
 import (
-	"os"
+	"strings"
 	"syscall"
 	"testing"
-	"time"
 )
 
-// These tests put a cluster under load. Those that allow no refusal or no slow election run beside no other of this package.
+// These tests take one call through a fault. The long tests of faults_test.go do so with many calls, in every state.
 
-func loadedCluster(t testing.TB) (cluster, *load) {
-	t.Helper()
-	l := newLoad(t)
-	c := newCluster(t, l.config(withSecret)).start()
-	l.start(c[0].sip)
-	return c, l
-}
-
-func TestNoCallDiesWithItsNode(t *testing.T) {
-	c, l := loadedCluster(t)
-	quickest := time.Hour
-	for _, n := range c.led() {
-		leads := c.led()[0] == n
-		wait := l.longestWait(n.kill)
-		if t.Logf("killed %s (leader: %t): callers waited up to %v", n.name, leads, wait); leads {
-			quickest = min(quickest, wait)
-		}
-		n.start()
-	}
-	e := l.check(c[0])
-	if raced() { // Its few calls need not be in every state.
-		return
-	}
-	// JetStream's own elections never begin sooner, so this fails if ours have no effect, and not because a machine is slow.
-	if quickest >= 3*time.Second {
-		t.Errorf("replacing the log's leader took %v at best", quickest)
-	}
-	e.wantTakeovers(t, nodeNames, "calling invited", "calling ringing", "connected connected", "closed releasing")
-}
-
-func TestPausedNodeLosesItsCalls(t *testing.T) {
+func TestAPausedNodeLosesItsCall(t *testing.T) {
 	t.Parallel()
-	c, l := loadedCluster(t)
-	leader := c.led()[0]
-	leader.signal(syscall.SIGSTOP)
-	eventually(t, "the calls to be taken over", func() bool {
-		other := c.without(leader)[0]
-		return other.metric("mcptt_cluster_takeovers_total") > 0 && other.view().Leader != leader.name
-	})
-	time.Sleep(2 * rest) // Its calls move on without it.
-	leader.signal(syscall.SIGCONT)
+	alice, bob := newRadio(t, "alice"), newRadio(t, "bob")
+	c := oneCallOnACluster(t, alice, bob)
+	resumption(alice, bob, func() { c[0].signal(syscall.SIGSTOP) })
+	c[0].signal(syscall.SIGCONT)
 	c.awaitWhole()
-	l.check(leader).wantTakeovers(t, []string{leader.name}, "connected connected")
+	eventually(t, "the paused node to learn that it has lost the call", func() bool {
+		return c[0].awaitCall("active").Node != c[0].name
+	})
+	hangUp(c[0], alice, bob)
 }
 
-func TestRollingRestartFailsNoCall(t *testing.T) {
-	c, l := loadedCluster(t)
-	roll := func() {
-		for _, n := range c.led() {
-			n.stop()
-			n.start()
-			c.awaitWhole()
-		}
-	}
-	// A node that is kept from the processors refuses calls too. If restarts are the cause, a second round will show it.
-	excused := 0
-	if roll(); l.refused() > 0 {
-		l.flow()
-		excused = l.refused()
-		t.Logf("%d calls were refused in the first round", excused)
-		roll()
-	}
-	e := l.check(c[0])
-	if l.refused() > excused {
-		t.Errorf("%d calls were refused", l.refused())
-	}
-	c[0].stop()
-	if stored := c[0].history(); len(stored) != len(e.logged) {
-		t.Errorf("a stopped node's directory has %d calls of %d", len(stored), len(e.logged))
-	}
-}
-
-// The last node to be replaced can have its log only from two that began empty.
-func TestEmptyNodesReplaceLostOnes(t *testing.T) {
+func TestAStoppedNodeHandsOverItsCall(t *testing.T) {
 	t.Parallel()
-	c, l := loadedCluster(t)
-	for _, n := range c.led() {
-		n.kill()
-		if err := os.RemoveAll(n.data); err != nil {
-			t.Fatal(err)
-		}
-		n.start()
-		c.awaitWhole()
-	}
-	l.check(c[0])
+	alice, bob := newRadio(t, "alice"), newRadio(t, "bob")
+	c := oneCallOnACluster(t, alice, bob)
+	resumption(alice, bob, c[0].stop)
+	c[0].start()
+	c.awaitWhole()
+	hangUp(c[0], alice, bob)
 }
 
-func TestWithoutQuorum(t *testing.T) {
+func TestWithoutQuorumOnlyNewCallsFail(t *testing.T) {
 	t.Parallel()
-	c, l := loadedCluster(t)
-	c = c.led()
+	alice, bob := newRadio(t, "alice"), newRadio(t, "bob")
+	c := oneCallOnACluster(t, alice, bob)
 	c[1].kill()
 	c[2].kill()
-	l.awaitRefusals(c[0])
 	c[0].awaitPrinted(`"a node cannot store steps, and refuses new calls" node=` + c[0].name)
-	c[1].start()
-	l.flow()
-	c[0].awaitPrinted(`"a node stores steps again" node=` + c[0].name)
-	l.check(c[1])
-}
-
-// awaitRefusals returns once a node has failed /readyz, and callers get 503.
-func (l *load) awaitRefusals(n *node) {
-	l.t.Helper()
-	eventually(l.t, "/readyz to fail", func() bool { return !n.ready() })
-	eventually(l.t, "a call to be refused", func() bool { return l.refused() > 0 })
-}
-
-func (l *load) refused() (n int) {
-	for _, caller := range l.callers {
-		n += evidence{callers: caller.notes()}.count("refused")
+	if c[0].ready() {
+		t.Error("the node is ready without a quorum")
 	}
-	return n
+	eventually(t, "a call to be refused", func() bool { // At first, a call waits for the log to come back.
+		late := newRadio(t, "alice")
+		late.sendCall(c[0].sip, private, "bob")
+		return late.finalStatus(late.callID) == "503"
+	})
+	resumption(alice, bob, func() {})
+	c[1].start()
+	c[2].start()
+	c.awaitWhole()
+	hangUp(c[0], alice, bob)
+}
+
+// oneCallOnACluster returns the nodes with the call's owner first.
+func oneCallOnACluster(t *testing.T, caller, callee *radio) cluster {
+	c := newCluster(t, configOf(withSecret+"timers: {floor-idle: 0s}", caller, callee))
+	for _, n := range c {
+		n.sip = freeAddress(t, "127.0.0.1") // So that the test chooses the owner.
+	}
+	caller.call(c.start()[0].sip, private, callee.name)
+	c[0].awaitAcknowledged() // The caller would repeat its ACK only to the owner.
+	return c
+}
+
+// awaitAcknowledged returns the log's first call, once the log has the ACK of each leg.
+func (n *node) awaitAcknowledged() call {
+	n.t.Helper()
+	var calls []call
+	eventually(n.t, "both ACKs", func() bool {
+		calls = n.history()
+		return len(calls) > 0 && strings.Count(n.ask("replay", "--call", calls[0].ID), "ACK") > 1
+	})
+	return calls[0]
+}
+
+// hangUp ends the call through a node, whose log must then have that call as ended.
+func hangUp(n *node, caller, callee *radio) {
+	n.t.Helper()
+	caller.request("BYE", "", "", "", "")
+	callee.awaitMessage("BYE")
+	eventually(n.t, "the call to end", func() bool { return n.history()[0].State == "ended" })
 }

@@ -181,6 +181,7 @@ func TestAConsoleSurvivesItsNode(t *testing.T) {
 }
 
 func TestAConsoleShowsHostileNamesAsText(t *testing.T) {
+	t.Parallel()
 	const markup = `<img src=x onerror=window.pwned=1><script>window.pwned=1</script>`
 	n := serve(t, "127.0.0.1", strings.ReplaceAll(crew(""), "Harbour Fire", `"`+markup+`"`))
 	b := consoleOf(t, n.http)
@@ -211,6 +212,7 @@ func TestAConsoleShowsHostileNamesAsText(t *testing.T) {
 }
 
 func TestAnotherSiteCannotUseTheConsolesCookie(t *testing.T) {
+	t.Parallel()
 	n := serve(t, "127.0.0.1", "")
 	link := regexp.MustCompile(`http://\S+#token=\S+`).FindString(n.printed())
 	b := newBrowser(t, link)
@@ -240,7 +242,9 @@ func TestAConsoleInACrowd(t *testing.T) {
 	}
 	b.click("#alarms button")
 	b.await("#emergencies", "1 emergency, 1 not acknowledged")
-	b.click("#alarms button") // The second of a double click.
+	// The second click of a double click. The page's clock stops at the moment when the next button moved under the pointer.
+	b.eval(`Date.now = (moved => () => moved)(Number(document.querySelector('#alarms button').dataset.movedAt))`)
+	b.click("#alarms button")
 	b.do(chromedp.Reload())
 	b.await("#emergencies", "1 emergency, 1 not acknowledged", "engine5: over, acknowledged by duty")
 

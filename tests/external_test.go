@@ -4,7 +4,6 @@ import (
 	"fmt"
 	"os/exec"
 	"path/filepath"
-	"slices"
 	"strings"
 	"testing"
 
@@ -74,18 +73,4 @@ func loadedExternal(t testing.TB) (*externalNATS, cluster, *load) {
 	c := newNodes(t, l.config(""), x.flags...).start()
 	l.start(c[0].sip)
 	return x, c, l
-}
-
-func TestExternalNATS(t *testing.T) {
-	t.Parallel()
-	x, c, l := loadedExternal(t)
-	_, err := mcptt(slices.Concat([]string{"serve", "--http", "127.0.0.1:0"}, x.flags[:len(x.flags)-2])...)
-	wantAll(t, fmt.Sprint(err), "Authorization Violation")
-
-	leader := c.led()[0].name // The servers have the nodes' names.
-	t.Logf("killed the log's leader: callers waited up to %v", l.longestWait(func() { x.kill(leader) }))
-	c[1].kill()
-	c[2].kill() // The last needs no quorum of its own.
-	l.flow()
-	l.check(c[0]).wantTakeovers(t, nodeNames[1:], "connected connected")
 }

@@ -135,10 +135,14 @@ func (r *running) printedEvents() (events []string) {
 }
 
 func TestFollowersLoseNothingWithTheirNode(t *testing.T) {
+	t.Parallel()
 	example := filepath.Join(t.TempDir(), "subscriber")
 	run(t, "go", "build", "-o", example, "../examples/subscriber")
-	t.Setenv("MCPTT_TOKEN", token)
+	follow := func(command ...string) *running {
+		return background(t, "env", append([]string{"MCPTT_TOKEN=" + token}, command...)...)
+	}
 	l := newLoad(t)
+	l.rate = min(l.rate, 6) // Enough for each node to have calls.
 	c, feeds := newCluster(t, l.config(withSecret)), map[*node]string{}
 	for _, n := range c {
 		feeds[n] = freeAddress(t, "127.0.0.1")
@@ -149,14 +153,14 @@ func TestFollowersLoseNothingWithTheirNode(t *testing.T) {
 	var snapshot struct{ Cursor string }
 	_, body := c[0].get("/api/v1/snapshot", token)
 	must(0, json.Unmarshal([]byte(body), &snapshot))
-	watch := background(t, program, "watch", "--json", "--after", snapshot.Cursor, "--server", c[0].http+","+c[1].http).await("Live, at " + c[0].http)
-	subscriber := background(t, example, balance(t, feeds[c[0]], feeds[c[2]])).await("call.ended")
-	words := background(t, program, "watch", "--server", c[2].http, "--kind", "call")
+	watch := follow(program, "watch", "--json", "--after", snapshot.Cursor, "--server", c[0].http+","+c[1].http).await("Live, at " + c[0].http)
+	subscriber := follow(example, balance(t, feeds[c[0]], feeds[c[2]])).await("call.ended")
+	words := follow(program, "watch", "--server", c[2].http, "--kind", "call")
 
 	c[0].kill()
 	watch.await("NOT LIVE").await("Live, at " + c[1].http)
 	l.flow()
-	l.stop()
+	l.check(c[1]).wantTakeovers(t, []string{c[0].name})
 	words.await("call.answered             alice@mcptt.example.org to bob@mcptt.example.org, private, answered by bob@")
 	all := c[1].feed(token, "")
 	from := slices.IndexFunc(all, func(event string) bool { return parseEvent(event).ID > snapshot.Cursor })

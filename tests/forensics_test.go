@@ -114,6 +114,7 @@ func TestACaptureIsOneFlow(t *testing.T) {
 }
 
 func TestAReportShowsHostileTextAsText(t *testing.T) {
+	t.Parallel()
 	n := serve(t, "127.0.0.1", configFor("sip:bob@127.0.0.1:9", ""))
 	const hostile = "</pre><script>document.title='run'</script><img src=x>"
 	r := newRadio(t, "carol")

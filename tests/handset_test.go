@@ -12,6 +12,7 @@ import (
 	"strconv"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/mcptt/mcptt/internal/outside"
 )
@@ -65,13 +66,24 @@ type outcome struct {
 	Heard                 int `json:"frames_heard"`
 }
 
+// exit waits for the program's end, and returns its status.
+func (r *running) exit() int {
+	_ = r.cmd.Wait() // The status says it all.
+	return r.cmd.ProcessState.ExitCode()
+}
+
+func (r *running) interrupt() {
+	_ = r.cmd.Process.Signal(os.Interrupt) // It may have ended.
+	r.exit()
+}
+
 // wantExit returns the radio's last line, which must agree with its exit status.
 func (r *running) wantExit(status int) (o outcome) {
 	r.t.Helper()
-	_ = r.cmd.Wait() // The status is looked at.
+	got := r.exit()
 	_, result, _ := strings.Cut(r.printed(), `{"kind":"result"`)
 	err := json.NewDecoder(strings.NewReader(`{"kind":"result"` + result)).Decode(&o)
-	if got := r.cmd.ProcessState.ExitCode(); got != status || o.Exit != status || err != nil {
+	if got != status || o.Exit != status || err != nil {
 		r.t.Errorf("%s ended with %d and not %d; its result: %+v, %v", r.cmd, got, status, o, err)
 	}
 	return o
@@ -94,15 +106,30 @@ func TestARadioAsAProbe(t *testing.T) {
 		t.Error("the recording is not what was played")
 	}
 
-	bob = n.handset("bob", ours, "do", "wait incoming", "wait ended", "wait incoming", "answer", "wait ended").online()
 	n.handset("nobody", "do").wantExit(3)
 	if o := n.handset("carol", "call", "bob").wantExit(4); o.Status != 403 || o.Warning != 107 {
 		t.Errorf("carol's result is %+v", o)
 	}
-	n.handset("alice", "--timeout=3s", "call", "bob").wantExit(5)
-	n.handset("alice", kms(), "call", "bob").wantExit(6)
-	n.handset("alice", "--timeout=3s", "call", "bob", "--expect-speech").wantExit(7)
-	bob.wantExit(0)
+	withEnoughTime(t, 2*time.Second, func(limit time.Duration) bool {
+		const notSignedIn, notAnswered = 3, 5
+		timeout := "--timeout=" + limit.String() // It also limits signing in and setting up.
+		bob := n.handset("bob", ours, "--timeout", patience.String(),
+			"do", "wait incoming", "wait ended", "wait incoming", "answer", "wait ended").online()
+		defer bob.interrupt()
+		alice := n.handset("alice", timeout, "call", "bob")
+		if alice.exit() == notSignedIn {
+			return false
+		}
+		alice.wantExit(notAnswered)
+		n.handset("alice", kms(), "call", "bob").wantExit(6)
+		alice = n.handset("alice", timeout, "call", "bob", "--expect-speech")
+		if status := alice.exit(); status == notSignedIn || status == notAnswered {
+			return false
+		}
+		alice.wantExit(7)
+		bob.wantExit(0)
+		return true
+	})
 	n.handset("alice", "call", "bob", "--play", "absent.awb").wantExit(1)
 
 	// The profile forbids first-to-answer calls, so the service never hears of this one.
@@ -155,15 +182,26 @@ func TestARadioAtATerminal(t *testing.T) {
 func TestSoxDecodesWhatAListenerHears(t *testing.T) {
 	t.Parallel()
 	n, sox := serve(t, "127.0.0.1", ""), outside.Tool(t, "sox")
-	bob := n.handset("bob", "--microphone=-", "do", "wait 1m").online()
+	bob := n.handset("bob", "--microphone=-", "do", "wait 10m").online()
 	speech := must(os.ReadFile(recorded))
 	go func() {
 		for _, err := bob.input.Write(speech); err == nil; _, err = bob.input.Write(speech[len("#!AMR-WB\n"):]) {
 			continue
 		}
 	}()
-	statistics := run(t, "bash", "-c", fmt.Sprintf("set -o pipefail; %s radio --sip %s --user dispatch call bob --type listen --stay 2s --record - | %s -t amr-wb - -n stat",
-		program, n.sip, sox))
+	// The listener hangs up on SIGINT, once as much has passed through the pipe as the recording holds.
+	dir := t.TempDir()
+	listener := background(t, "bash", "-c", fmt.Sprintf(
+		"cd %s; exec %s radio --sip %s --user dispatch call bob --type listen --record - > >(tee heard | %s -t amr-wb - -n stat)",
+		dir, program, n.sip, sox))
+	eventually(t, "speech", func() bool {
+		heard, err := os.Stat(filepath.Join(dir, "heard"))
+		return err == nil && heard.Size() >= int64(len(speech))
+	})
+	if listener.interrupt(); listener.exit() != 0 {
+		t.Errorf("the listener ended with %d", listener.exit())
+	}
+	statistics := listener.await("Minimum amplitude:").printed()
 	_, peak, _ := strings.Cut(statistics, "Maximum amplitude:")
 	if amplitude := must(strconv.ParseFloat(strings.Fields(peak)[0], 64)); amplitude < 0.1 {
 		t.Errorf("sox hears no speech:\n%s", statistics)
@@ -173,16 +211,21 @@ func TestSoxDecodesWhatAListenerHears(t *testing.T) {
 	}
 }
 
-func TestTheDemoPlaysEverySceneAndGoesOn(t *testing.T) {
+func TestTheDemoPlaysAScene(t *testing.T) {
 	t.Parallel()
 	n := serve(t, "127.0.0.1", "", "--demo")
-	eventually(t, "a second round", func() bool { return strings.Count(n.printed(), "demo: control makes a private call") == 2 })
+	n.awaitPrinted("demo: engine7 calls whichever") // The second scene.
+	n.visitDemo()
+	wantAll(t, n.ask("calls", "--json"), `"caller":"sip:control@mcptt.example.org","callees":["sip:engine5@mcptt.example.org"]`)
+}
+
+// visitDemo talks to the parrot, and stops the node. No scene may have failed.
+func (n *node) visitDemo() {
+	n.t.Helper()
 	if o := n.handset("alice", "call", "parrot", "--play", recorded, "--expect-speech").wantExit(0); o.Heard == 0 {
-		t.Error("the parrot has said nothing")
+		n.t.Error("the parrot has said nothing")
 	}
 	if n.stop(); strings.Contains(n.printed(), "cut short") {
-		t.Error(n.printed())
+		n.t.Error(n.printed())
 	}
-	wantAll(t, n.ask("calls", "--json"), `"type":"private"`, `"type":"first-to-answer"`, `"type":"ambient-listening"`, `"emergency":true`,
-		`"cause":"forwarded"`, `"caller":"sip:engine7@mcptt.example.org","callees":["sip:medic1@mcptt.example.org"]`)
 }

@@ -40,6 +40,14 @@ func newLoad(t testing.TB) *load {
 	return l
 }
 
+func loadedCluster(t testing.TB) (cluster, *load) {
+	t.Helper()
+	l := newLoad(t)
+	c := newCluster(t, l.config(withSecret)).start()
+	l.start(c[0].sip)
+	return c, l
+}
+
 func (l *load) config(more string) string {
 	return configFor("sip:bob@"+l.bob+";transport=udp", userAt("dave", "sip:dave@"+l.dave+";transport=udp")+more)
 }

@@ -70,28 +70,47 @@ func (n *node) awaitCall(state string) (found call) {
 // message that is not a retransmission, and the call ends at the deadline that it began with.
 func TestCallsSurviveKill(t *testing.T) {
 	t.Parallel()
-	const ringing, longest = 6 * time.Second, 15 * time.Second
-	address := freeAddress(t, "127.0.0.1")
-	n := serve(t, "127.0.0.1", configFor("sip:bob@"+address, "timers: {private-call: "+longest.String()+"}"))
-	bob := callee(t, "CalleeRings", address, "-d", strconv.FormatInt(ringing.Milliseconds(), 10))
-	alice := n.caller("CallerWaits", "alice", "bob")
+	withEnoughTime(t, 7*time.Second, func(longest time.Duration) bool {
+		ringing, address := longest/3, freeAddress(t, "127.0.0.1")
+		n := serve(t, "127.0.0.1", configFor("sip:bob@"+address, "timers: {private-call: "+longest.String()+"}"))
+		bob := callee(t, "CalleeRings", address, "-d", strconv.FormatInt(ringing.Milliseconds(), 10))
+		began := time.Now()
+		alice := n.caller("CallerWaits", "alice", "bob")
 
-	id := n.awaitCall("ringing").ID
-	n.kill()
-	n.start()
-	if c := n.awaitCall("active"); c.ID != id {
-		t.Errorf("the call was %s, and is now %s", id, c.ID)
-	}
-	n.kill()
-	wantAll(t, n.ask("calls"), "active")
-	n.start()
-	succeed(alice, bob)
+		if !n.killDuring("ringing", began.Add(ringing)) {
+			return false
+		}
+		id := n.history()[0].ID
+		n.start()
+		if calls := n.liveCalls(); time.Since(began) < longest && (len(calls) != 1 || calls[0].ID != id) {
+			t.Fatalf("the call was %s, and now there are %+v", id, calls)
+		}
+		if !n.killDuring("active", began.Add(longest)) {
+			return false
+		}
+		n.start()
+		succeed(alice, bob)
 
-	records := n.records(id)
-	i := slices.IndexFunc(records, func(r *events.Record) bool { _, fired := r.Input.(events.TimerFired); return fired })
-	if i < 0 || records[i].Time.Sub(records[0].Time) < longest {
-		t.Errorf("the call did not last until its deadline:\n%s", n.ask("replay", "--call", id))
+		records := n.records(id)
+		i := slices.IndexFunc(records, func(r *events.Record) bool { _, fired := r.Input.(events.TimerFired); return fired })
+		if i < 0 || records[i].Time.Sub(records[0].Time) < longest || len(n.history()) != 1 {
+			t.Errorf("the one call did not last until its deadline:\n%s", n.ask("replay", "--call", id))
+		}
+		return true
+	})
+}
+
+// killDuring kills the node once its call is in a state, and reports whether that was before the state's end.
+func (n *node) killDuring(state string, end time.Time) bool {
+	n.t.Helper()
+	eventually(n.t, "a call to be "+state, func() bool {
+		return time.Now().After(end) || slices.ContainsFunc(n.liveCalls(), func(c call) bool { return c.State == state })
+	})
+	if n.kill(); time.Now().After(end) {
+		return false
 	}
+	wantAll(n.t, n.ask("calls"), state)
+	return true
 }
 
 func TestAPI(t *testing.T) {

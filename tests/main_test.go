@@ -2,10 +2,12 @@
 package tests
 
 import (
+	"flag"
 	"fmt"
 	"os"
 	"os/exec"
 	"path/filepath"
+	"runtime"
 	"runtime/debug"
 	"slices"
 	"testing"
@@ -33,6 +35,8 @@ func TestMain(m *testing.M) {
 	if err != nil {
 		panic(err)
 	}
+	// These tests mostly wait, so more of them run at once than Go would choose on a small machine. -parallel overrides this.
+	must(0, flag.Set("test.parallel", fmt.Sprint(max(4, runtime.GOMAXPROCS(0)))))
 	m.Run()
 }
 
@@ -54,6 +58,18 @@ func eventually(t testing.TB, what string, happened func() bool) {
 		if time.Now().After(deadline) {
 			t.Fatalf("still waiting for %s", what)
 		}
+	}
+}
+
+// withEnoughTime is for a test that must do something before one of the product's timers fires. The attempt sets
+// that timer to limit, and returns false if the machine was too slow for it. The next attempt gets twice as long.
+func withEnoughTime(t testing.TB, limit time.Duration, attempt func(limit time.Duration) (inTime bool)) {
+	t.Helper()
+	for ; !attempt(limit); limit *= 2 {
+		if 2*limit >= patience {
+			t.Fatalf("even %v was not enough", limit)
+		}
+		t.Logf("%v was not enough", limit)
 	}
 }
 

@@ -195,19 +195,22 @@ func TestSpeechSurvivesItsNode(t *testing.T) {
 	pairs[1][1].wantRisingSequence()
 }
 
-func TestHeldCallsFitTheOpenFileLimit(t *testing.T) {
-	if raced() {
-		t.Skip("the race detector allows too few goroutines")
-	}
-	const calls, limit = 2000, 20000
+func TestAHeldCallTakesFewFiles(t *testing.T) {
+	t.Parallel()
+	holdCalls(t, 100, 1000)
+}
+
+// holdCalls has a node hold some calls at once, under a limit on its open files.
+func holdCalls(t *testing.T, calls, filesMax int) {
 	address := freeAddress(t, "127.0.0.1")
 	n := serve(t, "127.0.0.1", configFor("sip:bob@"+address+";transport=udp", "timers: {floor-idle: 0s}"))
-	run(t, outside.Tool(t, "prlimit"), "--pid", fmt.Sprint(n.process.Process.Pid), fmt.Sprint("--nofile=", limit))
-	callee(t, benchCallee, address, "-m", fmt.Sprint(calls))
-	n.caller(benchCaller, "alice", "bob", "-m", fmt.Sprint(calls), "-l", fmt.Sprint(calls), "-r", "300", "-d", "100000")
-	eventually(t, "all calls to be answered", func() bool { return n.metric("mcptt_calls_answered_total") == calls })
+	run(t, outside.Tool(t, "prlimit"), "--pid", fmt.Sprint(n.process.Process.Pid), fmt.Sprint("--nofile=", filesMax))
+	args := slices.Concat(tireless, []string{"-m", fmt.Sprint(calls)})
+	callee(t, benchCallee, address, args...)
+	succeed(n.caller("CallerLeavesTheCallUp", "alice", "bob", slices.Concat(args, unhurried, []string{"-recv_timeout", "32000"})...))
+	eventually(t, "all calls to be answered", func() bool { return n.metric("mcptt_calls_answered_total") == float64(calls) })
 	t.Logf("%d open files", len(must(os.ReadDir(fmt.Sprintf("/proc/%d/fd", n.process.Process.Pid)))))
-	if live := n.metric("mcptt_calls"); live != calls {
+	if live := n.metric("mcptt_calls"); live != float64(calls) {
 		t.Errorf("%v calls are live", live)
 	}
 }

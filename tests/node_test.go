@@ -150,6 +150,7 @@ func (n *node) terminate() {
 	if n.told != n.process { // A second signal would end it at once.
 		n.told = n.process
 		n.signal(syscall.SIGTERM)
+		n.signal(syscall.SIGCONT) // A test that failed may have left it paused.
 	}
 }
 

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 )
 
 // These tests show how the nodes of a cluster find and serve each other.
@@ -79,20 +80,24 @@ Content-Length: %[4]d
 
 func TestSurvivorOpensNewConnections(t *testing.T) {
 	t.Parallel()
-	address := freeAddress(t, "127.0.0.1")
-	c := newCluster(t, configFor("sip:bob@"+address+";transport=tcp", withSecret+"timers: {private-call: 10s}")).start()
-	overTCP := []string{"-t", "t1", "-max_reconnect", "5", "-reconnect_close", "false", "-default_behaviors", "none"}
-	bob := callee(t, "CalleeUntilBye", address, overTCP...)
-	alice := c[0].caller("CallerUntilBye", "alice", "bob", overTCP...)
+	withEnoughTime(t, 5*time.Second, func(longest time.Duration) bool {
+		address := freeAddress(t, "127.0.0.1")
+		c := newCluster(t, configFor("sip:bob@"+address+";transport=tcp", withSecret+"timers: {private-call: "+longest.String()+"}")).start()
+		overTCP := []string{"-t", "t1", "-max_reconnect", "5", "-reconnect_close", "false", "-default_behaviors", "none"}
+		bob := callee(t, "CalleeUntilBye", address, overTCP...)
+		began := time.Now()
+		alice := c[0].caller("CallerUntilBye", "alice", "bob", overTCP...)
 
-	active := c[0].awaitCall("active")
-	eventually(t, "the ACK", func() bool { return strings.Count(c[0].ask("replay", "--call", active.ID), "ACK") > 1 })
-	owner := c[slices.Index(nodeNames, active.Node)]
-	owner.kill()
-	succeed(alice, bob)
-	if calls := c.without(owner)[0].history(); len(calls) != 1 || calls[0].State != "ended" || calls[0].Node == owner.name {
-		t.Errorf("got %+v", calls)
-	}
+		owner := c[slices.Index(nodeNames, c[0].awaitAcknowledged().Node)]
+		if owner.kill(); time.Since(began) >= longest {
+			return false
+		}
+		succeed(alice, bob)
+		if calls := c.without(owner)[0].history(); len(calls) != 1 || calls[0].State != "ended" || calls[0].Node == owner.name {
+			t.Errorf("got %+v", calls)
+		}
+		return true
+	})
 }
 
 func TestDifferingConfigurationsAreReported(t *testing.T) {

@@ -173,6 +173,7 @@ registrar: {algorithms: [MD5, SHA-256]}`))
 }
 
 func TestSignInOnOneNodeAndCallThroughAnother(t *testing.T) {
+	t.Parallel()
 	id := newIssuer(t, "k")
 	c := newCluster(t, unbound(withSecret+id.setting()))
 	for _, n := range c {

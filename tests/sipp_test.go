@@ -59,6 +59,10 @@ type sipp struct {
 	parsed int                 // up to this byte.
 }
 
+// unhurried has SIPp begin a call whenever fewer than eight are open. A node works on more than that at once,
+// so it refuses none for overload, however slow the machine is.
+var unhurried = []string{"-l", "8", "-r", "1000"}
+
 // startSIPp plays a file, or else the scenario of that name in testdata, from an address.
 func startSIPp(t testing.TB, scenario, address string, args ...string) *sipp {
 	t.Helper()
