@@ -10,6 +10,15 @@ type Ports struct {
 	Host   string `json:"host"` // The IP address that the peer is given.
 	Speech int    `json:"speech"`
 	Floor  int    `json:"floor"`
+
+	// OtherHost is the address of the other IP version, if the relay has both. A peer whose SDP has that version is given it.
+	OtherHost string `json:"other_host,omitempty"`
+}
+
+// ICECredentials are the relay's for one stream (RFC 8839 §5.4).
+type ICECredentials struct {
+	Ufrag    string `json:"ufrag"`
+	Password string `json:"password"`
 }
 
 // Anchor is one side of the relay, with its ICE credentials (RFC 8839 §5.4).
@@ -52,6 +61,8 @@ type Presentation struct {
 	ICE              bool
 	Control          FloorOptions
 	SpeechSSRC       uint32 // mc_ssrc
+
+	FloorICE ICECredentials // Zero unless the floor control stream has other credentials than the Anchor.
 }
 
 // MediaLost says that the process which relayed an aggregate's media is gone.
@@ -73,7 +84,14 @@ type MediaShown struct {
 	Digest  string `json:"digest"`
 }
 
-// MoveDeferred says that a leg's peer has not taken its new ports, and when it is asked again: zero for never.
+// ICERestarted gives the relay new credentials for each stream on which a leg's peer has restarted ICE (RFC 8839 §4.4.2.1).
+type ICERestarted struct {
+	Leg    LegID          `json:"leg"`
+	Speech ICECredentials `json:"speech,omitzero"`
+	Floor  ICECredentials `json:"floor,omitzero"`
+}
+
+// MoveDeferred says that a leg's peer has yet to take new ports or a new speech format, and when it is asked: zero for never.
 type MoveDeferred struct {
 	Leg   LegID     `json:"leg"`
 	Until time.Time `json:"until,omitzero"`
@@ -96,6 +114,9 @@ type FloorState struct {
 
 	// Sources has, for each side, where speech, RTCP and floor control come from if the SDP says otherwise.
 	Sources [2][3]string `json:"sources,omitzero"`
+
+	// SSRCs has the last SSRC of each of those streams. A peer proves with it that a new port is its own.
+	SSRCs [2][3]uint32 `json:"ssrcs,omitzero"`
 }
 
 // FloorChanged is a step of floor control (TS 24.380 §6.3.4).
@@ -123,6 +144,7 @@ func (FloorUnused) input()       {}
 func (FloorState) input()        {}
 func (MediaAnchored) event()     {}
 func (MediaShown) event()        {}
+func (ICERestarted) event()      {}
 func (MoveDeferred) event()      {}
 func (FloorAsked) event()        {}
 func (CallAnsweredEarly) event() {}

@@ -58,7 +58,7 @@ type Session struct {
 	Aggregate, User, Identity, URI string
 	Since                          time.Time
 	Idle                           bool
-	Codec                          string // As [events.SDP] has it.
+	Codec                          string // Its payload type, packing and mode-set. A call can use the session only if its offer has the same.
 
 	// The client's own address, for a call that cannot use the session.
 	Contact string

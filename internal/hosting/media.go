@@ -21,7 +21,10 @@ type Side struct {
 	SDP  *events.SDP // The peer's. Nothing flows until there is one.
 	Hop  events.Hop  // Of its signalling.
 
-	Forked     bool // Other clients were offered the same ports.
+	SpeechICE, FloorICE events.ICECredentials // Those of the Anchor, until the peer restarts ICE.
+	FloorSSRC           uint32                // The mc_floor_ssrc that the peer may have been given.
+
+	Forked     bool // Another client on the peer's host may have been offered the same ports.
 	Emergency  bool // Its user has declared one.
 	ListenedTo bool
 	Asked      int // Counts its implicit floor requests.

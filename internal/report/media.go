@@ -39,9 +39,11 @@ func (t *timeline) mediaEvent(event events.Event, r *events.Record) []string {
 		return say("the caller is answered early, and may talk: the relay holds the speech")
 	case events.MoveDeferred:
 		if e.Until.IsZero() {
-			return say("%s has not taken the relay's new ports, and is not asked again", t.leg(e.Leg))
+			return say("%s has not taken the new media ports or format, and is not asked again", t.leg(e.Leg))
 		}
-		return say("%s is offered the relay's new ports again at %s", t.leg(e.Leg), t.deadline(e.Until, r))
+		return say("%s is to be offered new media ports or a new format at %s", t.leg(e.Leg), t.deadline(e.Until, r))
+	case events.ICERestarted:
+		return say("%s restarts ICE, and the relay has new credentials", t.leg(e.Leg))
 	case events.MediaShown:
 		return nil
 	}

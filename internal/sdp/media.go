@@ -15,8 +15,7 @@ func (s *Session) Summary() *events.SDP {
 	d := &events.SDP{Text: events.Octets(s.String()), Speech: s.Speech(), Direction: s.Direction(), ICE: s.Ufrag() != ""}
 	d.Floor, d.ImplicitRequest = s.Floor()
 	if speech := s.speech; speech != nil {
-		d.Codec = speech.amrWB
-		if slices.Contains(speech.parameters(d.Codec), "octet-align=1") {
+		if d.Codec = speech.amrWB; d.Speech && slices.Contains(speech.parameters(d.Codec), "octet-align=1") {
 			d.Codec += " octet-aligned"
 		}
 		at, rtcp, floor := s.Addresses()
@@ -75,14 +74,48 @@ func (s *Session) Multiplexes() bool {
 		!slices.ContainsFunc(m.formats, func(format string) bool { return number(format, 8) >= 64 && number(format, 8) < 96 })
 }
 
-// Ufrag returns the ICE username fragment, or "".
-func (s *Session) Ufrag() string {
+// Ufrag returns the ICE username fragment of the speech, or "".
+func (s *Session) Ufrag() string { return s.ufragOf(s.speech) }
+
+// Ufrags returns the ICE username fragment of each stream. A stream's own hides the session's (RFC 8839 §5.4).
+func (s *Session) Ufrags() (speech, floor string) { return s.ufragOf(s.speech), s.ufragOf(s.floor) }
+
+func (s *Session) ufragOf(m *stream) string {
 	ufrag, _ := s.lines.value("a=ice-ufrag:")
-	if s.speech != nil {
-		own, _ := s.speech.lines.value("a=ice-ufrag:")
+	if m != nil {
+		own, _ := m.lines.value("a=ice-ufrag:")
 		ufrag = cmp.Or(own, ufrag)
 	}
 	return ufrag
+}
+
+// RestartsICE reports for each stream whether an offer has another username fragment than its author had before (RFC 8839 §4.4.1.1.1).
+func RestartsICE(before, offer *events.SDP) (speech, floor bool) {
+	if before == nil || !before.ICE || !offer.ICE {
+		return false, false
+	}
+	oldSpeech, oldFloor := reread(before).Ufrags()
+	newSpeech, newFloor := reread(offer).Ufrags()
+	return newSpeech != oldSpeech, before.Floor && offer.Floor && newFloor != oldFloor
+}
+
+// Host returns the IP address of a description's speech. It is invalid if there is none.
+func Host(d *events.SDP) netip.Addr {
+	if d == nil {
+		return netip.Addr{}
+	}
+	speech, _, _ := strings.Cut(d.Path, " ")
+	address, _ := netip.ParseAddrPort(speech)
+	return address.Addr()
+}
+
+// reread parses a description that [Session.Summary] has made. Any other reads as one without streams.
+func reread(d *events.SDP) *Session {
+	s, err := Parse(string(d.Text))
+	if err != nil {
+		return new(Session)
+	}
+	return s
 }
 
 // Addresses returns where speech, its RTCP and floor control are to be sent. One that

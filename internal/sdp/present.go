@@ -17,6 +17,8 @@ var (
 	// sourceLines describe what the author sends, and so cannot be turned round.
 	sourceLines = []string{"a=ssrc", "a=key-mgmt:", "a=crypto:", "a=fingerprint:", "a=setup:"}
 
+	formatLines = []string{"a=rtpmap:", "a=fmtp:", "a=rtcp-fb:"}
+
 	directionLines = []string{"a=sendrecv", "a=sendonly", "a=recvonly", "a=inactive"}
 
 	floorParameters = []string{"mc_queueing", "mc_priority", "mc_granted", "mc_implicit_request", "mc_ssrc", "mc_no_floor_ctrl", "mc_floor_ssrc"}
@@ -47,8 +49,8 @@ func Present(d *events.SDP) (string, error) {
 	p.session(s.lines)
 	for i := range s.streams {
 		switch m := &s.streams[i]; {
-		case m == s.speech:
-			p.speech(m, s.Direction())
+		case m == s.speech, s.isAlternative(m) && !firstFormatOnly(d.Show):
+			p.speech(m, s.directionOf(m))
 		case m != s.floor:
 			p.media(m, 0, m.formats)
 		case !p.NoFloor:
@@ -92,20 +94,34 @@ func (p *presenter) session(lines section) {
 }
 
 func (p *presenter) media(m *stream, port int, formats []string) {
-	protocol := strings.Fields(m.lines[0][2:])[2] // As its author spelt it.
-	p.lines = append(p.lines, strings.Join(append([]string{"m=" + m.media, strconv.Itoa(port), protocol}, formats...), " "))
+	p.lines = append(p.lines, m.mediaLine(port, formats))
 }
+
+func (m *stream) mediaLine(port int, formats []string) string {
+	return strings.Join(append([]string{"m=" + m.media, strconv.Itoa(port), m.spelledProtocol()}, formats...), " ")
+}
+
+// formatOf returns the payload type that an attribute is about, or "" if it is about the whole stream.
+func formatOf(line string) string {
+	if !startsWithAny(line, formatLines) {
+		return ""
+	}
+	_, value, _ := strings.Cut(line, ":")
+	format, _ := cutWord(value)
+	return strings.TrimPrefix(format, "*")
+}
+
+func firstFormatOnly(how events.Showing) bool { return how.OneCodec || how.Mirror }
 
 func (p *presenter) speech(m *stream, direction string) {
 	formats := m.formats
-	if p.OneCodec || p.Mirror {
+	if firstFormatOnly(p.Showing) && m.hasAMRWB() {
 		formats = []string{m.amrWB}
 	}
 	p.media(m, p.Speech, formats)
 	p.keep(m.lines, "iba", func(line string) bool {
-		_, value, _ := strings.Cut(line, ":")
-		format, _ := cutWord(value)
-		return startsWithAny(line, []string{"a=rtpmap:", "a=fmtp:", "a=rtcp-fb:"}) && format != "*" && !slices.Contains(formats, format)
+		format := formatOf(line)
+		return format != "" && !slices.Contains(formats, format)
 	})
 	if turned, oneWay := map[string]string{"sendonly": "recvonly", "recvonly": "sendonly"}[direction]; p.Mirror && oneWay {
 		direction = turned
@@ -141,6 +157,9 @@ func (p *presenter) floor(m *stream) {
 	}
 	if len(parameters) > 0 {
 		p.add("a=fmtp:MCPTT %s", strings.Join(parameters, ";"))
+	}
+	if own := p.FloorICE; p.ICE && own.Ufrag != "" {
+		p.lines = append(p.lines, "a=ice-ufrag:"+own.Ufrag, "a=ice-pwd:"+own.Password)
 	}
 	p.candidate(1, p.Floor)
 }

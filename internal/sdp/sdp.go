@@ -22,7 +22,8 @@ type Session struct {
 	all, lines section // The second ends before the first stream.
 	streams    []stream
 
-	speech, floor *stream // The first of each kind that is in use, or nil.
+	// The first of each kind that is in use, or nil. Speech is a stream with AMR-WB if there is one, and else any audio.
+	speech, floor *stream
 }
 
 type section []string
@@ -58,7 +59,7 @@ func Parse(text string) (*Session, error) {
 	if _, has := s.lines.value("v="); !has {
 		return nil, errors.New("there is no v= line")
 	}
-	s.speech, s.floor = s.find((*stream).isSpeech), s.find((*stream).isFloor)
+	s.speech, s.floor = cmp.Or(s.find((*stream).hasAMRWB), s.find((*stream).isAudio)), s.find((*stream).isFloor)
 	return s, nil
 }
 
@@ -109,7 +110,7 @@ func (s *Session) String() string { return s.all.String() }
 func (s section) String() string { return strings.Join(s, "\r\n") + "\r\n" }
 
 // Speech reports whether an audio stream in use has AMR-WB, the speech codec of MCPTT (TS 26.179).
-func (s *Session) Speech() bool { return s.speech != nil }
+func (s *Session) Speech() bool { return s.speech != nil && s.speech.hasAMRWB() }
 
 // Floor reports whether a floor control stream is in use, and whether it asks for the floor (TS 24.379 §6.4).
 func (s *Session) Floor() (present, implicitRequest bool) {
@@ -126,10 +127,13 @@ func (s *Session) Floor() (present, implicitRequest bool) {
 
 // Direction returns that of the speech stream, or "" for both ways.
 func (s *Session) Direction() string {
-	speech := s.speech
-	if speech == nil {
+	if s.speech == nil {
 		return ""
 	}
+	return s.directionOf(s.speech)
+}
+
+func (s *Session) directionOf(speech *stream) string {
 	direction := cmp.Or(speech.lines.direction(), s.lines.direction(), "sendrecv")
 	address, own := speech.lines.value("c=")
 	if !own {
@@ -141,7 +145,18 @@ func (s *Session) Direction() string {
 	return strings.TrimPrefix(direction, "sendrecv")
 }
 
-func (m *stream) isSpeech() bool { return m.amrWB != "" }
+func (m *stream) hasAMRWB() bool { return m.amrWB != "" }
+
+func (m *stream) isAudio() bool { return m.media == "audio" && len(m.formats) > 0 }
+
+// isAlternative reports whether a stream offers the speech again under another profile, such as RTP/AVP beside RTP/SAVP.
+func (s *Session) isAlternative(m *stream) bool {
+	return m != s.speech && m.hasAMRWB() &&
+		m == s.find(func(other *stream) bool { return other.hasAMRWB() && other.protocol == m.protocol })
+}
+
+// spelledProtocol returns the protocol as the stream's author wrote it.
+func (m *stream) spelledProtocol() string { return strings.Fields(m.lines[0][2:])[2] }
 
 func (m *stream) firstAMRWB() string {
 	first := len(m.formats)

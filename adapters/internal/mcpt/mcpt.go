@@ -106,16 +106,21 @@ func Text(id ID, s string) Field { return Field{id, []byte(s)} }
 // ForSession reports whether the message is one of a pre-established session.
 func (m Message) ForSession() bool { return m.Type&sessionControl != 0 }
 
-// Value returns that of the first field with an id, or nil. Floor control's ids of before Release 13 count too.
+// Value returns that of the first field with an id, or nil.
 func (m Message) Value(id ID) []byte {
+	if i := slices.IndexFunc(m.Fields, func(f Field) bool { return m.names(f, id) }); i >= 0 {
+		return m.Fields[i].Value
+	}
+	return nil
+}
+
+// names reports whether one of the message's fields has an id. Floor control's ids of before Release 13 count too.
+func (m Message) names(f Field, id ID) bool {
 	legacy := id + 102
 	if id > GrantedParty {
 		legacy++ // 107 was never given.
 	}
-	if i := slices.IndexFunc(m.Fields, func(f Field) bool { return f.ID == id || f.ID == legacy && id <= Indicator && !m.ForSession() }); i >= 0 {
-		return m.Fields[i].Value
-	}
-	return nil
+	return f.ID == id || (f.ID == legacy && id <= Indicator && !m.ForSession())
 }
 
 // Number returns the first 16 bits of a field, and whether it has them.

@@ -50,7 +50,7 @@ func (b *Bridge) yields(s *side) bool {
 
 // natWait is how long the backlog waits for a callee behind NAT to show where it is.
 func (s *side) natWait() time.Duration {
-	if p := &s.paths[speech]; p.trust == unheard && !s.inside() && s.behindNAT(p) {
+	if !s.inside() && s.peer.Unreachable(speech) {
 		return 500 * time.Millisecond
 	}
 	return 0

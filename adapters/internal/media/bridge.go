@@ -8,16 +8,13 @@ import (
 	"time"
 
 	"github.com/mcptt/mcptt/adapters/internal/floor"
+	"github.com/mcptt/mcptt/adapters/internal/latch"
 	"github.com/mcptt/mcptt/events"
 	"github.com/mcptt/mcptt/internal/hosting"
 )
 
-const (
-	rtpHeader, rtcpHeader = 12, 8
-
-	// A peer may send as it answers, so this many datagrams of each stream are kept until its SDP is stored.
-	earlyMax = 4
-)
+// A peer may send as it answers, so this many datagrams of each stream are kept until its SDP is stored.
+const earlyMax = 4
 
 // Listener hears from a bridge.
 type Listener interface {
@@ -54,7 +51,7 @@ func (b *Bridge) Ports() []events.Ports {
 	all := make([]events.Ports, len(b.sides))
 	for i := range b.sides {
 		s := &b.sides[i]
-		all[i] = events.Ports{Host: s.host, Speech: s.ports.first + speech, Floor: s.ports.first + control}
+		all[i] = events.Ports{Host: s.host, OtherHost: s.otherHost, Speech: s.ports.first + speech, Floor: s.ports.first + control}
 	}
 	return all
 }
@@ -67,40 +64,45 @@ func (b *Bridge) Follow(plan hosting.Media) {
 		return
 	}
 	now, joins := b.relay.Now(), b.sides[1].SDP == nil && plan.Sides[1].SDP != nil
-	var learnt [2][streams]string
-	if b.plan = plan; !b.started {
-		learnt, b.recorded = plan.Floor.Sources, plan.Floor
-	}
+	b.plan = plan
 	for i := range b.sides {
 		s := &b.sides[i]
-		s.follow(plan.Sides[i], learnt[i])
+		s.follow(plan.Sides[i])
+		if !b.started {
+			s.resume(plan.Floor, now)
+			b.recorded = plan.Floor
+		}
 		s.ports.user.Store(s)
 	}
 	b.started = true
-	early := [2][]datagram{b.learnEarly(&b.sides[0]), b.learnEarly(&b.sides[1])}
+	var early [2][]datagram
+	for i := range b.sides {
+		s := &b.sides[i]
+		s.renumber = s.formats.Renumbering(b.sides[1-i].formats)
+		early[i] = b.learnEarly(s, now)
+		for stream := range streams {
+			s.reroute(stream)
+		}
+	}
 	b.followFloor(joins, now)
 	for i, all := range early {
 		for _, d := range all {
-			b.take(&b.sides[i], control, d.data, d.from)
+			b.take(&b.sides[i], control, d.data, d.from, now)
 		}
 	}
 }
 
 // learnEarly finds the peer among the senders of what came before its SDP, and returns the floor control of that.
-func (b *Bridge) learnEarly(s *side) (floorControl []datagram) {
+func (b *Bridge) learnEarly(s *side, now time.Time) (floorControl []datagram) {
 	if s.SDP == nil {
 		return nil
 	}
 	for _, d := range s.early {
-		switch {
+		switch in := packetOf(d.data, d.from); {
 		case isSTUN(d.data):
-			b.check(s, d.stream, d.data, d.from)
-		case !s.mayLatch(d.data, d.from):
-		case d.stream == control:
-			s.admits(d.stream, d.from)
+			b.takeSTUN(s, d.stream, d.data, d.from, now)
+		case s.mayLatch(d.stream, in) && s.admits(d.stream, in, now) && d.stream == control:
 			floorControl = append(floorControl, d)
-		default:
-			s.admits(d.stream, d.from)
 		}
 	}
 	s.early = nil
@@ -120,11 +122,9 @@ func (s *side) keepEarly(stream int, data []byte, from netip.AddrPort) {
 	s.early = append(s.early, datagram{stream, bytes.Clone(data), from})
 }
 
-func wellFormed(data []byte) bool { return len(data) >= rtcpHeader && data[0]>>6 == 2 }
-
-// mayLatch lets anything open a way through a NAT, but only from the peer's own host. A stranger must at least send RTP.
-func (s *side) mayLatch(data []byte, from netip.AddrPort) bool {
-	return wellFormed(data) || from.Addr() == s.signaller
+// mayLatch lets anything open a way through a NAT, but only from the peer's own host. A stranger must at least send RTP or STUN.
+func (s *side) mayLatch(stream int, in latch.Packet) bool {
+	return in.Kind != latch.KeepAlive || in.From.Addr() == s.signaller || in.From == s.peer.Stated(stream)
 }
 
 // Close gives the ports back.
@@ -138,7 +138,7 @@ func (b *Bridge) Close() {
 	for i := range b.sides {
 		s := &b.sides[i]
 		if b.started {
-			s.ports.leave(s.User, &s.paths)
+			s.ports.leave(s.User, &s.peer)
 			s.ports.restUntil = b.relay.Now().Add(quarantine)
 		}
 		s.ports.user.Store(nil)
@@ -155,35 +155,35 @@ func (b *Bridge) receive(s *side, stream int, data []byte, from netip.AddrPort) 
 	if s.SDP == nil {
 		s.keepEarly(stream, data, from)
 	}
-	if isSTUN(data) {
-		b.check(s, stream, data, from)
+	if now := b.relay.Now(); isSTUN(data) {
+		b.takeSTUN(s, stream, data, from, now)
 	} else if s.SDP != nil {
-		b.take(s, stream, data, from)
+		b.take(s, stream, data, from, now)
 	}
 }
 
 // take handles a packet for a side whose peer is described. For speech it allocates nothing.
-func (b *Bridge) take(s *side, stream int, data []byte, from netip.AddrPort) {
-	if !s.mayLatch(data, from) {
+func (b *Bridge) take(s *side, stream int, data []byte, from netip.AddrPort, now time.Time) {
+	in := packetOf(data, from)
+	if !s.mayLatch(stream, in) {
 		return
 	}
-	ok, learnt := s.admits(stream, from)
-	if learnt {
-		b.reached(s, stream)
-	}
-	far := &b.sides[1-s.index]
+	ok, far := b.admit(s, stream, in, now), &b.sides[1-s.index]
 	switch {
 	case stream == control:
-		if ok && wellFormed(data) {
-			b.control(s, data)
+		if ok && in.Kind == latch.Media {
+			b.control(s, data, now)
 		}
 		return
-	case !ok || !wellFormed(data):
+	case !ok:
+	case isRTCP(data):
+		ok = (stream == rtcp || (s.multiplexes && far.multiplexes)) && far.send(stream, data)
+	case stream != speech || !isRTP(data):
 		ok = false
-	case data[1] >= 192 && data[1] <= 223: // RTCP, which may share the port of the speech (RFC 5761 §4).
-		ok = (stream == rtcp || s.multiplexes && far.multiplexes) && far.send(stream, data)
+	case len(data) == rtpHeader: // A keep-alive that shows its SSRC. It is no speech, so it needs no floor.
+		return
 	default:
-		ok = stream == speech && len(data) >= rtpHeader && b.hears(s, data) && far.listens() && b.deliver(far, speech, data)
+		ok = b.hears(s, in.SSRC, now) && far.listens() && b.deliver(far, speech, data)
 	}
 	if ok {
 		b.relay.relayed.Inc()
@@ -192,13 +192,24 @@ func (b *Bridge) take(s *side, stream int, data []byte, from netip.AddrPort) {
 	}
 }
 
-// reached is told that a peer's real address is now known. What was sent to another was lost.
-func (b *Bridge) reached(s *side, stream int) {
-	now := b.relay.Now()
-	if stream == control && b.floor != nil {
+// admit reports whether a packet is the peer's, and follows the peer if the packet shows that it is elsewhere.
+func (b *Bridge) admit(s *side, stream int, in latch.Packet, now time.Time) bool {
+	ok := s.admits(stream, in, now)
+	if b.reroute(s, stream, now) {
+		b.flush(now)
+	} else if !ok { // It may have come from a new port, which the latch takes up in a moment.
+		b.setAlarm(b.next())
+	}
+	return ok
+}
+
+// reroute reports whether a stream now goes elsewhere. Floor control that went to the old address was lost.
+func (b *Bridge) reroute(s *side, stream int, now time.Time) bool {
+	moved := s.reroute(stream)
+	if moved && stream == control && b.floor != nil {
 		b.floor.Announce(floor.Side(s.index), now)
 	}
-	b.flush(now)
+	return moved
 }
 
 // setAlarm has tick called at a time, or never. An alarm that is set for earlier stays.
@@ -222,6 +233,12 @@ func (b *Bridge) tick() {
 	}
 	now := b.relay.Now()
 	b.setAlarm(time.Time{})
+	for i := range b.sides {
+		b.sides[i].peer.Tick(now)
+		for stream := range streams {
+			b.reroute(&b.sides[i], stream, now)
+		}
+	}
 	b.backlog.play(&b.sides[1], now)
 	if b.floor != nil {
 		b.floor.Tick(now)

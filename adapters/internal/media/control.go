@@ -70,12 +70,11 @@ func (s *side) party(heardSSRC uint32) floor.Party {
 }
 
 // hears reports whether a party's speech may be heard. One that has no floor control stream needs no permission.
-func (b *Bridge) hears(s *side, packet []byte) bool {
+func (b *Bridge) hears(s *side, ssrc uint32, now time.Time) bool {
 	if b.floor == nil || !s.hasFloor() {
 		return true
 	}
-	now := b.relay.Now()
-	b.floor.Parties[s.index].SSRC = binary.BigEndian.Uint32(packet[8:])
+	b.floor.Parties[s.index].SSRC = ssrc
 	heard := b.floor.Speech(floor.Side(s.index), now)
 	if len(b.floor.Out) > 0 {
 		b.flush(now)
@@ -86,8 +85,7 @@ func (b *Bridge) hears(s *side, packet []byte) bool {
 }
 
 // control takes a datagram on a floor control port. A session answers for itself, and passes floor control on.
-func (b *Bridge) control(s *side, data []byte) {
-	now := b.relay.Now()
+func (b *Bridge) control(s *side, data []byte, now time.Time) {
 	for m := range mcpt.Parse(data) {
 		if !s.allows(now) {
 			return
@@ -129,7 +127,10 @@ func (b *Bridge) say(to *side, m mcpt.Message) {
 	if to.SDP != nil {
 		m.SSRC = cmp.Or(to.SDP.Control.SSRC, m.SSRC)
 	}
-	b.scratch = m.Append(b.scratch[:0])
+	b.scratch = m.Compatible().Append(b.scratch[:0]) // A partner's messages pass here too.
+	if ssrc := m.Value(mcpt.SpeechSSRC); m.Type == mcpt.FloorGranted && len(ssrc) >= 4 {
+		to.peer.Grant(binary.BigEndian.Uint32(ssrc))
+	}
 	if m.Type == mcpt.FloorTaken && to.index == 1 {
 		b.backlog.restart()
 	}
@@ -142,7 +143,10 @@ func (b *Bridge) say(to *side, m mcpt.Message) {
 
 // flush carries out what floor control has decided, and sets the alarm for its next timer.
 func (b *Bridge) flush(now time.Time) {
-	state := events.FloorState{Sequence: b.recorded.Sequence, Sources: [2][streams]string{b.sides[0].sources(), b.sides[1].sources()}}
+	state := events.FloorState{Sequence: b.recorded.Sequence}
+	for i := range b.sides {
+		b.sides[i].save(&state)
+	}
 	var changes []events.Event
 	if f := b.floor; f != nil {
 		for _, out := range f.Out {
@@ -167,12 +171,19 @@ func (b *Bridge) flush(now time.Time) {
 	b.setAlarm(b.next())
 }
 
+// next returns when the bridge's first timer is due, or zero.
 func (b *Bridge) next() time.Time {
-	next := b.backlog.next()
+	next := earliest(b.backlog.next(), earliest(b.sides[0].peer.Next(), b.sides[1].peer.Next()))
 	if b.floor != nil {
-		if due := b.floor.Next(); next.IsZero() || !due.IsZero() && due.Before(next) {
-			return due
-		}
+		return earliest(next, b.floor.Next())
 	}
 	return next
+}
+
+// earliest treats the zero time as never.
+func earliest(a, b time.Time) time.Time {
+	if a.IsZero() || (!b.IsZero() && b.Before(a)) {
+		return b
+	}
+	return a
 }

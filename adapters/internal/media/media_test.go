@@ -66,9 +66,11 @@ func peer(user, address, signalling, more string) hosting.Side {
 	at := netip.MustParseAddrPort(address)
 	s, _ := sdp.Parse(fmt.Sprintf("v=0\nc=IN IP4 %s\na=ice-ufrag:%s\nm=audio %d RTP/AVP 9\na=rtpmap:9 AMR-WB/16000\n%s", at.Addr(), user, at.Port(), more))
 	return hosting.Side{
-		Anchor: events.Anchor{Ufrag: "ours", Password: "secret"}, User: user, SDP: s.Summary(), Hop: events.Hop{Remote: signalling + ":5060"},
+		SpeechICE: ours, FloorICE: ours, User: user, SDP: s.Summary(), Hop: events.Hop{Remote: signalling + ":5060"},
 	}
 }
+
+var ours = events.ICECredentials{Ufrag: "ours", Password: "secret"}
 
 const bobAt = "198.51.100.2:4000"
 
@@ -129,7 +131,7 @@ func TestCalleeWhoSendsAsItAnswers(t *testing.T) {
 	check := stun.MustBuild(stun.TransactionID, stun.BindingRequest, stun.NewUsername("ours:carol"), stun.NewShortTermIntegrity("secret")).Raw
 	for _, early := range [][]byte{packet, check} {
 		r, carol := newRig(8), peer("carol", "10.0.0.8:4000", "203.0.113.5", "")
-		b := r.call(bob, hosting.Side{Anchor: carol.Anchor})
+		b := r.call(bob, hosting.Side{SpeechICE: ours})
 		r.send(b, 1, 0, "203.0.113.5:61000", early)
 		b.Follow(hosting.Media{Sides: [2]hosting.Side{bob, carol}})
 		want(t, r.send(b, 0, 0, bobAt, packet), "203.0.113.5:61000")
@@ -160,7 +162,7 @@ func TestSourceBehindNAT(t *testing.T) {
 func TestTheStatedAddressDisplacesAGuess(t *testing.T) {
 	r := newRig(8)
 	b := r.call(peer("alice", "198.51.100.1:4000", "198.51.100.1", ""), bob)
-	want(t, r.reaches(b, "198.51.100.1:4444"), "true 198.51.100.1:4444")
+	want(t, r.reaches(b, "198.51.100.1:4444"), "true 198.51.100.1:4000 198.51.100.1:4444") // It may receive at either.
 	want(t, r.reaches(b, "198.51.100.1:4000"), "true 198.51.100.1:4000")
 	want(t, r.reaches(b, "198.51.100.1:4444"), "false 198.51.100.1:4000")
 }

@@ -13,6 +13,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
 	"github.com/mcptt/mcptt/adapters/internal/floor"
+	"github.com/mcptt/mcptt/adapters/internal/latch"
 	"github.com/mcptt/mcptt/events"
 )
 
@@ -32,10 +33,10 @@ const (
 
 // The streams of a side, each with its port.
 const (
-	speech = iota
-	rtcp
-	control
-	streams
+	speech  = latch.Speech
+	rtcp    = latch.RTCP
+	control = latch.Floor
+	streams = latch.Streams
 )
 
 // ErrBusy is what [Network.Listen] returns for a port that another program has.
@@ -118,6 +119,7 @@ func (r *Relay) Close() (err error) {
 // Wish is what one side of a bridge is asked to be.
 type Wish struct {
 	Peer   netip.Addr   // Who is to reach it, if that is known.
+	Stated netip.Addr   // The address in that peer's offer, if it has made one.
 	Before events.Ports // Those that the peer knows. It keeps them if they can be had here.
 }
 
@@ -131,11 +133,13 @@ func (r *Relay) Open(wishes [2]Wish, urgent bool, listener Listener) *Bridge {
 	}
 	b := &Bridge{relay: r, listener: listener}
 	for i, wish := range wishes {
-		b.sides[i] = side{bridge: b, index: i, ports: r.reclaim(wish.Before), host: wish.Before.Host}
+		kept := r.reclaim(wish.Before)
+		b.sides[i] = side{bridge: b, index: i, ports: kept, reclaimed: kept != nil, host: wish.Before.Host, otherHost: wish.Before.OtherHost}
 	}
 	for i, wish := range wishes {
 		if s := &b.sides[i]; s.ports == nil {
-			s.ports, s.host = r.take(), r.HostFor(wish.Peer).String()
+			s.ports = r.take()
+			s.host, s.otherHost = r.hostsFor(wish)
 		}
 	}
 	if b.sides[0].ports == nil || b.sides[1].ports == nil {

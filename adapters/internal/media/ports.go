@@ -7,6 +7,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/mcptt/mcptt/adapters/internal/latch"
 )
 
 // pastMax is how many earlier sources a side remembers: those of its last five calls or more.
@@ -49,14 +51,14 @@ func (p *ports) remember(s source) {
 
 // leave bars a peer's addresses from the side's later calls that do not state them. Only a
 // learnt one may serve the same user again, since a NAT keeps its mapping from call to call.
-func (p *ports) leave(user string, paths *[streams]path) {
+func (p *ports) leave(user string, peer *latch.Peer) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	p.lastUser = user
-	for _, path := range paths {
-		if p.remember(source{address: path.stated}); path.to != path.stated {
-			p.remember(source{path.to, user})
-		}
+	for stream := range streams {
+		learnt, _ := peer.Source(stream)
+		p.remember(source{address: peer.Stated(stream)})
+		p.remember(source{learnt, user})
 	}
 }
 

@@ -66,6 +66,8 @@ func (u UDP) HostFor(peer netip.Addr) netip.Addr {
 	switch {
 	case u.Advertise.IsValid():
 		return u.Advertise
+	case u.Bind == netip.IPv4Unspecified() && peer.Is6(): // The sockets have no IPv6.
+		return u.Route(ofOtherVersion(peer))
 	case u.Bind.IsUnspecified():
 		return u.Route(peer)
 	}

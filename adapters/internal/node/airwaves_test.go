@@ -1,6 +1,7 @@
 package node
 
 import (
+	"cmp"
 	"fmt"
 	"net/netip"
 	"regexp"
@@ -86,7 +87,7 @@ func (p *process) portsInUse() float64 {
 	return -1
 }
 
-var relayInSDP = regexp.MustCompile(`(?s)c=IN IP4 (127\.0\.1\.\d+).*m=audio (\d+)`)
+var relayInSDP = regexp.MustCompile(`(?s)c=IN IP4 (127\.0\.1\.\d+).*m=audio ([1-9]\d+)`)
 
 // tune notes where the relay is, if a message says.
 func (d *dialog) tune(m *text) {
@@ -106,8 +107,11 @@ func (d *dialog) emit(w *world, offset int, data []byte) {
 	w.transmit(data, d.mediaAddress(offset), netip.AddrPortFrom(d.relay.Addr(), d.relay.Port()+uint16(offset)))
 }
 
-func (d *dialog) talk(w *world, words string) {
-	d.emit(w, 0, append([]byte{0x80, 99, 0, 1, 0, 0, 0, 0, 1, 2, 3, 4}, words...))
+// usualPayload is the payload type of AMR-WB in the radios' SDP.
+const usualPayload = 99
+
+func (d *dialog) talk(w *world, payload byte, words string) {
+	d.emit(w, 0, append([]byte{0x80, payload, 0, 1, 0, 0, 0, 0, 1, 2, 3, 4}, words...))
 }
 
 func (d *dialog) signal(w *world, t mcpt.Type, fields ...mcpt.Field) {
@@ -124,7 +128,8 @@ func (f *flow) actOnMedia(r *scripted, verb string, o options) bool {
 	n, _ := strconv.Atoi(o["priority"] + o["reason"])
 	switch verb {
 	case "says":
-		r.talk(f.world, o["method"])
+		payload, _ := strconv.Atoi(o["payload"])
+		r.talk(f.world, cmp.Or(byte(payload), usualPayload), o["method"])
 	case "presses":
 		indicator := uint16(mcpt.Normal)
 		if o["emergency"] != "" {
@@ -146,7 +151,11 @@ func (f *flow) actOnMedia(r *scripted, verb string, o options) bool {
 func (f *flow) hear(data []byte, to netip.AddrPort) {
 	radio := talkers[(to.Port()-40000)/1000]
 	if to.Port()%4 == 0 {
-		f.tell("hear  %s: %s", radio, data[12:])
+		words := string(data[12:])
+		if data[1] != usualPayload {
+			words += fmt.Sprint(", payload type ", data[1])
+		}
+		f.tell("hear  %s: %s", radio, words)
 		return
 	}
 	f.signals = append(f.signals, data)
@@ -170,7 +179,7 @@ func (f *flow) hear(data []byte, to netip.AddrPort) {
 }
 
 func details(m mcpt.Message) (text string) {
-	numbers := map[mcpt.ID]string{mcpt.RejectCause: "cause", mcpt.Sequence: "sequence"}
+	numbers := map[mcpt.ID]string{mcpt.Sequence: "sequence"}
 	texts := map[mcpt.ID]string{mcpt.GrantedParty: "by"}
 	if m.ForSession() {
 		numbers = map[mcpt.ID]string{mcpt.ReasonCause: "cause", mcpt.AnswerState: "confirmed"}
@@ -179,6 +188,8 @@ func details(m mcpt.Message) (text string) {
 	for _, field := range m.Fields {
 		n, _ := m.Number(field.ID)
 		switch {
+		case !m.ForSession() && field.ID == mcpt.RejectCause:
+			text += fmt.Sprintf(", cause %d %q", n, field.Value[2:])
 		case numbers[field.ID] != "":
 			text += fmt.Sprint(", ", numbers[field.ID], " ", n)
 		case texts[field.ID] != "":

@@ -8,6 +8,7 @@ import (
 	"github.com/mcptt/mcptt/adapters/internal/config"
 	"github.com/mcptt/mcptt/adapters/internal/sipuri"
 	"github.com/mcptt/mcptt/events"
+	"github.com/mcptt/mcptt/internal/sdp"
 )
 
 // bindings returns the clients at which a user can be called: those that have signed in, the newest first, and then a fixed one.
@@ -163,7 +164,7 @@ func (n *Node) bindSessions(callee *events.Callee, offer *events.SDP) {
 		if b.Contact == "" {
 			b.Contact, b.Hop = s.Contact, s.Hop
 		}
-		if b.Session == "" && s.Idle && offer != nil && s.Codec == offer.Codec {
+		if b.Session == "" && s.Idle && offer != nil && s.Codec == sdp.FirstFormat(offer) {
 			b.Session = s.URI
 		}
 	}

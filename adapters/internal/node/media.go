@@ -8,6 +8,7 @@ import (
 	"github.com/mcptt/mcptt/adapters/internal/media"
 	"github.com/mcptt/mcptt/aggregates"
 	"github.com/mcptt/mcptt/events"
+	"github.com/mcptt/mcptt/internal/sdp"
 )
 
 // An actor's bridge follows its state: it is opened for a decision that may anchor media,
@@ -32,7 +33,13 @@ func (a *actor) openBridge(wishes [2]media.Wish, urgent bool) *events.MediaFacts
 	if a.bridge == nil {
 		return new(events.MediaFacts)
 	}
-	return &events.MediaFacts{Sides: a.bridge.Ports()}
+	facts := &events.MediaFacts{Sides: a.bridge.Ports()}
+	if n.Format() < events.Format2 { // The ports go into an event, and release 1.0 knows one host for each side.
+		for i := range facts.Sides {
+			facts.Sides[i].OtherHost = ""
+		}
+	}
+	return facts
 }
 
 // reserveMedia completes the facts of a new call or session.
@@ -40,7 +47,7 @@ func (a *actor) reserveMedia(in *events.RequestReceived, f *events.Admission) *e
 	if f.Relays = a.node.Relay != nil; !f.Relays || f.Caller == nil {
 		return nil
 	}
-	wishes := [2]media.Wish{{Peer: hostOf(in.Source)}, {Peer: hostOf(in.Source)}}
+	wishes := [2]media.Wish{{Peer: hostOf(in.Source), Stated: sdp.Host(in.Request.SDP)}, {Peer: hostOf(in.Source)}}
 	if f.Remote != nil {
 		wishes[1].Peer = cmp.Or(hostOf(f.Remote.Hop), wishes[1].Peer)
 	}
@@ -91,7 +98,7 @@ func (a *actor) reclaimMedia() *events.MediaFacts {
 	plan, _ := a.call.Hosted().Media()
 	var wishes [2]media.Wish
 	for i, side := range plan.Sides {
-		wishes[i] = media.Wish{Peer: hostOf(side.Hop), Before: side.Ports}
+		wishes[i] = media.Wish{Peer: hostOf(side.Hop), Stated: sdp.Host(side.SDP), Before: side.Ports}
 	}
 	return a.openBridge(wishes, true)
 }
@@ -107,6 +114,9 @@ func (a *actor) factsOfLostMedia() (*events.MediaFacts, error) {
 	}
 	facts := a.reclaimMedia()
 	if state, stored := last.Input.(events.FloorState); stored {
+		if a.node.Format() < events.Format2 { // The state goes into an event, and release 1.0 keeps no SSRCs.
+			state.SSRCs = [2][3]uint32{}
+		}
 		facts.Floor = &state
 	}
 	return facts, nil

@@ -282,7 +282,7 @@ func (p *phone) decide() {
 	}
 	p.respond(p.invite, p.response(p.invite, 200).
 		set(p.allow(), pick(p.s, "Session-Expires:", "Session-Expires: 90;refresher=uac", "Session-Expires: 1800;refresher=uas")).
-		carry(p.sdpPart(pick(p.s, "same", "queueing", "mikey"))))
+		carry(p.sdpPart(pick(p.s, "same", "same", "queueing", "queueing", "mikey", "mikey", pick(p.s, oddAnswers...)))))
 	p.connected()
 }
 

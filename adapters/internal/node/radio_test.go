@@ -231,7 +231,9 @@ func (d *dialog) sdpPart(variant string) part {
 	case "mikey":
 		sdp = fmt.Sprintf(sdp, "a=key-mgmt:mikey AQAFgM0XflABAAAAAAAAAAAAAAsA"+d.radio[:3]+"A\n")
 	default:
-		sdp = fmt.Sprintf(sdp, "a="+variant+"\n")
+		if sdp = fmt.Sprintf(sdp, "a="+variant+"\n"); strings.Contains(variant, "AVP/") {
+			sdp = d.streams(variant)
+		}
 	}
 	return part{"application/sdp", strings.ReplaceAll(sdp, "\n", "\r\n")}
 }

@@ -226,6 +226,8 @@ func (s *story) show(m *text, names []string) {
 			lines = append(lines, m.headers...)
 		case "body":
 			lines = append(lines, strings.FieldsFunc(m.body, func(r rune) bool { return r == '\r' || r == '\n' })...)
+		case "streams", "ice":
+			lines = append(lines, sdpLines[name].FindAllString(m.body, -1)...)
 		case "floor":
 			lines = append(lines, cmp.Or(floorLine.FindString(m.body), "(no floor parameters)"))
 		case "key":

@@ -43,7 +43,7 @@ func (p *phone) press() {
 		return
 	}
 	p.signal(s.world, mcpt.FloorRequest, mcpt.Octets(mcpt.Priority, uint8(s.dice.IntN(3)), 0))
-	s.after(s.within(time.Second), func() { p.talk(s.world, p.callID) })
+	s.after(s.within(time.Second), func() { p.talk(s.world, usualPayload, p.callID) })
 	if s.chance(70) {
 		s.after(s.within(2*time.Second), func() { p.signal(s.world, mcpt.FloorRelease) })
 	}

@@ -48,7 +48,8 @@ func FirstRingingAndAllWithoutSDP(response *events.Message, rang bool) int {
 
 // answered connects the caller to the first client that accepts (TS 24.379 §11.1.1.4.2).
 func (d *decision) answered(p *Party, o *leg.Outcome) {
-	if o.Response.SDP == nil {
+	settled, agreed := d.settle(o.Offer.Content.SDP, o.Response.SDP)
+	if !agreed {
 		d.failed(p, events.CauseNoMedia, &events.Message{Status: 488})
 		return
 	}
@@ -57,9 +58,13 @@ func (d *decision) answered(p *Party, o *leg.Outcome) {
 		d.s.Record(events.EmergencyPaired{With: p.User})
 	}
 	if !d.early {
-		d.s.Record(events.MediaDescribed{Leg: events.CallerLeg, SDP: o.Offer.Content.SDP})
+		d.s.Record(events.MediaDescribed{Leg: events.CallerLeg, SDP: settled.Offer})
 	}
-	d.s.Record(events.MediaDescribed{Leg: p.ID, SDP: o.Response.SDP})
+	o.Response.SDP = settled.Answer
+	d.s.Record(events.MediaDescribed{Leg: p.ID, SDP: settled.Answer})
+	if d.early {
+		d.reconcile(d.caller(), d.caller().SDP()) // Its answer was its own offer, turned round.
+	}
 	content, invite := d.relayedResponse(p, o.Response.Content), d.caller().Invitation()
 	if own := d.kind().Answer; own != nil {
 		own(p.User, &content)

@@ -1,10 +1,13 @@
 package call
 
 import (
+	"net/netip"
+
 	"github.com/mcptt/mcptt/aggregates/internal/plan"
 	"github.com/mcptt/mcptt/aggregates/internal/rules"
 	"github.com/mcptt/mcptt/events"
 	"github.com/mcptt/mcptt/internal/hosting"
+	"github.com/mcptt/mcptt/internal/sdp"
 )
 
 const (
@@ -27,13 +30,27 @@ func (c *Call) Media() (m hosting.Media, anchored bool) {
 	m.Floor, m.Buffers, m.Passes = c.anchored.Floor, c.early, !c.controls()
 	for i, leg := range []events.LegID{events.CallerLeg, max(c.Winner, events.CallerLeg+1)} {
 		p, side := c.Party(leg), &m.Sides[i]
-		*side = hosting.Side{Anchor: c.anchored.Sides[i], Leg: leg, User: p.User, SDP: p.SDP(), Hop: p.Hop(), Asked: p.asked}
-		side.Forked = i == 1 && len(c.Parties) > 2
+		*side = p.Side()
+		side.User, side.Asked, side.Forked = p.User, p.asked, i == 1 && c.sharesHost(p)
 		side.Emergency = c.emergency.By.Leg == leg || c.joined
 		side.ListenedTo = c.listening.Type != "" && (i == 0) == (c.listening.Type == events.LocalInit)
 		m.Held = m.Held || p.Holds
 	}
 	return m, true
+}
+
+// sharesHost reports whether another invited client may be on a callee's host. Behind a proxy, that cannot be ruled out.
+func (c *Call) sharesHost(callee *Party) bool {
+	hostOf := func(p *Party) netip.Addr {
+		address, _ := netip.ParseAddrPort(p.Hop().Source()) // Invalid if it is not known.
+		return address.Addr()
+	}
+	for i := 1; i < len(c.Parties); i++ {
+		if other := &c.Parties[i]; other != callee && (hostOf(other) == hostOf(callee) || !hostOf(other).IsValid() || !hostOf(callee).IsValid()) {
+			return true
+		}
+	}
+	return false
 }
 
 // applyAnchors folds the relay's ports. Floor requests that the last process has dealt with are then in its state.
@@ -60,11 +77,15 @@ func (d *decision) reanchor() bool {
 	return true
 }
 
-// moveMedia tells each peer of new ports as soon as SIP allows.
+// moveMedia tells each peer of new ports as soon as SIP allows. It ends a call whose peer will not move, so that its users can call again.
 func (d *decision) moveMedia() {
 	for i := range d.Parties {
-		if p := &d.Parties[i]; !d.Over && p.MustMove(d.s.Now) {
+		switch p := &d.Parties[i]; {
+		case d.Over:
+		case p.MustMove(d.s.Now):
 			p.Move(d.s, d.toward(p))
+		case p.Stranded():
+			d.endWithoutMedia(p)
 		}
 	}
 }
@@ -83,16 +104,17 @@ func (d *decision) offerOf(r *rules.Request) *events.SDP {
 	if d.anchored == nil || !d.controls() {
 		return d.passed(r.SDP, true)
 	}
-	return plan.Shown(r.SDP, events.Showing{OneCodec: d.buffers(), Request: d.listening.Type == events.RemoteInit})
+	return plan.Shown(r.SDP, events.Showing{OneCodec: d.buffers(r.SDP), Request: d.listening.Type == events.RemoteInit})
 }
 
-func (d *decision) buffers() bool {
-	return d.anchored != nil && d.terms.Buffers && d.kind().Buffers && d.controls() && d.armed.To == "" // A 200 cannot be forwarded.
+// buffers reports whether the caller may be answered ahead of the callee. A 200 cannot be forwarded.
+func (d *decision) buffers(offer *events.SDP) bool {
+	return d.anchored != nil && d.terms.Buffers && d.kind().Buffers && d.controls() && d.armed.To == "" && sdp.CanAnswerFor(offer)
 }
 
 // answerEarly lets the caller talk while the callee's client is still answering (§11.1.1.4.2, §11.1.6.4.2).
 func (d *decision) answerEarly(offer *events.SDP) {
-	if !d.buffers() || d.early {
+	if !d.buffers(offer) || d.early {
 		return
 	}
 	d.s.Record(events.CallAnsweredEarly{})

@@ -6,6 +6,7 @@ import (
 	"github.com/mcptt/mcptt/aggregates/internal/leg"
 	"github.com/mcptt/mcptt/aggregates/internal/rules"
 	"github.com/mcptt/mcptt/events"
+	"github.com/mcptt/mcptt/internal/sdp"
 )
 
 // modify handles a re-INVITE or UPDATE. One that changes nothing is a session
@@ -16,8 +17,9 @@ func (d *decision) modify(p *Party, in *events.RequestReceived) {
 		p.Answer(d.s, in, &events.Message{Status: 200})
 		return
 	}
+	m.SDP = sdp.Continuing(m.SDP, p.SDP())
 	far := d.Across(p)
-	refusal, refused := rules.NoSpeechInUpdate, m.SDP != nil && !m.SDP.Speech
+	refusal, refused := rules.NoSpeechInUpdate, m.SDP != nil && !offersSpeech(m.SDP, far)
 	// Only a re-INVITE can change an emergency, and never in ambient listening.
 	r := &rules.Request{Message: m, Admission: d.s.Facts.Admission}
 	judged := !refused && r.Admission != nil && d.listening.Type == ""
@@ -68,26 +70,36 @@ func (d *decision) modified(p *Party, o *leg.Outcome) {
 	case asker == nil && status >= 300:
 		p.RetryRefresh(d.s, status)
 	case asker == nil:
-		if answer := o.Response.SDP; answer != nil && o.Offer.Content.SDP != nil && answer.Text != p.SDP().Text && d.anchored != nil {
-			d.s.Record(events.MediaDescribed{Leg: p.ID, SDP: answer})
-		}
+		d.answeredAgain(p, o)
 	case status >= 300:
 		d.changeRefused(asker, o.Offer.Content.Info, status)
 		refusal := d.relayedFailure(p, &o.Response)
 		d.cancelRefused(asker, o.Offer, refusal)
 		asker.Respond(d.s, o.Offer.For, refusal)
 	default:
-		content := d.relayedResponse(p, o.Response.Content)
-		content.SDP = cmp.Or(content.SDP, p.SDP()) // A 2xx that lacks one is not worth the call.
-		if offer := o.Offer.Content.SDP; offer != nil {
-			d.offered(asker, offer)
-			d.s.Record(events.MediaDescribed{Leg: p.ID, SDP: content.SDP})
-		} else {
-			d.offered(p, content.SDP)
-		}
-		d.changeAccepted(asker, o.Offer.Content.Info)
-		asker.Respond(d.s, o.Offer.For, d.accept(o.Offer.For, content))
+		d.acceptChange(asker, p, o)
 	}
+}
+
+// acceptChange passes on p's 2xx to a re-INVITE or UPDATE of the asker's.
+func (d *decision) acceptChange(asker, p *Party, o *leg.Outcome) {
+	content := d.relayedResponse(p, o.Response.Content)
+	content.SDP = cmp.Or(content.SDP, p.SDP()) // A 2xx that lacks one is not worth the call.
+	if offer := o.Offer.Content.SDP; offer != nil {
+		settled, agreed := d.settle(offer, content.SDP)
+		if !agreed {
+			d.endWithoutMedia(p)
+			return
+		}
+		content.SDP = settled.Answer
+		d.offered(asker, settled.Offer)
+		d.s.Record(events.MediaDescribed{Leg: p.ID, SDP: settled.Answer})
+	} else {
+		content.SDP = sdp.Continuing(content.SDP, p.SDP())
+		d.offered(p, content.SDP)
+	}
+	d.changeAccepted(asker, o.Offer.Content.Info)
+	asker.Respond(d.s, o.Offer.For, d.accept(o.Offer.For, content))
 }
 
 // ack handles an ACK, which holds the answer if its INVITE had no offer.
@@ -96,15 +108,25 @@ func (d *decision) ack(p *Party, m *events.Message) {
 	if accepted {
 		d.informOfAlert(p, m)
 	}
-	if answers && !d.Over {
-		answer := cmp.Or(m.SDP, p.SDP())
-		d.s.Record(events.MediaDescribed{Leg: p.ID, SDP: answer})
-		d.Across(p).SendOwedAck(d.s, d.passed(answer, false))
+	if !answers || d.Over {
+		return
 	}
+	far := d.Across(p)
+	settled, agreed := d.settle(far.SDP(), cmp.Or(m.SDP, p.SDP()))
+	if !agreed {
+		d.endWithoutMedia(p)
+		return
+	}
+	if settled.Offer != far.SDP() {
+		d.s.Record(events.MediaDescribed{Leg: far.ID, SDP: settled.Offer})
+	}
+	d.s.Record(events.MediaDescribed{Leg: p.ID, SDP: settled.Answer})
+	far.SendOwedAck(d.s, d.passed(settled.Answer, false))
 }
 
 // offered puts an accepted offer into effect. One that stops receiving holds the call (RFC 3264 §8.4).
 func (d *decision) offered(p *Party, offer *events.SDP) {
+	p.RestartICE(d.s, offer)
 	d.s.Record(events.MediaDescribed{Leg: p.ID, SDP: offer})
 	switch holds := offer.Direction == "sendonly" || offer.Direction == "inactive"; {
 	case d.listening.Type != "": // It is one-way by nature.

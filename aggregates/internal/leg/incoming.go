@@ -193,7 +193,7 @@ func (l *Leg) describe(m *events.Message, p events.RequestPending) {
 
 func (l *Leg) send(s *step.Step, p events.RequestPending, m *events.Message) {
 	m.Method, m.CSeq, m.Via, m.Branch, m.CallID, m.From, m.To = p.Method, p.CSeq, p.Via, p.Branch, l.callID, p.From, p.To
-	m.SDP = l.present(s, m.SDP)
+	m.SDP = l.present(s, m.SDP, role(p.Offerless))
 	rules.Respond(s, l.ID, p.Reply, m)
 }
 

@@ -87,6 +87,8 @@ func (l *Leg) Apply(e events.Event, at time.Time) {
 		l.sdp = e.SDP
 	case events.MediaShown:
 		l.shown, l.stale, l.moveAt = e, false, time.Time{}
+	case events.ICERestarted:
+		l.speechICE, l.floorICE = cmp.Or(e.Speech, l.speechICE), cmp.Or(e.Floor, l.floorICE)
 	case events.MoveDeferred:
 		l.stale, l.moveAt = true, e.Until
 		l.moveTries++

@@ -17,6 +17,8 @@ func Of(e events.Event) events.LegID {
 		return e.Leg
 	case events.MediaShown:
 		return e.Leg
+	case events.ICERestarted:
+		return e.Leg
 	case events.MoveDeferred:
 		return e.Leg
 	case events.SessionTimerSet:

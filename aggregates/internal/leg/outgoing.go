@@ -140,7 +140,7 @@ func (l *Leg) offering(s *step.Step, method string, cseq uint32, branch string, 
 		m.Supported = rules.Extensions
 	}
 	m.Content, m.Timer, m.MaxForwards = offer.Content, offer.Timer, offer.MaxForwards
-	m.SDP = l.present(s, m.SDP)
+	m.SDP = l.present(s, m.SDP, asOffer)
 	return m
 }
 
@@ -202,7 +202,7 @@ func (l *Leg) cancel(s *step.Step, invite outgoing) {
 // ack acknowledges a 2xx, which takes a transaction of its own (RFC 3261 §13.2.2.4).
 func (l *Leg) ack(s *step.Step, to events.Peer, cseq uint32, answer *events.SDP) {
 	m := l.request(to, events.MethodAck, cseq, s.Branch())
-	m.SDP = l.present(s, answer)
+	m.SDP = l.present(s, answer, asAnswer)
 	s.Send(l.ID, to.Hop, m)
 }
 

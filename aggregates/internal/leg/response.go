@@ -56,7 +56,7 @@ func (l *Leg) TakeResponse(s *step.Step, in *events.ResponseReceived, unwanted e
 		l.ackFailure(s, o, m)
 	}
 	if o.Offer != nil && o.Offer.Moves && !successful(m.Status) && l.Connected() {
-		l.deferMove(s)
+		l.moveFailed(s, o.Offer, m.Status)
 	}
 	if l.retryLonger(s, o, m) {
 		return nil

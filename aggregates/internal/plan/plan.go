@@ -19,8 +19,8 @@ func Anchor(s *step.Step, before *events.MediaAnchored) (e events.MediaAnchored)
 			e.Sides[i] = before.Sides[i]
 			continue
 		}
-		secret := s.Secret() + s.Secret() + s.Secret()
-		e.Sides[i] = events.Anchor{Ports: ports, Ufrag: secret[:8], Password: secret[8:40]}
+		ice := Credentials(s)
+		e.Sides[i] = events.Anchor{Ports: ports, Ufrag: ice.Ufrag, Password: ice.Password}
 	}
 	if before != nil {
 		e.Floor = before.Floor
@@ -30,6 +30,12 @@ func Anchor(s *step.Step, before *events.MediaAnchored) (e events.MediaAnchored)
 		e.Floor.Sequence += sequenceMargin
 	}
 	return e
+}
+
+// Credentials returns new ones for ICE, with the 128 random bits that RFC 8839 §5.4 asks of a password.
+func Credentials(s *step.Step) events.ICECredentials {
+	secret := s.Secret() + s.Secret() + s.Secret()
+	return events.ICECredentials{Ufrag: secret[:8], Password: secret[8:40]}
 }
 
 // Available reports whether a step has ports to anchor.

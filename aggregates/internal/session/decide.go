@@ -26,15 +26,12 @@ func (s *Session) Decide(st *step.Step, input events.Input) bool {
 	if !d.take(input) {
 		return false
 	}
+	d.followCodec(s)
 	if offer := d.owed.Offer; offer != nil && d.owed.After.IsZero() && d.client().CanOffer(st.Now) {
 		st.Record(events.OfferOwed{})
 		d.client().Reinvite(st, *offer)
 	}
-	for i := range d.Legs {
-		if l := &d.Legs[i]; l.MustMove(st.Now) {
-			l.Move(st, d.toward(l))
-		}
-	}
+	d.moveMedia()
 	return true
 }
 
@@ -153,7 +150,7 @@ func (d *decision) establish(in *events.RequestReceived) {
 // toward returns the description that a leg's peer is shown. Towards a call, the session has its client's floor options.
 func (d *decision) toward(l *leg.Leg) *events.SDP {
 	if l.ID == events.CallerLeg {
-		return plan.Shown(d.standing, events.Showing{Mirror: true})
+		return plan.Shown(d.clientsSDP(), events.Showing{Mirror: true})
 	}
 	return plan.Shown(l.SDP(), events.Showing{Mirror: true, For: &d.standing.Control})
 }

@@ -4,6 +4,7 @@ import (
 	"github.com/mcptt/mcptt/aggregates/internal/leg"
 	"github.com/mcptt/mcptt/aggregates/internal/rules"
 	"github.com/mcptt/mcptt/events"
+	"github.com/mcptt/mcptt/internal/sdp"
 )
 
 // modify handles a re-INVITE or UPDATE (§8.3). One with an info body, as for an emergency, is for
@@ -11,7 +12,8 @@ import (
 func (d *decision) modify(l *leg.Leg, in *events.RequestReceived) {
 	m, far := &in.Request, d.across(l)
 	offers, ofClient := m.SDP != nil, l == d.client()
-	alters := offers && ofClient && (m.SDP.Path != l.SDP().Path || m.SDP.Codec != d.standing.Codec)
+	restarts := offers && ofClient && restartsICE(l, m.SDP) // A client that changes network must not lose its call.
+	alters := offers && ofClient && ((m.SDP.Path != l.SDP().Path && !restarts) || !d.keepsCodec(m.SDP))
 	passes := m.Method == events.MethodInvite && m.Info != nil && far != nil
 	switch conflict, conflicts := l.Conflict(); {
 	case m.Method == events.MethodUpdate && m.SDP == nil:
@@ -20,7 +22,7 @@ func (d *decision) modify(l *leg.Leg, in *events.RequestReceived) {
 		l.Refuse(d.s, in, conflict)
 	case l.SDP() == nil: // The call's answer is still on its way.
 		l.Refuse(d.s, in, rules.Glare)
-	case offers && !m.SDP.Speech:
+	case offers && !d.offersSpeech(l, m.SDP):
 		l.Refuse(d.s, in, rules.NoSpeechInUpdate)
 	case offers && ofClient && !m.SDP.Floor:
 		l.Refuse(d.s, in, rules.NoFloorStream.At("8.3.2").Refusal)
@@ -30,13 +32,35 @@ func (d *decision) modify(l *leg.Leg, in *events.RequestReceived) {
 		l.Refuse(d.s, in, rules.NoCallToUpgrade)
 	case passes && !far.CanOffer(d.s.Now):
 		l.Refuse(d.s, in, rules.Glare)
-	case passes:
-		d.pass(l, far, in)
 	default:
-		if offers && (far == nil || !ofClient) && m.SDP.Text != l.SDP().Text {
-			d.describe(l, m.SDP)
+		d.takeOffer(l, m.SDP, passes)
+		if passes {
+			d.pass(l, far, in)
+		} else {
+			l.Answer(d.s, in, d.accepting(l, events.Content{}, false))
 		}
-		l.Answer(d.s, in, d.accepting(l, events.Content{}, false))
+	}
+}
+
+func restartsICE(l *leg.Leg, offer *events.SDP) bool {
+	speech, floor := sdp.RestartsICE(l.SDP(), offer)
+	return speech || floor
+}
+
+// takeOffer puts an offer within a dialog into effect. While a call uses the session, the client can change only its ICE.
+func (d *decision) takeOffer(l *leg.Leg, offer *events.SDP, passes bool) {
+	switch {
+	case offer == nil:
+	case l != d.client():
+		if passes || offer.Text != l.SDP().Text {
+			d.describe(l, offer)
+		}
+	case d.call() != nil:
+		l.RestartICE(d.s, offer)
+		d.followClient(offer)
+	case offer.Text != l.SDP().Text:
+		l.RestartICE(d.s, offer)
+		d.describe(l, offer)
 	}
 }
 
@@ -47,14 +71,22 @@ func (d *decision) describe(l *leg.Leg, offer *events.SDP) {
 	}
 }
 
-// takeAnswer follows a peer's answer. Of the client's only the addresses count: the rest is for one call.
+// takeAnswer follows a peer's answer.
 func (d *decision) takeAnswer(l *leg.Leg, answer *events.SDP) {
 	switch {
 	case answer == nil || !answer.Speech:
 	case l != d.client():
 		d.s.Record(events.MediaDescribed{Leg: l.ID, SDP: answer})
-	case answer.Floor && answer.Path != l.SDP().Path:
-		moved := *answer
+	default:
+		d.followClient(answer)
+	}
+}
+
+// followClient takes from the client's description where it is and what it can decode. The rest is for one call.
+func (d *decision) followClient(now *events.SDP) {
+	l := d.client()
+	if now.Floor && (now.Path != l.SDP().Path || restartsICE(l, now) || sdp.FirstFormat(now) != sdp.FirstFormat(l.SDP())) {
+		moved := *now
 		moved.Control, moved.Direction = d.standing.Control, d.standing.Direction
 		d.s.Record(events.MediaDescribed{Leg: l.ID, SDP: &moved})
 	}
@@ -76,9 +108,7 @@ func (d *decision) pass(from, to *leg.Leg, in *events.RequestReceived) {
 	content.SDP = d.toward(to)
 	content.SDP.Show.Request = m.SDP != nil && m.SDP.ImplicitRequest
 	if from != d.client() {
-		if content.Asserted = m.Asserted; m.SDP != nil {
-			d.describe(from, m.SDP)
-		}
+		content.Asserted = m.Asserted
 	}
 	to.Reinvite(d.s, events.Offer{Content: content, For: pending.Transaction})
 }
@@ -88,6 +118,9 @@ func (d *decision) modified(l *leg.Leg, o *leg.Outcome) {
 	response, offered := &o.Response, o.Offer.Content
 	if response.Status < 300 {
 		d.takeAnswer(l, response.SDP)
+		if l == d.client() && o.Offer.Moves && response.SDP != nil {
+			d.clientMoved(offered.SDP, response.SDP)
+		}
 	}
 	passed := events.Content{Warnings: response.Warnings, RetryAfter: response.RetryAfter, Body: events.Body{Info: response.Info}}
 	switch asker := d.Leg(o.Offer.For.Leg); {

@@ -14,6 +14,7 @@ import (
 	"github.com/mcptt/mcptt/aggregates/internal/leg"
 	"github.com/mcptt/mcptt/events"
 	"github.com/mcptt/mcptt/internal/hosting"
+	"github.com/mcptt/mcptt/internal/sdp"
 )
 
 // Session is the state of one session. Only [Session.Apply] changes it.
@@ -24,6 +25,7 @@ type Session struct {
 	Over   bool
 
 	standing *events.SDP
+	codec    string // Of standing.
 	anchored *events.MediaAnchored
 	lastLeg  events.LegID
 
@@ -41,7 +43,7 @@ func (s *Session) Apply(e events.Event, at time.Time) {
 	case events.SessionEstablished:
 		s.Opened, s.Since = e, at
 	case events.SessionDescribed:
-		s.standing = e.SDP
+		s.standing, s.codec = e.SDP, sdp.FirstFormat(e.SDP)
 	case events.SessionEnded:
 		s.Over, s.signal = true, nil
 	case events.LegOpened:
@@ -66,6 +68,7 @@ func (s *Session) Apply(e events.Event, at time.Time) {
 	case events.SessionFreed:
 		s.use, s.owed, s.held, s.signal = events.SessionEngaged{}, events.OfferOwed{}, nil, nil
 		s.connected, s.informed = false, false
+		s.client().ForgetMoves()
 	default:
 		if l := s.Leg(leg.Of(e)); l != nil {
 			l.Apply(e, at)
@@ -112,8 +115,8 @@ func (s *Session) Idle() bool {
 	return !negotiating
 }
 
-// Codec returns that of the session's speech.
-func (s *Session) Codec() string { return s.standing.Codec }
+// Codec returns the format of the session's speech, as [sdp.FirstFormat] has it.
+func (s *Session) Codec() string { return s.codec }
 
 // URI returns the address at which a call invites the session.
 func (s *Session) URI() string {
@@ -133,7 +136,8 @@ func (s *Session) Media() (m hosting.Media, anchored bool) {
 		return m, false
 	}
 	m.Session, m.Passes, m.Floor = true, true, s.anchored.Floor
-	m.Sides[0] = hosting.Side{Anchor: s.anchored.Sides[0], Leg: events.CallerLeg, User: s.Opened.User, SDP: s.client().SDP(), Hop: s.client().Hop()}
+	m.Sides[0] = s.client().Side()
+	m.Sides[0].User = s.Opened.User
 	m.Sides[1] = hosting.Side{Anchor: s.anchored.Sides[1], Leg: s.use.Leg, Hop: events.Inside}
 	if call := s.call(); call != nil && s.connected && call.Connected() {
 		m.Sides[1].SDP = call.SDP()
