@@ -14,7 +14,7 @@ var vocabulary = byName(slices.Concat(format1Types, format2Types)...)
 
 // format2Types may be stored only once [Format2] is active. A new type goes here.
 var format2Types = []any{
-	FormatActivated{}, ICERestarted{},
+	FormatActivated{}, ICERestarted{}, PrivacyRequested{},
 }
 
 // format1Types are those of release 1.0. This list never changes.

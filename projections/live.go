@@ -41,6 +41,9 @@ func (l *LiveCalls) Apply(r *events.Record) {
 	l.byAggregate[r.Aggregate] = &liveCall{Call: c, place: l.requests}
 	if requested, ok := r.Events[0].(events.CallRequested); ok {
 		l.byAggregate[r.Aggregate].identity = requested.Identity
+		if slices.Contains(r.Events, events.Event(events.PrivacyRequested{Leg: events.CallerLeg})) {
+			l.byAggregate[r.Aggregate].identity = requested.Caller
+		}
 	}
 }
 
@@ -70,6 +73,7 @@ func (l *LiveCalls) Get(id string) (Call, bool) {
 
 // Passed returns the caller's public user identity in a call that was passed to a partner's controlling function,
 // as long as that function may bring it back to a callee: while it rings, and once. Otherwise it returns "".
+// The MCPTT ID stands in for an identity that is private, since the partner may not bring the Privacy header field back.
 func (l *LiveCalls) Passed(partner, caller, callee string, t events.CallType) string {
 	var out []*liveCall
 	var back []uint64

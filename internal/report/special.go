@@ -39,6 +39,8 @@ func (t *timeline) specialEvent(event events.Event, r *events.Record) []string {
 		return say("that call waits for the listening to end")
 	case events.ReleaseStaged:
 		return say("%s is released first, and %s after that or at %s", t.leg(e.First), t.leg(e.Then), t.deadline(e.By, r))
+	case events.PrivacyRequested:
+		return say("%s asks to keep their SIP identity private", t.leg(e.Leg))
 	case events.InfoAnnounced:
 		return say("%s announces an INFO", t.leg(e.Leg))
 	case events.ReleaseCompleted, events.InfoRelayed:

@@ -34,6 +34,7 @@ func (d *decision) open(in *events.RequestReceived) bool {
 	d.s.Record(opened)
 	invite := d.caller().Keep(d.s, in, r.Terms.Session)
 
+	d.notePrivacy(d.caller(), m.Content)
 	d.keepLocation(r)
 
 	callees := d.admit(r)

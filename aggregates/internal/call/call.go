@@ -48,6 +48,7 @@ type Party struct {
 
 	invitation   events.LegInvited
 	owesInfo     bool               // A partner has announced an INFO.
+	privacy      bool               // It has sent Privacy: id.
 	failedOver   bool               // Another leg has taken its place.
 	asked        int                // How many implicit floor requests it has made,
 	askedIn      events.Transaction // and the last.
@@ -92,6 +93,8 @@ func (c *Call) Apply(e events.Event, at time.Time) {
 		c.on(e.Leg, func(p *Party) { p.Ringing = true })
 	case events.LegFailed:
 		c.applyFailure(e)
+	case events.PrivacyRequested:
+		c.on(e.Leg, func(p *Party) { p.privacy = true })
 	case events.CallHeld:
 		c.on(e.Leg, func(p *Party) { p.Holds = true })
 	case events.CallResumed:

@@ -50,6 +50,7 @@ func (d *decision) take(input events.Input) bool {
 			return d.open(&in)
 		}
 		if p := d.Owner(&in.Request); p != nil && p.Hears(&in) {
+			d.notePrivacy(p, in.Request.Content)
 			d.request(p, &in)
 			return true
 		}
@@ -59,6 +60,7 @@ func (d *decision) take(input events.Input) bool {
 			if !in.Trusted {
 				in.Response.Asserted = in.Vouched
 			}
+			d.notePrivacy(p, in.Response.Content)
 			d.outcome(p, p.TakeResponse(s, &in, d.unwanted()))
 			return true
 		}

@@ -10,6 +10,13 @@ import (
 // A user's asserted identity, and how Privacy: id keeps it within the trust domain (RFC 3325 §7).
 // The trust domain is the trusted peers and the partners.
 
+// notePrivacy keeps a party's wish. Its later messages need not repeat it, and we would add its identity to them.
+func (d *decision) notePrivacy(p *Party, received events.Content) {
+	if !p.privacy && rules.AsksPrivacy(received) {
+		d.s.Record(events.PrivacyRequested{Leg: p.ID})
+	}
+}
+
 // assert sets the identity in what is relayed of a message from p.
 func (d *decision) assert(p *Party, received events.Content, out *events.Content) {
 	if d.terms.AssertOwn { // With Privacy beside it, a SIP core would remove the service's identity too.
@@ -21,6 +28,8 @@ func (d *decision) assert(p *Party, received events.Content, out *events.Content
 	}
 	if rules.AsksPrivacy(received) {
 		out.Privacy = received.Privacy
+	} else if p.privacy {
+		out.Privacy = []string{rules.PrivateIdentity}
 	}
 	if far := d.Across(p); far != nil { // An invitation has no leg yet, so openLeg looks at its way.
 		if _, _, peer := far.Dialog(); !d.trusts(far.Partner(), peer.Hop) {
