@@ -1,0 +1,142 @@
+package node
+
+import (
+	"bytes"
+	"encoding/json"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/google/go-cmp/cmp"
+
+	"github.com/mcptt/mcptt/events"
+	"github.com/mcptt/mcptt/internal/outside"
+)
+
+// TestRelease10FoldsTheSame plays every flow and some simulations before the activation. Release 1.0 must
+// understand every field of every event and command, and fold them to the state that today's code does.
+func TestRelease10FoldsTheSame(t *testing.T) {
+	t.Parallel()
+	source := outside.Release10(t)
+	const program = "testdata/fold"
+	if err := os.CopyFS(filepath.Join(source, program), os.DirFS(program)); err != nil {
+		t.Fatal(err)
+	}
+
+	var names []string
+	var logs bytes.Buffer
+	keep := func(name string, records []*events.Record) {
+		var log [][]byte
+		for _, r := range records {
+			log = append(log, r.Stored)
+		}
+		names = append(names, name)
+		_ = json.NewEncoder(&logs).Encode(log) // Bytes cannot fail.
+	}
+	playFlowsInFormat1(t, keep)
+	simulateInFormat1(t, keep)
+
+	then, today := foldWith(t, source, program, logs.Bytes()), foldWith(t, ".", program, logs.Bytes())
+	if len(then) != len(names) || len(today) != len(names) {
+		t.Fatalf("of %d logs, release 1.0 has folded %d and today's code %d", len(names), len(then), len(today))
+	}
+	for i, name := range names {
+		for j := range today[i] {
+			if then[i][j] != today[i][j] {
+				record, _, _ := strings.Cut(today[i][j], "\n")
+				t.Errorf("%s, %s (-release 1.0 +today):\n%s", name, record, cmp.Diff(then[i][j], today[i][j]))
+				break
+			}
+		}
+	}
+}
+
+func playFlowsInFormat1(t *testing.T, keep func(string, []*events.Record)) {
+	paths, _ := filepath.Glob("testdata/*.txt") // The pattern is valid.
+	played, finished := 0, 0
+	for _, path := range paths {
+		data, err := os.ReadFile(path)
+		if err != nil {
+			t.Fatal(err)
+		}
+		for _, text := range strings.Split(strings.TrimSpace(string(data)), "\n\ncase ")[1:] {
+			name, script, _ := strings.Cut(text, "\n")
+			name = strings.TrimSuffix(filepath.Base(path), ".txt") + "/" + name
+			t.Run(name, func(t *testing.T) {
+				f := newFormat1Flow(t)
+				if played++; f.playWhilePossible(script) {
+					finished++
+				}
+				keep(name, f.audit.records)
+			})
+		}
+	}
+	if t.Logf("%d of %d flows have run to their end", finished, played); finished*2 < played {
+		t.Error("too few flows run in format 1 to show anything")
+	}
+}
+
+// playWhilePossible stops where a script needs a message that only format 2 brings. It reports whether it got to the end.
+func (f *flow) playWhilePossible(script string) (finished bool) {
+	strict := f.t
+	defer func() {
+		if fault := recover(); fault != nil && fault != (scriptStopped{}) {
+			panic(fault)
+		}
+	}()
+	f.t = lenient{strict}
+	f.play(script)
+	f.t = strict
+	f.finish()
+	return true
+}
+
+// lenient turns only that one complaint of the harness into a stop. Every other failure counts.
+type lenient struct{ testing.TB }
+
+type scriptStopped struct{}
+
+func (l lenient) Fatalf(format string, args ...any) {
+	if strings.HasPrefix(format, "the script refers to a message that there has not been") {
+		panic(scriptStopped{})
+	}
+	l.TB.Fatalf(format, args...)
+}
+
+func simulateInFormat1(t *testing.T, keep func(string, []*events.Record)) {
+	c := configWith(t, simulatedConfig)
+	for seed := range min(seeds(t), 60) {
+		name := fmt.Sprint("simulation/", seed)
+		t.Run(name, func(t *testing.T) {
+			s := newSimulation(t, c, seed)
+			s.format1, s.audit.folded = true, nil
+			points := uint64(0)
+			s.run(func() bool { points++; return points == 10+seed }) // One crash, and so a takeover or a restart.
+			keep(name, s.audit.records)
+		})
+	}
+}
+
+// foldWith builds the program in some source, and returns its text for each record of each log.
+func foldWith(t *testing.T, source, program string, logs []byte) (texts [][]string) {
+	binary := filepath.Join(t.TempDir(), "fold")
+	outside.Build(t, source, "./"+program, binary)
+	var complaints bytes.Buffer
+	fold := exec.CommandContext(t.Context(), binary)
+	fold.Stdin, fold.Stderr = bytes.NewReader(logs), &complaints
+	out, err := fold.Output()
+	for line := range bytes.Lines(out) {
+		var log []string
+		if err == nil {
+			err = json.Unmarshal(line, &log)
+		}
+		texts = append(texts, log)
+	}
+	if err != nil {
+		t.Fatalf("%v: %s", err, &complaints)
+	}
+	return texts
+}
