@@ -100,13 +100,23 @@ paths:
             application/json:
               schema:
                 type: object
-                required: [nodes, configs_differ, log_leader, current_replicas, replicas]
+                required: [nodes, configs_differ, log_leader, current_replicas, replicas, format]
                 properties:
-                  nodes: {type: array, items: {type: object, required: [name, config], properties: {name: *text, config: *text, leaving: &flag {type: boolean}}}}
+                  nodes:
+                    type: array
+                    items:
+                      type: object
+                      required: [name, config, supported_format]
+                      properties:
+                        name: *text
+                        config: *text
+                        leaving: &flag {type: boolean}
+                        supported_format: {type: integer, description: The newest format of the log that the node can run on. 1 is release 1.0}
                   configs_differ: *flag
                   log_leader: *text
                   current_replicas: *number
                   replicas: *number
+                  format: {type: integer, description: "The log's active format: 1 or 2"}
         default: *problem
 
   /api/v1/snapshot:

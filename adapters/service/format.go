@@ -4,12 +4,15 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"slices"
+	"strings"
 	"sync"
 	"time"
 
 	"github.com/mcptt/mcptt/adapters/internal/cluster"
 	"github.com/mcptt/mcptt/adapters/internal/eventlog"
 	"github.com/mcptt/mcptt/adapters/internal/node"
+	"github.com/mcptt/mcptt/adapters/internal/web"
 	"github.com/mcptt/mcptt/events"
 )
 
@@ -26,14 +29,19 @@ const (
 type formatGate struct {
 	calls    *node.Node
 	member   *member // Nil for a node on its own.
-	external bool    // The log is in --nats, so nobody but the operator knows how many nodes there are.
+	external bool    // The log is in --nats, so only the operator knows how many nodes there are.
+	wasOpen  bool    // The log had its activation record when the node started.
 }
 
+// newFormatGate needs a node that has folded the log.
 func newFormatGate(o Options, calls *node.Node, m *member) *formatGate {
-	return &formatGate{calls: calls, member: m, external: o.NATS != ""}
+	return &formatGate{calls: calls, member: m, external: o.NATS != "", wasOpen: calls.Format() >= events.Format2}
 }
 
-func (g *formatGate) active() bool { return g.calls.Format() >= events.Format2 }
+// current returns the log's active format.
+func (g *formatGate) current() int { return max(g.calls.Format(), events.Version) }
+
+func (g *formatGate) open() bool { return g.current() >= events.Format2 }
 
 func (g *formatGate) activate(ctx context.Context, by events.Input) error {
 	ctx, cancel := context.WithTimeout(ctx, activationWait)
@@ -41,32 +49,33 @@ func (g *formatGate) activate(ctx context.Context, by events.Input) error {
 	return g.calls.ActivateFormat(ctx, by)
 }
 
-// openAtStart activates the format for a node on its own, and for a new log. It must run before the node stores anything else.
+// openAtStart activates the format for a node on its own, and for a new log.
+// It must run before the node stores anything else.
 func (g *formatGate) openAtStart(ctx context.Context) error {
-	if g.active() {
+	if g.open() {
 		return nil
 	}
 	if g.member == nil {
 		// A node with a full disk must still start. Then watch tries again.
 		if err := g.activate(ctx, events.Upkeep{}); err != nil {
-			g.calls.Logger.Warn("format 2 cannot be activated yet", "reason", err)
+			g.calls.Logger.Warn("the activation of format 2 cannot be stored", "reason", err)
 		}
 		return ctx.Err()
 	}
-	for {
+	for ; ; time.Sleep(formatPoll) {
 		err := g.openIfNew(ctx)
 		if err == nil {
 			return nil
 		}
-		if passing := errors.Is(err, eventlog.ErrUnavailable) || errors.Is(err, context.DeadlineExceeded); !passing || ctx.Err() != nil {
-			return fmt.Errorf("activating format 2: %w", err)
+		transient := errors.Is(err, eventlog.ErrUnavailable) || errors.Is(err, context.DeadlineExceeded)
+		if !transient || ctx.Err() != nil {
+			return fmt.Errorf("activating format 2: %w", errors.Join(err, ctx.Err()))
 		}
-		time.Sleep(formatPoll)
 	}
 }
 
-// openIfNew lets the first record settle what a shared log is. A node of release 1.0 stores its users before it serves,
-// so in an empty log no such node has served. One that is starting at this moment stops at the activation record.
+// openIfNew lets the first record settle the format of a shared log. A node of release 1.0 stores its users before it
+// serves, so no such node has served from an empty log. One that is starting at this moment never gets its lease.
 func (g *formatGate) openIfNew(ctx context.Context) error {
 	end, err := g.calls.Log.End(ctx)
 	switch {
@@ -75,54 +84,88 @@ func (g *formatGate) openIfNew(ctx context.Context) error {
 	case end == 0:
 		return g.activate(ctx, events.Upkeep{})
 	}
-	return g.calls.CatchUp(ctx) // Another node may have activated it just now.
+	return g.calls.CatchUp(ctx) // Another node may have activated the format just now.
 }
 
-// watch activates the format when it is due, and logs how things stand, until stop is called.
+// watch activates the format when that is safe, except with --nats, and logs how things stand.
 func (g *formatGate) watch() (stop func() error) {
 	ctx, cancel := context.WithCancel(context.Background())
 	var work sync.WaitGroup
+	if !g.open() {
+		g.calls.Logger.Warn("the log is in format 1, so some features are off", "next", g.advice())
+	}
 	work.Go(func() {
-		if !g.active() {
-			g.calls.Logger.Warn("the log is in format 1, so some features are off", "until", g.waitsFor())
-		}
-		for ; !g.active(); time.Sleep(formatPoll) {
+		for ; !g.open(); time.Sleep(formatPoll) {
 			if ctx.Err() != nil {
 				return
 			}
-			if g.due() {
+			if !g.external && g.obstacle() == nil {
 				_ = g.activate(ctx, events.Upkeep{}) // It fails while the log takes no records, which the node reports.
 			}
 		}
-		g.calls.Logger.Info("the log is in format 2, which release 1.0 cannot run on")
+		if !g.wasOpen {
+			g.calls.Logger.Info("format 2 is active, so release 1.0 cannot run on this log")
+		}
 	})
 	return func() error { cancel(); work.Wait(); return nil }
 }
 
-func (g *formatGate) waitsFor() string {
+func (g *formatGate) advice() string {
 	switch {
 	case g.member == nil:
-		return "the log takes records again"
+		return "format 2 is activated as soon as the log takes records"
 	case g.external:
-		return "you have upgraded every node, and then run: mcptt activate"
+		return "upgrade every node, and then run: mcptt activate-format"
 	}
-	return "all three nodes are upgraded and running: upgrade the others, one at a time"
+	return "upgrade the other nodes, one at a time: format 2 is activated when all three run this release"
 }
 
-// due reports whether the node may activate the format by itself.
-func (g *formatGate) due() bool {
-	return g.member == nil || (!g.external && allUpgraded(g.member.cluster.Members()))
-}
-
-// allUpgraded reports whether every node of an embedded cluster is heard, and supports format 2. It counts
-// names, since a node that has just restarted is heard twice. A node that is leaving may come back as release 1.0.
-func allUpgraded(members []cluster.Member) bool {
-	names := map[string]bool{}
-	for _, m := range members {
-		if m.Supports() < events.Format2 || m.Leaving {
-			return false
+// command activates the format in an operator's name, unless a node of release 1.0 may be left.
+func (g *formatGate) command(ctx context.Context, operator string) error {
+	// A node that has just started has not yet heard the others.
+	for g.member != nil && !g.open() && !g.member.cluster.Tuned() {
+		if time.Sleep(formatPoll); ctx.Err() != nil {
+			return errors.New("this node cannot tell which nodes are running")
 		}
-		names[m.Node] = true
 	}
-	return len(names) >= embeddedNodes
+	if g.open() {
+		return nil
+	}
+	if err := g.obstacle(); err != nil {
+		return fmt.Errorf("%w: %w", web.ErrNotUpgraded, err)
+	}
+	return g.activate(ctx, events.OperatorActed{Operator: operator})
+}
+
+// obstacle returns the reason, if there is any, to think that a node of release 1.0 is left.
+func (g *formatGate) obstacle() error {
+	switch {
+	case g.member == nil:
+		return nil
+	case g.external:
+		return allUpgraded(g.member.cluster.Members(), 1)
+	}
+	return allUpgraded(g.member.cluster.Members(), embeddedNodes)
+}
+
+// allUpgraded returns nil if enough nodes are heard, and all of them support format 2. It counts names, since
+// a node that has just restarted is heard twice. A node that is stopping may come back as release 1.0.
+func allUpgraded(members []cluster.Member, enough int) error {
+	var names, old []string
+	for _, m := range members {
+		if m.Leaving {
+			return fmt.Errorf("node %s is stopping", m.Node)
+		}
+		if names = append(names, m.Node); m.Supports() < events.Format2 {
+			old = append(old, m.Node)
+		}
+	}
+	names, old = slices.Compact(names), slices.Compact(old) // The members are in order of name.
+	switch {
+	case len(old) > 0:
+		return fmt.Errorf("release 1.0 is running on node %s", strings.Join(old, ", node "))
+	case len(names) < enough:
+		return fmt.Errorf("all %d nodes must be running, and this node hears only %s", enough, strings.Join(names, ", "))
+	}
+	return nil
 }

@@ -80,14 +80,15 @@ func (m *member) leave() error {
 	return m.cluster.Close()
 }
 
-func (m *member) describe(name, revision string) web.Cluster {
+func (m *member) describe(name, revision string, format int) web.Cluster {
 	if m == nil {
-		return web.Cluster{Nodes: []web.Node{{Name: name, Config: revision}}, Leader: name, CurrentReplicas: 1, Replicas: 1}
+		self := web.Node{Name: name, Config: revision, SupportedFormat: events.Format2}
+		return web.Cluster{Nodes: []web.Node{self}, Leader: name, CurrentReplicas: 1, Replicas: 1, Format: format}
 	}
 	replicas := m.data.Replicas()
-	c := web.Cluster{Leader: replicas.Leader, CurrentReplicas: replicas.Current, Replicas: m.data.Copies()}
+	c := web.Cluster{Leader: replicas.Leader, CurrentReplicas: replicas.Current, Replicas: m.data.Copies(), Format: format}
 	for _, other := range m.cluster.Members() {
-		c.Nodes = append(c.Nodes, web.Node{Name: other.Node, Config: other.Config, Leaving: other.Leaving})
+		c.Nodes = append(c.Nodes, web.Node{Name: other.Node, Config: other.Config, Leaving: other.Leaving, SupportedFormat: other.Supports()})
 		c.ConfigsDiffer = c.ConfigsDiffer || other.Config != revision
 	}
 	return c

@@ -13,8 +13,9 @@ import (
 // gauges registers metrics that are read when they are asked for.
 type gauges struct{ promauto.Factory }
 
-func measure(registry prometheus.Registerer, o Options, ready func() error, data *store.Store, m *member, h *history) {
+func measure(registry prometheus.Registerer, o Options, ready func() error, data *store.Store, m *member, h *history, format *formatGate) {
 	g := gauges{promauto.With(registry)}
+	g.add("log_format", "The log's active format: 1 until an upgrade from release 1.0 is complete.", format.current)
 	g.ofHistory(h)
 	if g.ofNode(ready); o.NATS == "" {
 		g.ofDisk(data)

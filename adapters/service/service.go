@@ -180,15 +180,15 @@ func (s *Service) start(ctx context.Context, o Options) error {
 	s.onClose(format.watch())
 
 	api := web.Options{
-		Roster: parts.Roster, Change: calls.Change, Reload: s.reload,
+		Roster: parts.Roster, Change: calls.Change, Reload: s.reload, ActivateFormat: format.command,
 		Log: past.log, Sealer: past.sealer, Auditor: &inquiry.Auditor{Note: calls.Note},
 		Views: parts.Views, CatchUp: past.catchUp, Release: calls.Release, Feed: consoles, Note: calls.Note,
 		Alive:   data.Alive,
 		Ready:   func() error { return cmp.Or(past.ready(), calls.Ready()) },
-		Cluster: func() web.Cluster { return member.describe(data.Node(), parts.Roster.Revision()) },
+		Cluster: func() web.Cluster { return member.describe(data.Node(), parts.Roster.Revision(), format.current()) },
 		Metrics: registry, Logger: o.Logger,
 	}
-	measure(registry, o, api.Ready, data, member, past)
+	measure(registry, o, api.Ready, data, member, past, format)
 	if err := s.serveFeed(ctx, o, api, certificates); err != nil {
 		return err
 	}

@@ -32,6 +32,8 @@ type commands struct {
 	Ready   readyCommand   `cmd:"" help:"Ask a node whether it can take calls."`
 	Keys    keysCommand    `cmd:"" help:"Run a key source for end-to-end encryption in a lab."`
 
+	ActivateFormat activateFormatCommand `cmd:"" help:"End an upgrade from release 1.0 of nodes that use --nats."`
+
 	Version    versionCommand    `cmd:"" help:"Print the version."`
 	Completion completionCommand `cmd:"" help:"Print a shell's completion script."`
 	Complete   completeCommand   `cmd:"" hidden:"" help:"Answer that script."`

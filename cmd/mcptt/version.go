@@ -17,5 +17,5 @@ func (*versionCommand) Run(out *output) error {
 	if info, ok := debug.ReadBuildInfo(); ok {
 		version = cmp.Or(info.Main.Version, version)
 	}
-	return out.lines([]string{fmt.Sprintf("mcptt %s (%s %s/%s, record format %d)", version, runtime.Version(), runtime.GOOS, runtime.GOARCH, events.Version)})
+	return out.lines([]string{fmt.Sprintf("mcptt %s (%s %s/%s, record format %d)", version, runtime.Version(), runtime.GOOS, runtime.GOARCH, events.Format2)})
 }

@@ -45,6 +45,11 @@ groups:
         for: 15m
         labels: {severity: warning}
         annotations: {summary: "The nodes have different configurations, so rights depend on the node."}
+      - alert: McpttUpgradeUnfinished
+        expr: max by (job) (mcptt_log_format) < 2
+        for: 2h
+        labels: {severity: warning}
+        annotations: {summary: "The log is still in format 1, so some features are off. Finish the upgrade."}
       - alert: McpttHistoryBehind
         expr: mcptt_log_unsealed_seconds > 60 or increase(mcptt_archive_failures_total[10m]) > 0
         labels: {severity: warning}

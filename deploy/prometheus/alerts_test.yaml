@@ -15,6 +15,7 @@ tests:
       - {series: 'mcptt_log_elections_total{job="mcptt",instance="a"}', values: 0x40 3x19 4+1x120}
       - {series: 'mcptt_cluster_differing_configurations{job="mcptt",instance="a"}', values: 0x50 1x5 0x3 1x120}
       - {series: 'mcptt_media_ports_used_ratio{job="mcptt",instance="a"}', values: 0.5x60 0.9x120}
+      - {series: 'mcptt_log_format{job="mcptt",instance="a"}', values: 1x180}
       - {series: 'mcptt_faults_total{job="mcptt",instance="a"}', values: 0x60 1+1x120}
       - {series: 'mcptt_archive_failures_total{job="mcptt",instance="a"}', values: 0x60 1+1x120}
     promql_expr_test:
@@ -23,7 +24,7 @@ tests:
         exp_samples: []
       - expr: count(count by (alertname) (ALERTS{alertstate="firing"}))
         eval_time: 3h
-        exp_samples: [{value: 11}]
+        exp_samples: [{value: 12}]
   - name: every node is gone
     alert_rule_test:
       - alertname: McpttNotReady

@@ -53,6 +53,9 @@ type Options struct {
 	// Change stores a change to the users. Reload reads the node's file again.
 	Change func(context.Context, events.ChangeRequested, roster.Change) (users int, err error)
 	Reload func(context.Context, events.ChangeRequested) (Reloaded, error)
+
+	// ActivateFormat activates the log's format 2 in an operator's name, or returns [ErrNotUpgraded].
+	ActivateFormat func(ctx context.Context, operator string) error
 }
 
 type api struct {
@@ -75,6 +78,7 @@ func Handler(o Options) http.Handler {
 	get(guarded, "/api/v1/mappings", needs(a.mappings, roleDispatch, roleInvestigate))
 	get(guarded, "/api/v1/aliases", needs(a.aliases, roleDispatch, roleInvestigate, roleAdmin))
 	get(guarded, "/api/v1/cluster", needs(a.cluster, roleDispatch, roleInvestigate, roleAdmin))
+	route(guarded, "/api/v1/cluster/activate-format", methods{http.MethodPost: needs(a.activateFormat, roleAdmin)})
 	get(guarded, callsPath, needs(a.pastCalls, roleInvestigate))
 	get(guarded, recordsPath, needs(a.records, roleInvestigate))
 	get(guarded, "/api/v1/history/ladder", needs(a.ladder, roleInvestigate))
