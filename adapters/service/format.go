@@ -74,15 +74,21 @@ func (g *formatGate) openAtStart(ctx context.Context) error {
 	}
 }
 
-// openIfNew lets the first record settle the format of a shared log. A node of release 1.0 stores its users before it
-// serves, so no such node has served from an empty log. One that is starting at this moment never gets its lease.
+// openIfNew activates the format if the shared log is empty and no other node runs on it. Both must hold, because
+// release 1.0 stores nothing before its first request. A node of that release that starts later stops at the record.
 func (g *formatGate) openIfNew(ctx context.Context) error {
 	end, err := g.calls.Log.End(ctx)
-	switch {
-	case err != nil:
+	if err != nil {
 		return err
-	case end == 0:
-		return g.activate(ctx, events.Upkeep{})
+	}
+	if end == 0 {
+		deserted, err := g.member.cluster.Deserted()
+		if err != nil {
+			return fmt.Errorf("%w: listening for other nodes: %w", eventlog.ErrUnavailable, err)
+		}
+		if deserted {
+			return g.activate(ctx, events.Upkeep{})
+		}
 	}
 	return g.calls.CatchUp(ctx) // Another node may have activated the format just now.
 }

@@ -6,6 +6,7 @@ import (
 	"context"
 	"crypto/rand"
 	"encoding/json"
+	"errors"
 	"log/slog"
 	"slices"
 	"sync"
@@ -65,6 +66,23 @@ func New(o Options) *Cluster {
 }
 
 func (c *Cluster) now() time.Duration { return time.Since(c.began) }
+
+// Deserted listens for as long as a member may be silent, and reports whether it has heard none.
+// It is for a node that has not joined.
+func (c *Cluster) Deserted() (bool, error) {
+	beats, err := c.Conn.SubscribeSync(beatSubject)
+	if err != nil {
+		return false, err
+	}
+	defer func() { _ = beats.Unsubscribe() }() // It fails only if the connection is closed.
+	if err := c.Conn.FlushTimeout(silence); err != nil {
+		return false, err
+	}
+	if _, err = beats.NextMsg(silence); !errors.Is(err, nats.ErrTimeout) {
+		return false, err
+	}
+	return true, c.Conn.FlushTimeout(silence) // The silence says nothing if the connection is lost.
+}
 
 // Join starts to beat and to listen.
 func (c *Cluster) Join(n Node) error {
