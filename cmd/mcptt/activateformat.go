@@ -9,8 +9,6 @@ import (
 	"net/http"
 	"strings"
 	"time"
-
-	"github.com/mcptt/mcptt/internal/weburl"
 )
 
 // The node gives up on the log after 5 s, and its answer has a short line for each node.
@@ -41,16 +39,7 @@ func (c *activateFormatCommand) Validate() error {
 func (c *activateFormatCommand) Run(ctx context.Context, out *output) error {
 	ctx, cancel := context.WithTimeout(ctx, activationWait)
 	defer cancel()
-	base, err := weburl.OfNode(c.Server)
-	if err != nil {
-		return err
-	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodPost, base.JoinPath("api/v1/cluster/activate-format").String(), nil)
-	if err != nil {
-		return err
-	}
-	request.Header.Set("Authorization", "Bearer "+c.Token)
-	response, err := http.DefaultClient.Do(request)
+	response, err := askNode(ctx, http.MethodPost, c.Server, "api/v1/cluster/activate-format", c.Token)
 	if err != nil {
 		return err
 	}

@@ -7,8 +7,6 @@ import (
 	"net/http"
 	"strings"
 	"time"
-
-	"github.com/mcptt/mcptt/internal/weburl"
 )
 
 type readyCommand struct {
@@ -27,15 +25,7 @@ Example:
 func (c *readyCommand) Run(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, c.Timeout)
 	defer cancel()
-	base, err := weburl.OfNode(c.Server)
-	if err != nil {
-		return err
-	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, base.JoinPath("readyz").String(), nil)
-	if err != nil {
-		return err
-	}
-	response, err := http.DefaultClient.Do(request)
+	response, err := askNode(ctx, http.MethodGet, c.Server, "readyz", "")
 	if err != nil {
 		return err
 	}
