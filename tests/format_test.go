@@ -31,11 +31,6 @@ func (n *node) formats() string {
 	return text
 }
 
-func (n *node) awaitFormats(want string) {
-	n.t.Helper()
-	eventually(n.t, "the formats to be "+want, func() bool { return n.formats() == want })
-}
-
 var activationRecord = regexp.MustCompile(`(?m)^\d+ admin\.format \d+\n.*`)
 
 // wantActivation checks that the log has one activation record, and that it has some texts.

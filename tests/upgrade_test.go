@@ -16,6 +16,11 @@ import (
 	"github.com/mcptt/mcptt/events"
 )
 
+func (n *node) awaitFormats(want string) {
+	n.t.Helper()
+	eventually(n.t, "the formats to be "+want, func() bool { return n.formats() == want })
+}
+
 // heldCall is one that stays up while nodes come and go.
 type heldCall struct {
 	id             string
