@@ -15,9 +15,6 @@ type Facts struct {
 	// Format is the log's active format version. It is zero until [FormatActivated].
 	Format int `json:"format,omitempty"`
 
-	// Oversized has the branches of this step's requests that are too large for UDP, and for which TCP is worth a try.
-	Oversized []string `json:"oversized,omitempty"`
-
 	// Admission is there for a request that needs authorising: one that opens a call,
 	// a re-INVITE, whose sender is then the Caller, a REFER and a MESSAGE.
 	Admission *Admission `json:"admission,omitempty"`
@@ -28,6 +25,13 @@ type Facts struct {
 	Alias   *AliasFacts   `json:"alias,omitempty"`
 	Status  *StatusFacts  `json:"status,omitempty"`
 	Trust   *TrustFacts   `json:"trust,omitempty"`
+
+	Oversized *OversizedFacts `json:"oversized,omitempty"`
+}
+
+// OversizedFacts are there for a step with requests that are too large for UDP, and for which TCP is worth a try.
+type OversizedFacts struct {
+	Branches []string `json:"branches"`
 }
 
 // TrustFacts are there for a message in a call that has a Privacy header field (RFC 3325 §7).

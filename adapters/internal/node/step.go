@@ -222,7 +222,8 @@ func (a *actor) decide(d delivery) (*events.Record, error) {
 		return nil, errNotMine
 	}
 	if facts.Format >= events.Format2 {
-		if facts.Oversized = n.oversized(r.Input, decision.Commands); facts.Oversized != nil {
+		if branches := n.oversized(r.Input, decision.Commands); branches != nil {
+			facts.Oversized = &events.OversizedFacts{Branches: branches}
 			decision, _ = a.state.Decide(r.Input, facts, r.Time)
 		}
 	}

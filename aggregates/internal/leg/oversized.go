@@ -12,7 +12,7 @@ import (
 
 // oversized returns nil for a request that keeps its dialog's transport.
 func oversized(s *step.Step, to events.Hop, m *events.Message, offer *events.Offer) *events.Oversized {
-	if !s.InFormat2() || !slices.Contains(s.Facts.Oversized, m.Branch) {
+	if f := s.Facts.Oversized; !s.InFormat2() || f == nil || !slices.Contains(f.Branches, m.Branch) {
 		return nil
 	}
 	to.Transport, to.OrUDP = events.TCP, true
