@@ -135,8 +135,13 @@ func (r *reader) review(n *yaml.Node, u *User, c *Config) {
 		r.warn(n, "%s has no contact, so calls to them get 480 unless they are registered", u.ID)
 	}
 	for _, id := range slices.Concat(u.MayCall, u.MayBeCalledBy, u.EmergencyTo.Users, u.AlertTo.Users) {
-		if c.User(id) == nil && c.PartnerOf(id) == nil {
+		if c.User(id) == nil && c.Aliases[id] == nil && c.PartnerOf(id) == nil {
 			r.warn(n, "a list of %s names %s, who is not a user", u.ID, id)
+		}
+	}
+	for _, id := range u.MayBeCalledBy {
+		if c.User(id) == nil && c.Aliases[id] != nil {
+			r.warn(n, "a list of %s names %s, who is not a user: may-be-called-by takes no alias", u.ID, id)
 		}
 	}
 	if u.Rights.Has(events.RightEmergencyCall) && !u.EmergencyTo.Anyone && len(u.EmergencyTo.Users) == 0 {
