@@ -134,6 +134,7 @@ func (n *Node) bind(callee *events.Callee, offer *events.SDP, controlling bool) 
 	switch {
 	case user != nil && !user.Disabled:
 		callee.Bindings = n.directory.bindings(user)
+		n.directory.addOtherServers(callee.Bindings)
 		n.bindSessions(callee, offer)
 	case user == nil && partner != nil && controlling:
 		callee.Bindings = []events.Binding{n.directory.atPartner(partner, partner.Participating)}
