@@ -14,7 +14,7 @@ func (n *Node) follow(client string, flow events.Hop) events.Hop {
 	if client == "" {
 		return flow
 	}
-	left := 0
+	var moved []events.Hop
 	for _, r := range n.Views.Registrations(client, n.now()) {
 		switch {
 		case r.Hop.Transport != flow.Transport:
@@ -22,14 +22,13 @@ func (n *Node) follow(client string, flow events.Hop) events.Hop {
 			flow.Holder = r.Hop.Holder
 			return flow
 		case slices.Contains(r.Before, flow.Source()):
-			left++
+			moved = append(moved, r.Hop)
 		}
 	}
-	if left != 1 {
+	if len(moved) != 1 {
 		return flow
 	}
-	flow.Client = client
-	return n.currentFlow(flow)
+	return moved[0]
 }
 
 // answerAtSource keeps the responses to a request that has just come on that request's flow, if its client is

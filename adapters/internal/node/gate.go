@@ -3,7 +3,6 @@ package node
 import (
 	"errors"
 	"net/netip"
-	"slices"
 
 	"github.com/mcptt/mcptt/adapters/internal/auth"
 	"github.com/mcptt/mcptt/adapters/internal/sipmsg"
@@ -120,16 +119,6 @@ func withoutProof(d delivery) delivery {
 	in.Digest, in.Source.Client = nil, ""
 	d.input, d.trusted, d.passed, d.done = in, false, false, nil
 	return d
-}
-
-// currentFlow follows a client that has registered anew from another address.
-func (n *Node) currentFlow(hop events.Hop) events.Hop {
-	for _, r := range n.Views.Registrations(hop.Client, n.now()) {
-		if r.Hop.Transport == hop.Transport && slices.Contains(r.Before, hop.Source()) {
-			return r.Hop
-		}
-	}
-	return hop
 }
 
 // hostOf is invalid for a name.

@@ -31,7 +31,7 @@ func Response(s *step.Step, request *events.Message, r events.Refusal) *events.M
 	case 422:
 		m.Timer.Min = MinSessionInterval
 	case 489:
-		m.Event = SettingsEvent + ", " + PresenceEvent
+		m.Event = PresenceEvent // Allow-Events names only what can be subscribed to (RFC 6665 §4.4.4).
 	case 423:
 		m.Expires = new(uint32(math.MaxUint32))
 	case 500:

@@ -1,9 +1,6 @@
 package rules
 
-import (
-	"github.com/mcptt/mcptt/aggregates/internal/step"
-	"github.com/mcptt/mcptt/events"
-)
+import "github.com/mcptt/mcptt/events"
 
 // SettingsEvent is the event package of a client's settings (RFC 4354).
 const SettingsEvent = "poc-settings"
@@ -27,16 +24,6 @@ var (
 	UnknownETag    = refusal("unknown-etag", "RFC 3903 §6 step 4", 412, "SIP-If-Match names no publication")
 	NothingSaid    = refusal("nothing-published", "RFC 3903 §6 step 4", 400, "a PUBLISH needs settings, a token or SIP-If-Match")
 )
-
-// RefuseEvent is [Refuse] for a SUBSCRIBE or a PUBLISH. Allow-Events names only what can be subscribed to (RFC 6665 §4.4.4).
-func RefuseEvent(s *step.Step, request *events.Message, reply events.Hop, r events.Refusal) {
-	s.Record(events.RequestRefused{Method: request.Method, Refusal: r})
-	m := Response(s, request, r)
-	if r.Status == UnknownEvent.Status {
-		m.Event = PresenceEvent
-	}
-	Answer(s, request, reply, m)
-}
 
 func notAuthorised(name string) events.Refusal {
 	return rule(name, 403, 101, "service authorisation failed", nil).At("7.3.3").Refusal

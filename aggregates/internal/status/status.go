@@ -143,7 +143,7 @@ func (d *decision) request(in *events.RequestReceived) bool {
 			refusal, refused = rules.Subscription.Check(r)
 		}
 		if refused {
-			rules.RefuseEvent(d.s, m, in.Reply, refusal)
+			rules.Refuse(d.s, m, in.Reply, refusal)
 			return true
 		}
 		terms = events.Subscribed{Subscriber: r.Caller.ID, Identity: r.Caller.Identity, User: r.Watched, Service: r.Terms.Service}
@@ -155,7 +155,7 @@ func (d *decision) request(in *events.RequestReceived) bool {
 			return true
 		}
 		if refusal, refused := d.checkEvent(m); refused {
-			rules.RefuseEvent(d.s, m, in.Reply, refusal)
+			rules.Refuse(d.s, m, in.Reply, refusal)
 			return true
 		}
 	}

@@ -125,7 +125,7 @@ func (d *decision) signIn(in *events.RequestReceived) {
 		answer, refusal = d.publish(in)
 	}
 	if answer == nil {
-		rules.RefuseEvent(d.s, request, in.Reply, refusal)
+		rules.Refuse(d.s, request, in.Reply, refusal)
 		return
 	}
 	if len(d.Bindings) > 1 && d.facts.HasToken {
