@@ -148,6 +148,9 @@ type MessageSent struct {
 type MessageAnswered struct {
 	Leg    LegID `json:"leg"`
 	Status int   `json:"status,omitempty"` // Zero if no response came.
+
+	// Response is a client's refusal, kept while another client may yet turn out to be dead. It is set only in [Format2].
+	Response *Message `json:"response,omitempty"`
 }
 
 // ServiceCompleted says that one client has taken the MESSAGE, or that none will.

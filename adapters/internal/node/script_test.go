@@ -261,7 +261,7 @@ func (f *flow) act(r *scripted, verb string, o options, indented []string) {
 	if o["uri"] != "" {
 		m.start = m.method() + " " + o["uri"] + " SIP/2.0"
 	}
-	m.carry(r.sdpPart(sdp), infoPart(info+more), list, locationPart(o["latitude"])).set(headers...)
+	m.carry(r.sdpPart(sdp), infoPart(info+more), list, locationPart(o["latitude"]), part{"text/plain", o["text"]}).set(headers...)
 	if o["doctype"] != "" {
 		m.body = strings.Replace(m.body, "<mcpttinfo", "<!DOCTYPE "+o["doctype"]+"><mcpttinfo", 1)
 	}

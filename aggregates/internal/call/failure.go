@@ -124,7 +124,7 @@ func (p *Party) weight() weight {
 		return noFailure
 	case f.Status >= 600:
 		return declinedEverywhere
-	case f.Cause == events.CauseUnreachable, f.Status == 408:
+	case f.Cause == events.CauseUnreachable, rules.Undelivered(f.Status):
 		return deadDevice
 	}
 	return liveDevice

@@ -18,10 +18,7 @@ func (d *decision) relayed(p *Party, c events.Content) events.Content {
 	}
 	d.assert(p, c, &out)
 	if c.Info != nil {
-		info := *c.Info
-		// These are the service's to say.
-		info.CallerAlias, info.Redirection, info.RequestType, info.ResponseType = "", events.Redirection{}, "", ""
-		info.Emergency, info.Alert, info.ImminentPeril, info.Organisation, info.OriginatedBy = nil, nil, nil, "", ""
+		info := rules.WithoutClaims(*c.Info)
 		if info.SessionType != "" {
 			info.SessionType = string(d.Request.Type)
 		}
@@ -30,7 +27,7 @@ func (d *decision) relayed(p *Party, c events.Content) events.Content {
 		}
 		out.Info = &info
 		if far := d.Across(p); far != nil {
-			vouch(out.Info, p.User, far.User)
+			rules.Vouch(out.Info, p.User, far.User)
 		}
 	}
 	return out
@@ -45,7 +42,7 @@ func (d *decision) relayedResponse(p *Party, c events.Content) events.Content {
 		withhold(&out)
 	}
 	if out.Info != nil {
-		vouch(out.Info, d.Across(p).User, p.User)
+		rules.Vouch(out.Info, d.Across(p).User, p.User)
 		out.Info.Emergency, out.Info.Alert = denial(c.Info.Emergency), denial(c.Info.Alert)
 	}
 	return out
@@ -79,19 +76,6 @@ func (d *decision) relayedFailure(p *Party, response *events.Message) *events.Me
 		m.Status, m.Reason = status, ""
 	}
 	return m
-}
-
-// vouch replaces the identities that a client wrote with those that the service knows.
-func vouch(info *events.Info, calling, called string) {
-	if info.CallingUser != "" {
-		info.CallingUser = calling
-	}
-	if info.RequestURI != "" {
-		info.RequestURI = called
-	}
-	if info.CalledParty != "" {
-		info.CalledParty = called
-	}
 }
 
 func nameAddr(uri string) string { return "<" + uri + ">" }

@@ -130,14 +130,3 @@ func (r *Request) Redirected() events.MappingKind {
 	}
 	return ""
 }
-
-// Relayable returns the status that the far side gets for a failure, or for silence.
-func Relayable(status int) int {
-	switch {
-	case status == 0, status/100 == 3, slices.Contains([]int{401, 407, 420, 421, 422}, status):
-		return 480 // These ask something of our request, which the far side cannot give.
-	case status == 503: // It would tell a proxy that this node is down (RFC 3261 §16.7 step 6).
-		return 500
-	}
-	return status
-}

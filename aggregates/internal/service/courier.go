@@ -1,6 +1,7 @@
 package service
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 	"time"
@@ -14,11 +15,12 @@ import (
 // answerWait leaves the sender, who gives up after twice this, time to hear the outcome (RFC 4320 §4.2).
 const answerWait = leg.Timeout / 2
 
-// Courier takes one MESSAGE to a user's clients, or to a partner. The first 2xx completes it.
+// Courier takes one MESSAGE to a user's clients, or to a partner. The first 2xx or 6xx completes it.
 type Courier struct {
 	errand    *events.ServiceRequested
 	mapping   *events.Mapping
 	open      []events.MessageSent
+	refusal   *events.Message // The last that came from a client.
 	completed bool
 }
 
@@ -36,6 +38,9 @@ func (c *Courier) Apply(e events.Event) {
 		c.open = append(without(e.Leg), e)
 	case events.MessageAnswered:
 		c.open = without(e.Leg)
+		if e.Status >= 300 && !rules.Undelivered(e.Status) {
+			c.refusal = cmp.Or(e.Response, &events.Message{Status: e.Status})
+		}
 	case events.ServiceCompleted:
 		c.completed = true
 	}
@@ -127,16 +132,44 @@ func (c *Courier) answered(s *step.Step, sent events.MessageSent, response *even
 		c.send(s, sent)
 		return
 	}
-	s.Record(events.MessageAnswered{Leg: sent.Leg, Status: status})
-	if c.completed || status/100 != 2 && len(c.open) > 0 {
-		return
+	answer := events.MessageAnswered{Leg: sent.Leg, Status: status}
+	decides := status/100 == 2 || status >= 600 || len(c.open) == 1 // RFC 3261 §16.7 step 5.
+	if !c.completed && !decides && !rules.Undelivered(status) && s.InFormat2() {
+		answer.Response = c.relayed(s, response)
 	}
-	final := &events.Message{Status: 200}
-	if status/100 != 2 {
-		final.Status, final.Warnings = rules.Relayable(status), response.Warnings
-		if m := c.mapping; m != nil {
-			s.Record(events.MappingDropped{ID: m.ID, Kind: m.Kind, User: m.User, By: m.By, Target: m.Target})
+	s.Record(answer)
+	switch {
+	case c.completed || !decides:
+	case status/100 == 2:
+		c.complete(s, &events.Message{Status: 200})
+	case rules.Undelivered(status) && c.refusal != nil:
+		c.complete(s, c.relayed(s, c.refusal))
+	default:
+		c.complete(s, c.relayed(s, response))
+	}
+}
+
+// relayed returns what the sender gets of a refusal, or of silence.
+func (c *Courier) relayed(s *step.Step, refusal *events.Message) *events.Message {
+	m := &events.Message{Method: events.MethodMessage, Status: rules.Relayable(refusal.Status)}
+	m.Warnings, m.Parts = refusal.Warnings, refusal.Parts
+	if refusal.Info != nil {
+		m.Info = new(rules.WithoutClaims(*refusal.Info))
+		m.Info.SessionType, m.Info.AmbientType = "", ""
+		rules.Vouch(m.Info, c.errand.Sender, c.errand.Recipient)
+	}
+	if s.InFormat2() { // The refusals that release 1.0 recorded must still give the same bytes.
+		m.RetryAfter = refusal.RetryAfter
+		if m.Status == refusal.Status {
+			m.Reason = refusal.Reason
 		}
+	}
+	return m
+}
+
+func (c *Courier) complete(s *step.Step, final *events.Message) {
+	if m := c.mapping; m != nil && final.Status != 200 {
+		s.Record(events.MappingDropped{ID: m.ID, Kind: m.Kind, User: m.User, By: m.By, Target: m.Target})
 	}
 	s.Record(events.ServiceCompleted{Status: final.Status})
 	if c.errand.Request != nil {
