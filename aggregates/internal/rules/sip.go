@@ -51,6 +51,9 @@ var (
 	NotInDialog      = refusal("not-in-dialog", "RFC 3261 §12.2.2", 403, "this method is not taken within this dialog")
 )
 
+// FormatNotInSession refuses a call's new offer of AMR-WB, if a pre-established session has another packing or other modes.
+var FormatNotInSession = refusal("format-not-in-session", "RFC 4867 §8.3.1", 488, "the other party's session does not have this AMR-WB format")
+
 // The service has no key for protected XML.
 var (
 	signedXML    = rule("signed-xml", 403, 139, "integrity protection check failed", nil).At("6.6.3.4.2").Refusal

@@ -1,7 +1,6 @@
 package session
 
 import (
-	"github.com/mcptt/mcptt/aggregates/internal/leg"
 	"github.com/mcptt/mcptt/aggregates/internal/plan"
 	"github.com/mcptt/mcptt/events"
 	"github.com/mcptt/mcptt/internal/sdp"
@@ -42,9 +41,9 @@ func (d *decision) keepsCodec(offer *events.SDP) bool {
 	return format == d.codec || format == sdp.FirstFormat(d.clientsSDP())
 }
 
-// offersSpeech reports whether an offer has speech that the session can carry. The session answers a call with the call's first format.
-func (d *decision) offersSpeech(l *leg.Leg, offer *events.SDP) bool {
-	return offer.Speech && (l == d.client() || sdp.ShareCodec(firstFormatOf(offer), firstFormatOf(d.standing)))
+// carries reports whether the session can carry the speech of a call's offer. The session answers a call with the call's first format.
+func (d *decision) carries(offer *events.SDP) bool {
+	return sdp.ShareCodec(firstFormatOf(offer), firstFormatOf(d.standing))
 }
 
 // clientMoved takes the client's answer to a move. The far end still sends in the format that the session offered it.

@@ -22,8 +22,10 @@ func (d *decision) modify(l *leg.Leg, in *events.RequestReceived) {
 		l.Refuse(d.s, in, conflict)
 	case l.SDP() == nil: // The call's answer is still on its way.
 		l.Refuse(d.s, in, rules.Glare)
-	case offers && !d.offersSpeech(l, m.SDP):
+	case offers && !m.SDP.Speech:
 		l.Refuse(d.s, in, rules.NoSpeechInUpdate)
+	case offers && !ofClient && !d.carries(m.SDP):
+		l.Refuse(d.s, in, rules.FormatNotInSession)
 	case offers && ofClient && !m.SDP.Floor:
 		l.Refuse(d.s, in, rules.NoFloorStream.At("8.3.2").Refusal)
 	case far != nil && (alters || offers && ofClient && !passes && m.SDP.Direction != d.standing.Direction):
@@ -109,6 +111,8 @@ func (d *decision) pass(from, to *leg.Leg, in *events.RequestReceived) {
 	content.SDP.Show.Request = m.SDP != nil && m.SDP.ImplicitRequest
 	if from != d.client() {
 		content.Asserted = m.Asserted
+	} else {
+		content.Privacy = d.privacy(m.Content)
 	}
 	to.Reinvite(d.s, events.Offer{Content: content, For: pending.Transaction})
 }
@@ -130,6 +134,7 @@ func (d *decision) modified(l *leg.Leg, o *leg.Outcome) {
 	case asker != nil && response.Status < 300:
 		asker.Respond(d.s, o.Offer.For, d.accepting(asker, passed, response.SDP != nil && response.SDP.ImplicitRequest))
 	case asker != nil:
+		passed.Parts = response.Parts
 		asker.Respond(d.s, o.Offer.For, &events.Message{Status: response.Status, Content: passed})
 	case len(offered.Asserted) > 0:
 		d.confirmed(o)
