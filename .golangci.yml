@@ -42,6 +42,7 @@ linters:
             - iter
             - maps
             - math
+            - net/netip
             - slices
             - strconv
             - strings
@@ -49,6 +50,7 @@ linters:
             - github.com/mcptt/mcptt/events
             - github.com/mcptt/mcptt/aggregates
             - github.com/mcptt/mcptt/internal/hosting
+            - github.com/mcptt/mcptt/internal/sdp
         projections:
           list-mode: strict
           files: ["**/projections/**", "!$test"]

@@ -74,7 +74,11 @@ func (r *radio) contact() string {
 func portOf(conn *net.UDPConn) string { return fmt.Sprint(conn.LocalAddr().(*net.UDPAddr).Port) }
 
 func (r *radio) sdp() string {
-	return crlf("v=0\no=- 1 1 IN IP4 " + r.host + "\ns=-\nc=IN IP4 " + r.host + "\nt=0 0\nm=audio " + portOf(r.speech) +
+	address := "IN IP4 " + r.host
+	if strings.Contains(r.host, ":") {
+		address = "IN IP6 " + r.host
+	}
+	return crlf("v=0\no=- 1 1 " + address + "\ns=-\nc=" + address + "\nt=0 0\nm=audio " + portOf(r.speech) +
 		" RTP/AVP 99\na=rtpmap:99 AMR-WB/16000\na=fmtp:99 octet-align=1\n" + strings.Replace(r.media, "FLOOR", portOf(r.floor), 1))
 }
 
@@ -102,7 +106,7 @@ func okTo(request, contact, sdp string) []byte {
 }
 
 var (
-	relayPorts = regexp.MustCompile(`(?s)c=IN IP4 (\S+).*m=audio (\d+)(?:.*m=application (\d+))?`)
+	relayPorts = regexp.MustCompile(`(?s)c=IN IP[46] (\S+).*m=audio (\d+)(?:.*m=application (\d+))?`)
 	inBrackets = regexp.MustCompile(`<(.*?)>`)
 )
 
@@ -112,7 +116,8 @@ func (r *radio) takeSIP(conn *net.UDPConn, data []byte, from netip.AddrPort) {
 	m := string(data)
 	r.messages = append(r.messages, m)
 	if found := relayPorts.FindStringSubmatch(m); found != nil {
-		r.relay, r.relayFloor = netip.MustParseAddrPort(found[1]+":"+found[2]), netip.MustParseAddrPort(found[1]+":"+cmp.Or(found[3], "9"))
+		r.relay = netip.MustParseAddrPort(net.JoinHostPort(found[1], found[2]))
+		r.relayFloor = netip.MustParseAddrPort(net.JoinHostPort(found[1], cmp.Or(found[3], "9")))
 	}
 	switch {
 	case strings.HasPrefix(m, "SIP/2.0 200") && strings.HasSuffix(field(m, "CSeq"), "INVITE"):
@@ -130,7 +135,7 @@ func (r *radio) write(method, cseq, to, headers, kind, body string) {
 		headers += "Content-Type: " + kind + "\n"
 	}
 	_, _ = r.sip.WriteToUDPAddrPort([]byte(crlf(fmt.Sprintf(
-		"%s %s SIP/2.0\nVia: SIP/2.0/UDP %s;branch=z9hG4bK%s%s%s\nFrom: %s\nTo: %s\nCall-ID: %s\nCSeq: %s %s\nContact: <%s>\n"+
+		"%s %s SIP/2.0\nVia: SIP/2.0/UDP %s;rport;branch=z9hG4bK%s%s%s\nFrom: %s\nTo: %s\nCall-ID: %s\nCSeq: %s %s\nContact: <%s>\n"+
 			"P-Asserted-Identity: <sip:%s@example.org>\n%sContent-Length: %d\n\n",
 		method, r.target, r.sip.LocalAddr(), r.callID, method, cseq, r.from, to, r.callID, cseq, method, r.contact(), r.name, headers, len(body)))+body), r.service)
 }
@@ -271,12 +276,15 @@ func utterance(ssrc uint32) (packets [][]byte) {
 	return packets
 }
 
+func (r *radio) relayAddress() netip.AddrPort {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.relay
+}
+
 func (r *radio) say(packets ...[]byte) {
 	for _, packet := range packets {
-		r.mu.Lock()
-		to := r.relay
-		r.mu.Unlock()
-		_, _ = r.speech.WriteToUDPAddrPort(packet, to)
+		_, _ = r.speech.WriteToUDPAddrPort(packet, r.relayAddress())
 	}
 }
 

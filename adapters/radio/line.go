@@ -3,6 +3,7 @@ package radio
 import (
 	"bytes"
 	"cmp"
+	"encoding/binary"
 	"errors"
 	"math/rand/v2"
 	"net"
@@ -129,11 +130,13 @@ func (l *line) follow(r *Radio, p client.Plan) {
 	}
 }
 
-// knock opens a way through a NAT with an empty datagram, which no receiver takes for anything (RFC 6263 §4.1).
+// knock keeps a way through a NAT open with an empty receiver report (RFC 3550 §6.4.2), which no receiver takes
+// for speech. Its SSRC lets a relay follow a radio that only listens, when the NAT has given it new ports.
 func (l *line) knock() {
+	report := func(ssrc uint32) []byte { return binary.BigEndian.AppendUint32([]byte{0x80, 201, 0, 1}, ssrc) }
 	if !l.closed {
-		_, _ = l.speech.WriteToUDPAddrPort(nil, l.plan.Speech) // The peer may not be known yet.
-		_, _ = l.floor.WriteToUDPAddrPort(nil, l.plan.Floor)
+		_, _ = l.speech.WriteToUDPAddrPort(report(cmp.Or(l.sent.SSRC, l.ssrc)), l.plan.Speech) // The peer may not be known yet.
+		_, _ = l.floor.WriteToUDPAddrPort(report(l.ssrc), l.plan.Floor)
 		l.knocker.Reset(knockEvery)
 	}
 }
