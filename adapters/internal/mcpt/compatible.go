@@ -17,7 +17,7 @@ func (m Message) Compatible() Message {
 	m.Fields = slices.DeleteFunc(slices.Clone(m.Fields), func(f Field) bool { return m.names(f, Indicator) })
 	for i, f := range m.Fields {
 		if m.names(f, RejectCause) && len(f.Value) >= 2 {
-			m.Fields[i].Value = append(f.Value[:2:2], rejectText...)
+			m.Fields[i].Value = slices.Concat(f.Value[:2], []byte(rejectText))
 		}
 	}
 	return m
