@@ -93,7 +93,7 @@ paths:
     get:
       summary: The cluster as this node sees it
       description: *anyDesk
-      responses:
+      responses: &cluster
         "200":
           description: The cluster
           content:
@@ -178,6 +178,8 @@ paths:
   /api/v1/users/{id}/enable:
     parameters: *user
     post: {summary: Lift that, description: *admins, responses: *oneUser}
+  /api/v1/cluster/activate-format:
+    post: {summary: "Activate the log's format 2, which ends an upgrade from release 1.0", description: *admins, responses: *cluster}
   /api/v1/reload:
     post:
       summary: Read the node's configuration again

@@ -155,7 +155,7 @@ func TestTheAPIAndTheFeedAreAsTheirDocumentsSay(t *testing.T) {
 	tried := map[*openapi3.Operation]bool{api.Paths.Find("/api/v1/events").Get: true, api.Paths.Find("/metrics").Get: true}
 	for _, request := range strings.Split(`GET /healthz,GET /readyz,GET calls,GET calls/`+call+`,GET emergencies,GET mappings,GET aliases,GET cluster,GET snapshot,`+
 		`POST alarms/`+alarms.Alarms[0].ID+`/acknowledge,GET alarms,GET session,POST session,DELETE session,POST calls/`+call+`/release,GET calls/`+refused+`,`+
-		`PUT users/`+user+`,GET users/`+user+`,POST users/`+user+`/disable,POST users/`+user+`/enable,DELETE users/`+user+`,GET users?limit=2,POST reload,`+
+		`PUT users/`+user+`,GET users/`+user+`,POST users/`+user+`/disable,POST users/`+user+`/enable,DELETE users/`+user+`,GET users?limit=2,POST reload,POST cluster/activate-format,`+
 		`GET history/state?at=`+during+`,GET history/export?format=csv,GET history/access,GET history/seal,GET history/log,GET backup,`+
 		`GET history/calls,GET history/calls?limit=1,GET history/changes,GET history/changes?limit=1&after=1,GET history/records?call=`+call+`,GET history/ladder?call=`+call+`,GET history/ladder?call=`+refused, ",") {
 		method, path, _ := strings.Cut(request, " ")
