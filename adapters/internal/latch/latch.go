@@ -117,7 +117,7 @@ func (p *Peer) Receive(stream int, in Packet, now time.Time) bool {
 	case in.Kind == KeepAlive && in.From == path.stated:
 		path.hearStated()
 		return true
-	case in.Kind == KeepAlive && path.trust > unheard:
+	case in.Kind == KeepAlive && path.isLearnt():
 		return false
 	case trust > path.trust, in.Kind == Nomination:
 		path.displace()

@@ -136,12 +136,22 @@ func TestLatch(t *testing.T) {
 			media nat:1 5
 			keep-alive nat2:1
 			to nat2:1`,
-		"a keep-alive opens a path and never moves it": behindNAT + `keep-alive other:1
-			to other:1
+		"a keep-alive opens a path and never moves it": behindNAT + `keep-alive nat:1
+			to nat:1
 			wait 1m
-			dropped keep-alive other:2
+			dropped keep-alive nat:2
+			dropped keep-alive other:1
+			to nat:1`,
+		"a NAT that has another IP address for media": behindNAT + `keep-alive nat2:1
+			wait 1m
+			dropped keep-alive nat2:2
+			dropped media other:1 6
+			media nat2:1 5
 			dropped keep-alive nat:1
-			to other:1`,
+			to nat2:1`,
+		"a stranger's keep-alive does not shut the peer out": behindNAT + `keep-alive other:1
+			keep-alive nat:1
+			to nat:1`,
 		"a device that talks from another port": noNAT + `media nat:4444 5
 			to nat:4000 nat:4444
 			keep-alive nat:4000

@@ -52,6 +52,10 @@ type former struct {
 	packets int
 }
 
+// isLearnt is false for a source on an unknown host that has sent only keep-alives. Anyone can send
+// those from anywhere, so they must not shut out a keep-alive from the peer's own host.
+func (p *path) isLearnt() bool { return p.trust > anyHost || (p.trust == anyHost && p.hasSSRC) }
+
 func (p *path) carries(ssrc uint32) bool { return p.hasSSRC && p.ssrc == ssrc }
 
 func (p *path) hear(in Packet, now time.Time) {

@@ -67,7 +67,7 @@ func (p *Peer) proves(stream int, in Packet, now time.Time) bool {
 	if in.Kind == Check {
 		return now.Sub(p.paths[stream].openedAt) >= checksSettle
 	}
-	return p.knows(stream, in.SSRC)
+	return in.Kind == Media && p.knows(stream, in.SSRC)
 }
 
 // knows reports whether an SSRC is the peer's. Many clients use one SSRC on all their streams, so a path that has carried
