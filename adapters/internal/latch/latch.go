@@ -9,7 +9,8 @@
 //  3. A source that has fallen silent gives way to another port of the same IP address, if the
 //     packet proves that it is the peer's. Silence alone moves nothing, because listeners are silent.
 //  4. A late packet from a source that the peer has left does not move the path back.
-//  5. A new address in signalling opens the path again.
+//  5. A new address in signalling opens the path again. After any other new description, rule 3
+//     holds for another IP address too, for a short time.
 package latch
 
 import (
@@ -33,6 +34,10 @@ const (
 
 	// checksSettle is how long after a nomination the peer may still be checking its other candidates.
 	checksSettle = 2 * time.Second
+
+	// roamingTime is how long after a new description the peer may show up at another IP address. Behind
+	// a proxy, a peer whose NAT has a new IP address can do no more than describe its private address again.
+	roamingTime = 10 * time.Second
 )
 
 // Kind is what a packet shows about its sender.
@@ -70,10 +75,17 @@ type Peer struct {
 	granted   uint32
 	paths     [Streams]path
 	opened    int // Counts the paths that have taken a source, to tell which was first.
+
+	described    bool
+	mayRoamUntil time.Time
 }
 
 // Describe takes the peer's SDP. A path keeps its source while the peer names the same address from the same host.
-func (p *Peer) Describe(d Description) {
+func (p *Peer) Describe(d Description, now time.Time) {
+	if p.described {
+		p.mayRoamUntil = now.Add(roamingTime)
+	}
+	p.described = true
 	roamed := d.Signaller != p.signaller
 	p.signaller, p.signalled = d.Signaller, d.SSRCs
 	for stream, address := range d.Addresses {
@@ -123,7 +135,7 @@ func (p *Peer) Receive(stream int, in Packet, now time.Time) bool {
 		path.displace()
 		path.proved = in.Kind == Media && p.knows(stream, in.SSRC)
 		p.open(path, in.From, trust, now)
-	case in.From.Addr() != path.source.Addr() || !p.proves(stream, in, now):
+	case !p.mayRebind(path, in.From, now) || !p.proves(stream, in, now):
 		return false
 	case now.Sub(path.heardAt) < Silence:
 		path.propose(in.From)
@@ -145,16 +157,18 @@ func (p *Peer) late(stream int, from *former, in Packet, now time.Time) bool {
 	if from.renounced {
 		return true
 	}
-	isPeer := in.Kind == Check || (in.Kind == Media && p.knows(stream, in.SSRC))
 	trust := p.trustIn(path, in.From)
-	if !path.likelySource().IsValid() && trust > unheard && (isPeer || in.Kind == KeepAlive) {
+	mayOpen := path.trust == unheard && trust > unheard
+	if mayOpen && !path.guess.IsValid() {
 		path.guess = in.From
 	}
-	if !isPeer || !from.persists(path.heardAt, now) {
-		return isPeer
+	if in.Kind == KeepAlive || (in.Kind == Media && !mayOpen && !p.knows(stream, in.SSRC)) {
+		return false
 	}
 	switch {
-	case path.trust == unheard && trust > unheard:
+	case !from.persists(path.heardAt, now):
+		return true
+	case mayOpen:
 		p.open(path, in.From, trust, now)
 	case in.From.Addr() == path.source.Addr():
 		path.rebind(in.From)

@@ -42,11 +42,12 @@ func play(t *testing.T, script string) {
 		switch words[0] {
 		case "sdp":
 			first := address(words[1])
-			described = Description{Signaller: ip(hosts[words[3]]), SSRCs: [2]uint32{uint32(ssrc)}}
+			described = Description{SSRCs: [2]uint32{uint32(ssrc)}}
+			described.Signaller, _ = netip.ParseAddr(hosts[words[3]]) // Invalid for a proxy.
 			for i := range described.Addresses {
 				described.Addresses[i] = netip.AddrPortFrom(first.Addr(), first.Port()+uint16(i))
 			}
-			p.Describe(described)
+			p.Describe(described, now)
 		case "wait":
 			d, _ := time.ParseDuration(words[1])
 			now = now.Add(d)
@@ -56,7 +57,7 @@ func play(t *testing.T, script string) {
 		case "restart", "takeover":
 			source, ssrc := p.Source(Speech)
 			p = Peer{}
-			p.Describe(described)
+			p.Describe(described, now)
 			p.Resume(Speech, source, ssrc, words[0] == "restart", now)
 		case "to":
 			var want [2]netip.AddrPort
@@ -129,7 +130,36 @@ func TestLatch(t *testing.T) {
 		"a re-INVITE that keeps the mapping": behindNAT + `media nat:1 5
 			sdp private:5000 from nat
 			dropped keep-alive nat:1
-			to nat:1`,
+			to nat:1
+			media nat:1 6
+			wait 1s
+			media nat:1 6
+			media nat:1 6
+			dropped media nat:66 7`,
+		"a new IP address behind a proxy needs a new description and the SSRC": `sdp private:4000 from proxy
+			media nat:1 5
+			wait 1s
+			dropped media nat2:1 5
+			sdp private:4000 from proxy
+			dropped media other:1 6
+			media nat2:1 5
+			to nat2:1
+			wait 10s
+			dropped media other:1 5
+			media nat:1 5
+			wait 1s
+			media nat:1 5
+			media nat:1 5
+			to nat2:1`,
+		"a keep-alive from the SDP's address shows that there is no NAT": `sdp nat:4000 from other
+			media nat2:1 6
+			keep-alive nat:4000
+			dropped media nat2:1 6
+			to nat:4000`,
+		"a restart keeps a path that has no NAT closed too": noNAT + `media nat:4000 5
+			restart
+			dropped media nat:66 6
+			to nat:4000`,
 		"a new IP address by signalling": behindNAT + `media nat:1 5
 			sdp private:4000 from nat2
 			to nat:1

@@ -26,9 +26,9 @@ type model struct {
 	identified      [Streams]bool      // The relay has had the stream's SSRC from the client.
 	followBy        [Streams]time.Time // When the relay must be sending to the mapping. Zero if it cannot know it.
 
-	talksUntil, calmUntil time.Time
-	delayed               []delayed
-	follows               int
+	talksUntil, calmUntil, invitedAt time.Time
+	delayed                          []delayed
+	follows                          int
 }
 
 type delayed struct {
@@ -114,7 +114,8 @@ func (m *model) reinvite() {
 	for stream := range Streams {
 		m.sockets[stream] = m.port(m.private)
 	}
-	m.peer.Describe(Description{Addresses: m.sockets, Signaller: m.public})
+	m.peer.Describe(Description{Addresses: m.sockets, Signaller: m.public}, m.now)
+	m.invitedAt = m.now
 	for stream := range Streams {
 		if m.isRouted(stream, old[stream]) {
 			m.t.Errorf("stream %d goes to %v after a re-INVITE", stream, old[stream])
@@ -173,7 +174,10 @@ func (m *model) intrude() {
 	stream := m.dice.IntN(Streams)
 	in := Packet{From: netip.AddrPortFrom(m.public, uint16(60000+m.dice.IntN(3))), Kind: Kind(m.dice.IntN(2)), SSRC: 7}
 	if m.oneIn(2) {
-		in.From, in.SSRC = netip.AddrPortFrom(ip("198.51.100.66"), in.From.Port()), m.ssrcs[stream]
+		in.From = netip.AddrPortFrom(ip("198.51.100.66"), in.From.Port())
+		if m.now.Sub(m.invitedAt) > 10*time.Second { // Before that, the SSRC would show that the client has roamed.
+			in.SSRC = m.ssrcs[stream]
+		}
 	}
 	if m.peer.Receive(stream, in, m.now) {
 		m.t.Errorf("a stranger's packet is taken: %+v", in)

@@ -62,6 +62,12 @@ func (p *Peer) behindNAT(path *path) bool {
 	return !ip.IsGlobalUnicast() || ip.IsPrivate() || carrierNAT.Contains(ip)
 }
 
+// mayRebind reports whether the peer can have moved from a path's source to an address.
+func (p *Peer) mayRebind(path *path, to netip.AddrPort, now time.Time) bool {
+	roams := path.source.IsValid() && now.Before(p.mayRoamUntil) && p.behindNAT(path)
+	return roams || to.Addr() == path.source.Addr()
+}
+
 // proves reports whether a packet from a new port shows that it is the peer's.
 func (p *Peer) proves(stream int, in Packet, now time.Time) bool {
 	if in.Kind == Check {

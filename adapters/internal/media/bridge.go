@@ -67,7 +67,7 @@ func (b *Bridge) Follow(plan hosting.Media) {
 	b.plan = plan
 	for i := range b.sides {
 		s := &b.sides[i]
-		s.follow(plan.Sides[i])
+		s.follow(plan.Sides[i], now)
 		if !b.started {
 			s.resume(plan.Floor, now)
 			b.recorded = plan.Floor

@@ -49,7 +49,7 @@ type datagram struct {
 func (s *side) inside() bool { return s.Hop == events.Inside }
 
 // follow takes the side's part of a new plan.
-func (s *side) follow(plan hosting.Side) {
+func (s *side) follow(plan hosting.Side, now time.Time) {
 	before := s.Side
 	if plan.Hop == events.Inside && plan.Leg != before.Leg { // What a session has kept is from its last call.
 		s.early = nil
@@ -74,7 +74,7 @@ func (s *side) follow(plan hosting.Side) {
 
 	d := latch.Description{Signaller: s.signaller, SSRCs: [2]uint32{plan.SDP.SSRC, plan.FloorSSRC}}
 	d.Addresses[speech], d.Addresses[rtcp], d.Addresses[control] = described.Addresses()
-	s.peer.Describe(d)
+	s.peer.Describe(d, now)
 }
 
 func (s *side) allows(now time.Time) bool {
