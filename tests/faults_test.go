@@ -105,8 +105,10 @@ func TestWithoutQuorum(t *testing.T) {
 	t.Parallel()
 	c, l := loadedCluster(t)
 	c = c.led()
-	c[1].kill()
-	c[2].kill()
+	l.betweenInvites(c, func() {
+		c[1].kill()
+		c[2].kill()
+	})
 	l.awaitRefusals(c[0])
 	c[0].awaitPrinted(`"a node cannot store steps, and refuses new calls" node=` + c[0].name)
 	c[1].start()
@@ -142,6 +144,31 @@ func TestExternalNATS(t *testing.T) {
 	c[2].kill() // The last needs no quorum of its own.
 	l.flow()
 	l.check(c[0]).wantTakeovers(t, nodeNames[1:], "connected connected")
+}
+
+// betweenInvites runs a fault while calls are in progress and no new one is being stored. If a node dies with the quorum
+// after it has stored an INVITE and before it has sent 100, no other node can know that, and the caller rightly gets 503.
+func (l *load) betweenInvites(c cluster, fault func()) {
+	l.t.Helper()
+	signal := func(s syscall.Signal) {
+		for _, caller := range l.callers {
+			must(0, caller.cmd.Process.Signal(s))
+		}
+	}
+	signal(syscall.SIGSTOP)
+	defer signal(syscall.SIGCONT)
+	before := -1.0
+	eventually(l.t, "the nodes to have stored every INVITE", func() bool {
+		time.Sleep(200 * time.Millisecond)
+		admitted := 0.0
+		for _, n := range c {
+			admitted += n.metric("mcptt_calls_admitted_total")
+		}
+		settled := admitted == before
+		before = admitted
+		return settled
+	})
+	fault()
 }
 
 // awaitRefusals returns once a node has failed /readyz, and callers get 503.
