@@ -182,6 +182,9 @@ type Hop struct {
 
 	// Client is the identity of the client whose own flow this is. Nothing in a message moves it elsewhere.
 	Client string `json:"client,omitempty"`
+
+	// Contact is set in a hop to fail over to, if it is another flow of a client. The client registered it on that flow (RFC 5626 §7).
+	Contact string `json:"contact,omitempty"`
 }
 
 // Stream reports whether the hop is over a connection.

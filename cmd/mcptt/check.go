@@ -14,6 +14,7 @@ import (
 	"github.com/mcptt/mcptt/adapters/service"
 	"github.com/mcptt/mcptt/internal/moment"
 	"github.com/mcptt/mcptt/internal/report"
+	"github.com/mcptt/mcptt/projections"
 )
 
 type checkCommand struct {
@@ -81,12 +82,20 @@ func (c *checkCommand) reconsider(ctx context.Context, log *history.Reader, out 
 			return report.WriteJSON(out.data, change)
 		}
 		return out.lines([]string{fmt.Sprintf("%s  %s  %s to %s: %s %s", call.ID, moment.Format(call.RequestedAt.Local()),
-			cmp.Or(call.Caller, "an unknown caller"), strings.Join(call.Callees, " "), verdict, report.Rule(*refusal))})
+			cmp.Or(call.Caller, "an unknown caller"), called(call), verdict, report.Rule(*refusal))})
 	})
 	if err == nil {
 		fmt.Fprintf(out.notes, "Calls%s: %d. Newly refused: %d. Newly admitted: %d.\n", c.Window.understood(), calls, refused, admitted)
 	}
 	return err
+}
+
+// called names an alias if that was called, since a list in the file should then have the alias and not its holders.
+func called(call projections.Call) string {
+	if call.Alias != "" {
+		return "the alias " + call.Alias
+	}
+	return strings.Join(call.Callees, " ")
 }
 
 func (c *checkCommand) list(users []service.User, out *output) error {

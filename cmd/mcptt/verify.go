@@ -54,7 +54,7 @@ func (c *verifyCommand) Run(ctx context.Context, out *output) error {
 		if c.Decisions {
 			tally = new(history.Tally)
 			*tally, err = log.Decisions(ctx, func(d history.Difference) error {
-				failed = cmp.Or(failed, errors.New("today's aggregates decide otherwise"))
+				failed = cmp.Or(failed, errors.New("this release would make some of these decisions differently"))
 				return c.difference(out, d)
 			})
 		}

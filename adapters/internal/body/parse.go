@@ -132,7 +132,12 @@ func (r *reader) leaf(raw Raw, kind, declared string, depth int) error {
 	case known(signedType):
 		r.body.Signed = true
 		return nil
-	case err != nil && (strings.HasSuffix(kind, "xml") || isOurs || names(data, "mcpttinfo") && !strings.HasPrefix(kind, "message/")):
+	case err != nil && (strings.HasSuffix(kind, "xml") || isOurs):
+		return fmt.Errorf("XML body: %w", err)
+	case err != nil && names(data, "mcpttinfo") && !strings.HasPrefix(kind, "message/"):
+		if depth == 0 && kind != "" && !slices.ContainsFunc(passedOn, known) {
+			return ErrUnsupported
+		}
 		return fmt.Errorf("XML body: %w", err)
 	case err == nil && root.Name.Local == "mcpttinfo":
 		return r.info(root)

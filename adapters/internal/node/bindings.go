@@ -90,6 +90,7 @@ func (d directory) wayOf(r events.Registered, older []events.Registered) events.
 	}
 	for _, other := range slices.Backward(older) {
 		if otherFlowOf(r)(other) && slices.Equal(other.Path, r.Path) {
+			other.Hop.Contact = other.Device.Contact
 			way.Others = append(way.Others, other.Hop)
 		}
 	}

@@ -94,16 +94,20 @@ func (r *reader) registration() (secret bool) {
 	return secret
 }
 
-// fromOwner reports whether From and To name the same user. A client may put our port in only one of the two.
+// fromOwner reports whether From and To name the same user. A client may put our port or our address in only one of the two.
 func (r *reader) fromOwner() bool {
-	name := func(p events.Party) [3]string {
-		identity, _ := sipuri.Identity(sipuri.OfAddress(p.Address)) // Both were checked when they were read.
-		if uri, _ := sipuri.Parse(identity); uri.Host != "" {
-			return [3]string{uri.Scheme, uri.User, uri.Host}
-		}
-		return [3]string{identity}
+	identity := func(p events.Party) (string, sipuri.URI) {
+		text, _ := sipuri.Identity(sipuri.OfAddress(p.Address)) // Both were checked when they were read.
+		uri, _ := sipuri.Parse(text)
+		return text, uri
 	}
-	return name(r.message.From) == name(r.message.To)
+	fromText, from := identity(r.message.From)
+	toText, to := identity(r.message.To)
+	if from.Host == "" || to.Host == "" {
+		return fromText == toText
+	}
+	ours, _, _ := sipuri.SplitHostPort(r.source.Local)
+	return from.Scheme == to.Scheme && from.User == to.User && (from.Host == to.Host || from.Host == ours || to.Host == ours)
 }
 
 // clientsOwn takes from a third-party REGISTER's body the client's request, or the 200 to that.

@@ -32,6 +32,7 @@ func TestThirdPartyRegisterWithAnyBody(t *testing.T) {
 		"the client's body":      {core, info, "", "hush"},
 		"text":                   {core, "password=hush", "", ""},
 		"text that has a type":   {core + "\r\nc: text/plain", "password=hush", "", ""},
+		"a REGISTER as text":     {core + "\r\nc: text/plain", own(info), "", ""},
 		"in a transfer encoding": {core + "\r\nContent-Transfer-Encoding: base64", encoded, "sip:radio", "hush"},
 	} {
 		data := registerFrom("sip:core", c.rows, c.content)

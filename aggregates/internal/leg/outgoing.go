@@ -1,6 +1,7 @@
 package leg
 
 import (
+	"cmp"
 	"slices"
 	"strings"
 	"time"
@@ -116,6 +117,7 @@ func (l *Leg) Unheard() *events.Offer {
 // Twin returns the event that opens a leg like this one, through another server.
 func (l *Leg) Twin(s *step.Step, id events.LegID, server events.Hop) events.LegOpened {
 	peer := l.peer
+	peer.Target, server.Contact = cmp.Or(server.Contact, peer.Target), ""
 	peer.Hop = server
 	return events.LegOpened{
 		Leg: id, CallID: s.Token(), Local: events.Party{Address: l.local.Address, Tag: s.Token()}, Peer: peer, Partner: l.partner, ToFocus: l.toFocus,

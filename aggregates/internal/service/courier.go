@@ -129,6 +129,7 @@ func (c *Courier) answered(s *step.Step, sent events.MessageSent, response *even
 	case (status == 0 || status == 503) && len(others) > 0:
 		s.Record(events.LegFailedOver{Leg: sent.Leg, Server: sent.To.Hop})
 		sent.To.Hop, sent.To.Others = others[0], append([]events.Hop(nil), others[1:]...)
+		sent.To.Contact, sent.To.Hop.Contact = cmp.Or(others[0].Contact, sent.To.Contact), ""
 		c.send(s, sent)
 		return
 	}
