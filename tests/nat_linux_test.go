@@ -199,3 +199,15 @@ func TestAnIPv6OfferOverIPv4(t *testing.T) {
 		t.Errorf("alice was given %v, and bob %v", hers, his)
 	}
 }
+
+func TestACallMovesFromIPv4ToIPv6(t *testing.T) {
+	t.Parallel()
+	m := newMobileNetwork(t)
+	m.run(m.core, "ip", "address", "add", "2001:db8:1::1/64", "dev", "eth0", "nodad") // The node has no default route.
+	alice := m.radio("alice", m.core, deskHost, deskHost)
+	m.call(alice)
+	alice.request("INVITE", "", "", "application/sdp", strings.ReplaceAll(alice.sdp(), "IN IP4 "+deskHost, "IN IP6 2001:db8:1::7"))
+	if given := alice.relayAddress().Addr(); given.String() != "2001:db8:1::1" {
+		t.Errorf("alice was given %v", given)
+	}
+}

@@ -24,6 +24,8 @@ type Side struct {
 	SpeechICE, FloorICE events.ICECredentials // Those of the Anchor, until the peer restarts ICE.
 	FloorSSRC           uint32                // The mc_floor_ssrc that the peer may have been given.
 
+	Missed int // Counts the calls whose Connect has not reached the peer.
+
 	Forked     bool // Another client on the peer's host may have been offered the same ports.
 	Emergency  bool // Its user has declared one.
 	ListenedTo bool

@@ -26,7 +26,11 @@ func Settle(offer, answer *events.SDP, relayed bool) (_ Exchange, agreed bool) {
 		if relayed {
 			shown = o == offered.speech || (offered.isAlternative(o) && !firstFormatOnly(offer.Show))
 		}
-		if _, shared := offered.formatsOf(o, offer.Show).firstShared(answered.formatsOf(a, events.Showing{})); shown && shared && a.port != 0 {
+		ours := offered.formatsOf(o, offer.Show)
+		_, shared := ours.firstShared(answered.formatsOf(a, events.Showing{}))
+		// An offer of RTP/AVP that has a key leaves the choice to the answerer.
+		sameProfile := o.isSecure() == a.isSecure() || (a.isSecure() && ours.secure)
+		if shown && shared && sameProfile && a.port != 0 {
 			chosen = i
 			break
 		}

@@ -60,7 +60,7 @@ func (s *Session) formatsOf(m *stream, how events.Showing) Formats {
 	if firstFormatOnly(how) && m.hasAMRWB() {
 		names = []string{m.amrWB}
 	}
-	all := Formats{secure: strings.Contains(m.protocol, "savp") || s.hasLine(m, "a=key-mgmt:", "a=crypto:")}
+	all := Formats{secure: m.isSecure() || s.hasLine(m, "a=key-mgmt:", "a=crypto:")}
 	for _, name := range names {
 		if payload, err := strconv.ParseUint(name, 10, 7); err == nil {
 			all.list = append(all.list, m.format(name, uint8(payload)))
@@ -68,6 +68,8 @@ func (s *Session) formatsOf(m *stream, how events.Showing) Formats {
 	}
 	return all
 }
+
+func (m *stream) isSecure() bool { return strings.Contains(m.protocol, "savp") }
 
 // hasLine looks in a stream, and in the lines that all streams share.
 func (s *Session) hasLine(m *stream, prefixes ...string) bool {

@@ -35,6 +35,9 @@ const (
 	// checksSettle is how long after a nomination the peer may still be checking its other candidates.
 	checksSettle = 2 * time.Second
 
+	// openingTime is how far apart the keep-alives are with which a peer opens its paths.
+	openingTime = time.Second
+
 	// roamingTime is how long after a new description the peer may show up at another IP address. Behind
 	// a proxy, a peer whose NAT has a new IP address can do no more than describe its private address again.
 	roamingTime = 10 * time.Second
@@ -74,7 +77,6 @@ type Peer struct {
 	signalled [2]uint32
 	granted   uint32
 	paths     [Streams]path
-	opened    int // Counts the paths that have taken a source, to tell which was first.
 
 	described    bool
 	mayRoamUntil time.Time
@@ -100,6 +102,13 @@ func (p *Peer) Describe(d Description, now time.Time) {
 	}
 }
 
+// Reopen lets each path take a new source, as at the start. It is for a peer that has been shown to be out of reach.
+func (p *Peer) Reopen() {
+	for i := range p.paths {
+		p.paths[i].reopen()
+	}
+}
+
 // Grant notes the SSRC that Floor Granted has told the peer to talk with (TS 24.380 §6.2.4.4.2).
 func (p *Peer) Grant(ssrc uint32) { p.granted = ssrc }
 
@@ -113,7 +122,7 @@ func (p *Peer) Resume(stream int, source netip.AddrPort, ssrc uint32, samePort b
 	}
 	path.guess = source
 	if samePort && source.IsValid() {
-		p.open(path, source, max(p.trustIn(path, source), anyHost), now)
+		path.open(Packet{From: source, Kind: KeepAlive}, max(p.trustIn(path, source), anyHost), now)
 	}
 }
 
@@ -134,7 +143,7 @@ func (p *Peer) Receive(stream int, in Packet, now time.Time) bool {
 	case trust > path.trust, in.Kind == Nomination:
 		path.displace()
 		path.proved = in.Kind == Media && p.knows(stream, in.SSRC)
-		p.open(path, in.From, trust, now)
+		path.open(in, trust, now)
 	case !p.mayRebind(path, in.From, now) || !p.proves(stream, in, now):
 		return false
 	case now.Sub(path.heardAt) < Silence:
@@ -169,7 +178,7 @@ func (p *Peer) late(stream int, from *former, in Packet, now time.Time) bool {
 	case !from.persists(path.heardAt, now):
 		return true
 	case mayOpen:
-		p.open(path, in.From, trust, now)
+		path.open(in, trust, now)
 	case in.From.Addr() == path.source.Addr():
 		path.rebind(in.From)
 	default:
@@ -177,12 +186,6 @@ func (p *Peer) late(stream int, from *former, in Packet, now time.Time) bool {
 	}
 	path.hear(in, now)
 	return true
-}
-
-func (p *Peer) open(path *path, source netip.AddrPort, t trust, now time.Time) {
-	p.opened++
-	path.take(source)
-	path.trust, path.order, path.openedAt = t, p.opened, now
 }
 
 // Next returns when [Peer.Tick] has something to do, or zero.

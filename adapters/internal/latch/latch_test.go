@@ -207,19 +207,24 @@ func TestLatch(t *testing.T) {
 			wait 1s
 			media nat:2 5
 			to nat:2`,
-		"the SSRC of Floor Granted": behindNAT + `floor keep-alive nat:3
-			keep-alive nat:1
+		"the SSRC of Floor Granted": behindNAT + `keep-alive nat:1
+			wait 20ms
+			floor keep-alive nat:3
 			granted 9
 			wait 1s
 			media nat:2 9
 			to nat:2`,
 		"that SSRC, when floor control has shown the speech's": behindNAT + `media nat:1 5
+			wait 5s
 			floor media nat:3 5
 			granted 9
 			wait 1s
 			media nat:2 9`,
 		"a stranger who takes an unused path gains no other": behindNAT + `keep-alive nat:1
+			wait 20ms
 			rtcp media nat:66 6
+			wait 1s
+			floor keep-alive nat:67
 			floor media nat:67 6
 			granted 9
 			wait 1s

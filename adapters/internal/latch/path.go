@@ -24,7 +24,7 @@ type path struct {
 	source   netip.AddrPort // Invalid while the path is open.
 	guess    netip.AddrPort // Where the peer was before the path was opened again.
 	trust    trust
-	order    int // Among the peer's paths, by when they took their source.
+	keptOpen bool // A keep-alive has opened it.
 	openedAt time.Time
 	heardAt  time.Time
 
@@ -77,6 +77,17 @@ func (p *path) hearStated() {
 	}
 }
 
+func (p *path) open(first Packet, t trust, now time.Time) {
+	p.take(first.From)
+	p.trust, p.openedAt, p.keptOpen = t, now, first.Kind == KeepAlive
+}
+
+// openedWith reports whether a path was opened before another, or by the same round of keep-alives.
+func (p *path) openedWith(other *path) bool {
+	later := p.openedAt.Sub(other.openedAt)
+	return p.trust > unheard && (later <= 0 || (p.keptOpen && later <= openingTime))
+}
+
 // take makes an address the source.
 func (p *path) take(source netip.AddrPort) {
 	p.source, p.guess, p.candidate = source, netip.AddrPort{}, candidate{}
@@ -122,7 +133,7 @@ func (p *path) restate(address netip.AddrPort) {
 	*p = path{stated: address, ssrc: p.ssrc, hasSSRC: p.hasSSRC, formers: p.formers}
 }
 
-// reopen is for a peer that names the same address from another host. It may be behind another NAT.
+// reopen is for a peer that names the same address, and may be behind another NAT or mapping.
 func (p *path) reopen() {
 	guess := p.likelySource()
 	if guess != p.stated {

@@ -86,7 +86,7 @@ func (p *Peer) knows(stream int, ssrc uint32) bool {
 	for i := range p.paths {
 		other := &p.paths[i]
 		told := i == Floor && ssrc != 0 && ssrc == p.granted
-		vouches := other.proved || other.trust >= stated || (other.trust > unheard && other.order < own.order)
+		vouches := other.proved || other.trust >= stated || other.openedWith(own)
 		if vouches && (told || (!own.hasSSRC && other.carries(ssrc))) {
 			return true
 		}

@@ -16,6 +16,7 @@ type backlog struct {
 	bytes    int
 	hasWords bool
 	playing  bool
+	startsAt time.Time
 	delay    time.Duration
 }
 
@@ -48,12 +49,23 @@ func (b *Bridge) yields(s *side) bool {
 	return s.index == 0 || !b.backlog.playing
 }
 
-// natWait is how long the backlog waits for a callee behind NAT to show where it is.
+// natWait is how long the backlog waits at most for a callee behind NAT to show where it is.
+// Behind a proxy, a private address may well be reachable, so the wait is short.
 func (s *side) natWait() time.Duration {
-	if !s.inside() && s.peer.Unreachable(speech) {
-		return 500 * time.Millisecond
+	switch {
+	case s.inside() || !s.peer.Unreachable(speech):
+		return 0
+	case s.signaller.IsValid():
+		return 2 * time.Second
 	}
-	return 0
+	return 500 * time.Millisecond
+}
+
+// hasten ends that wait.
+func (q *backlog) hasten(now time.Time) {
+	if q.playing && now.Before(q.startsAt) {
+		q.release(now)
+	}
 }
 
 // restart forgets floor control messages that no speech has followed.
@@ -67,7 +79,7 @@ func (q *backlog) restart() {
 func (q *backlog) release(at time.Time) bool {
 	if q.restart(); q.hasWords {
 		first := slices.IndexFunc(q.packets, func(p heldPacket) bool { return p.stream == speech })
-		q.playing, q.delay = true, at.Sub(q.packets[first].at)
+		q.playing, q.startsAt, q.delay = true, at, at.Sub(q.packets[first].at)
 	}
 	return q.playing
 }

@@ -209,6 +209,9 @@ func (b *Bridge) reroute(s *side, stream int, now time.Time) bool {
 	if moved && stream == control && b.floor != nil {
 		b.floor.Announce(floor.Side(s.index), now)
 	}
+	if moved && stream == speech && s.index == 1 {
+		b.backlog.hasten(now)
+	}
 	return moved
 }
 

@@ -107,3 +107,33 @@ func TestTheOfferChoosesTheIPVersion(t *testing.T) {
 		}
 	}
 }
+
+func TestASessionThatMissedACallIsLearntAgain(t *testing.T) {
+	r, bare := newRig(8), stun.MustBuild(stun.TransactionID, stun.BindingRequest).Raw
+	plan := hosting.Media{Sides: [2]hosting.Side{peer("alice", "10.0.0.7:4000", "203.0.113.5", withFloor)}, Session: true, Passes: true}
+	b := r.Open([2]Wish{}, false, r)
+	connectGoesTo := func(keepAliveFrom string) string {
+		b.Follow(plan)
+		r.send(b, 0, control, keepAliveFrom, bare)
+		b.Signal(events.Signal{})
+		return fmt.Sprint(r.sentTo)
+	}
+	want(t, connectGoesTo("203.0.113.5:61000")+connectGoesTo("203.0.113.5:61001"), "[203.0.113.5:61000][203.0.113.5:61000]")
+	plan.Sides[0].Missed++
+	want(t, connectGoesTo("203.0.113.5:61001"), "[203.0.113.5:61001]")
+}
+
+func TestHeldSpeechWaitsForACalleeBehindNAT(t *testing.T) {
+	r := newRig(8)
+	b := talking(r, hosting.Side{})
+	r.send(b, 0, 0, "198.51.100.1:4000", packet)
+	plan := b.plan
+	plan.Sides[1] = peer("bob", "10.0.0.7:4000", "203.0.113.5", "")
+	b.Follow(plan)
+	r.now = r.now.Add(1500 * time.Millisecond)
+	b.tick()
+	want(t, fmt.Sprint(r.sentTo), "[198.51.100.1:4002]") // Only the caller's Floor Idle.
+	r.send(b, 1, 0, "203.0.113.5:61000", nil)
+	b.tick()
+	want(t, fmt.Sprint(r.sentTo, string(r.last)), "[203.0.113.5:61000]"+string(packet))
+}

@@ -54,6 +54,9 @@ func (s *side) follow(plan hosting.Side, now time.Time) {
 	if plan.Hop == events.Inside && plan.Leg != before.Leg { // What a session has kept is from its last call.
 		s.early = nil
 	}
+	if plan.Missed != before.Missed { // Its NAT may have given it new ports, and its keep-alives may have no SSRC.
+		s.peer.Reopen()
+	}
 	if s.Side = plan; plan.SDP == before.SDP && plan.Hop == before.Hop {
 		return
 	}

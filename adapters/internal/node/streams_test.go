@@ -4,6 +4,7 @@ import (
 	"fmt"
 	"regexp"
 	"strings"
+	"testing"
 )
 
 // streams spells out a description such as "AVP/96=EVS/97=AMR-WB;mode-set=8+floor". The README of testdata has the grammar.
@@ -52,5 +53,24 @@ var sdpLines = map[string]*regexp.Regexp{
 
 // oddAnswers are what a simulated callee now and then answers to the usual offer.
 var oddAnswers = []string{
-	"no-floor", "AVP/104=AMR-WB+floor", "SAVP/104=AMR-WB+floor", "AVP/99=AMR-WB;mode-set=0,1,2+floor", "AVP/96=EVS+floor",
+	"no-floor", "AVP/104=AMR-WB+floor", "SAVP/99=AMR-WB+floor", "AVP/99=AMR-WB;mode-set=0,1,2+floor", "AVP/96=EVS+floor",
+}
+
+func TestTheRelayIsToldOfASessionThatMissesACall(t *testing.T) {
+	f := newFlow(t)
+	play := func(commands ...string) int {
+		for _, command := range commands {
+			f.run(strings.Fields(command), nil)
+		}
+		media, _ := f.audit.replayed[f.here().node.load.sessionsOf(idOf("bob"))[0].Aggregate].call.Hosted().Media()
+		return media.Sides[0].Missed
+	}
+	f.run([]string{"config"}, []string{"bob: {answer-mode: automatic}"})
+	if missed := play("relay", "bob SESSION", "alice INVITE", "bob acknowledges", "alice ACK", "alice BYE", "wait 10s"); missed != 0 {
+		t.Errorf("after a call whose Disconnect alone was lost: %d", missed)
+	}
+	if missed := play("alice/2 INVITE", "wait 7s"); missed != 1 {
+		t.Errorf("after a call whose Connect was lost: %d", missed)
+	}
+	f.finish()
 }

@@ -63,7 +63,8 @@ func (r *Routes) Own(ip netip.Addr) bool {
 	return slices.Contains(own, ip)
 }
 
-// routeTo gives a peer that is known only by name the host's first address that is not loopback.
+// routeTo gives a peer that has no route, or is known only by name, the host's first address that is not loopback.
+// It prefers one of the peer's IP version.
 func routeTo(peer netip.Addr) netip.Addr {
 	if peer.IsValid() {
 		// Connecting a UDP socket sends nothing.
@@ -72,10 +73,10 @@ func routeTo(peer netip.Addr) netip.Addr {
 			return probe.LocalAddr().(*net.UDPAddr).AddrPort().Addr().Unmap()
 		}
 	}
-	for _, own := range ownAddresses() {
-		if own.IsGlobalUnicast() {
-			return own
-		}
+	own := slices.DeleteFunc(ownAddresses(), func(ip netip.Addr) bool { return !ip.IsGlobalUnicast() })
+	if len(own) > 0 {
+		sameVersion := slices.IndexFunc(own, func(ip netip.Addr) bool { return peer.IsValid() && ip.Is4() == peer.Is4() })
+		return own[max(sameVersion, 0)]
 	}
 	return netip.AddrFrom4([4]byte{127, 0, 0, 1})
 }

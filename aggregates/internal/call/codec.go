@@ -8,8 +8,16 @@ import (
 
 // The two legs must agree on a codec. A call in which they cannot is ended: it must not look active while no speech passes.
 
-// noMediaReason is the Reason of the BYE for such a call (RFC 3326).
-const noMediaReason = `SIP;cause=488;text="no agreement on media"`
+// NoMediaReason is the Reason of the BYE for such a call (RFC 3326).
+const NoMediaReason = `SIP;cause=488;text="no agreement on media"`
+
+// ReasonFor returns what a BYE says of a cause that a user could not otherwise guess.
+func ReasonFor(cause events.Cause) (c events.Content) {
+	if cause == events.CauseNoMedia {
+		c.Causes = []string{NoMediaReason}
+	}
+	return c
+}
 
 // settle returns an offer and its answer as they take effect, and whether they let speech pass.
 func (d *decision) settle(offer, answer *events.SDP) (sdp.Exchange, bool) {
@@ -20,7 +28,7 @@ func (d *decision) settle(offer, answer *events.SDP) (sdp.Exchange, bool) {
 }
 
 func (d *decision) endWithoutMedia(p *Party) {
-	d.end(events.CallEnded{Cause: events.CauseNoMedia, By: p.User}, &events.Message{Status: 488}, events.Content{Causes: []string{noMediaReason}})
+	d.end(events.CallEnded{Cause: events.CauseNoMedia, By: p.User}, &events.Message{Status: 488}, ReasonFor(events.CauseNoMedia))
 }
 
 // offersSpeech reports whether a new offer has AMR-WB, or another codec that the far side has.

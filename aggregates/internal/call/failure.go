@@ -55,7 +55,7 @@ func (d *decision) failed(p *Party, cause events.Cause, response *events.Message
 	if len(d.Request.Callees) == 1 {
 		ended.By = p.User
 	}
-	d.end(ended, final, events.Content{})
+	d.end(ended, final, ReasonFor(cause))
 }
 
 // recordFailure keeps a refusal for later if the user has another device, which may turn out to be dead.

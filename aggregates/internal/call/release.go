@@ -1,6 +1,10 @@
 package call
 
-import "github.com/mcptt/mcptt/events"
+import (
+	"slices"
+
+	"github.com/mcptt/mcptt/events"
+)
 
 // keyFailure is spelt as in the schema of TS 24.379 §F.1.
 const keyFailure = "authentication of the MIKEY-SAKE I_MESSAGE failed"
@@ -40,6 +44,8 @@ func (d *decision) bye(p *Party, in *events.RequestReceived) {
 		ended := events.CallEnded{Cause: events.CauseHungUp, By: p.User}
 		if relayed.Info != nil && relayed.Info.ReleaseReason == keyFailure {
 			ended.Cause = events.CauseKeyFailure
+		} else if slices.Contains(relayed.Causes, NoMediaReason) { // From a session, or from a partner's service.
+			ended.Cause = events.CauseNoMedia
 		}
 		d.end(ended, &events.Message{Status: 487}, events.Content{Causes: relayed.Causes, Body: events.Body{Info: relayed.Info}})
 	}

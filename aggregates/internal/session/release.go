@@ -69,7 +69,7 @@ func (d *decision) leave(cause events.Cause, status int, said events.Content) {
 func (d *decision) disconnect(cause events.Cause, status int, reason *uint16) {
 	signal := events.Signal{Disconnect: true, Identity: d.identity(d.use.Leg), Type: d.use.Type, Cause: reason}
 	knows := d.connected || d.use.Caller == ""
-	if d.leave(cause, status, events.Content{}); knows {
+	if d.leave(cause, status, call.ReasonFor(cause)); knows {
 		d.send(signal, 1)
 	}
 }
@@ -79,7 +79,7 @@ func (d *decision) end(cause events.Cause) {
 	if !d.Live() {
 		return
 	}
-	d.leave(cause, 480, events.Content{})
+	d.leave(cause, 480, call.ReasonFor(cause))
 	d.s.Record(events.SessionEnded{Cause: cause})
 	d.client().Release(d.s, cause, d.farewell())
 }

@@ -35,6 +35,7 @@ type Session struct {
 	held      *events.Signal
 	owed      events.OfferOwed
 	signal    *events.SignalSent // Not yet acknowledged.
+	missed    int                // Counts the calls whose Connect was never acknowledged.
 }
 
 // Apply folds one event.
@@ -66,6 +67,9 @@ func (s *Session) Apply(e events.Event, at time.Time) {
 	case events.SignalSettled:
 		s.signal, s.informed = nil, s.connected && e.Acknowledged
 	case events.SessionFreed:
+		if s.signal != nil && !s.signal.Signal.Disconnect && s.signal.Count == signalCountMax {
+			s.missed++
+		}
 		s.use, s.owed, s.held, s.signal = events.SessionEngaged{}, events.OfferOwed{}, nil, nil
 		s.connected, s.informed = false, false
 		s.client().ForgetMoves()
@@ -137,7 +141,7 @@ func (s *Session) Media() (m hosting.Media, anchored bool) {
 	}
 	m.Session, m.Passes, m.Floor = true, true, s.anchored.Floor
 	m.Sides[0] = s.client().Side()
-	m.Sides[0].User = s.Opened.User
+	m.Sides[0].User, m.Sides[0].Missed = s.Opened.User, s.missed
 	m.Sides[1] = hosting.Side{Anchor: s.anchored.Sides[1], Leg: s.use.Leg, Hop: events.Inside}
 	if call := s.call(); call != nil && s.connected && call.Connected() {
 		m.Sides[1].SDP = call.SDP()
