@@ -210,7 +210,12 @@ func (p *Peer) Tick(now time.Time) {
 }
 
 // Destinations returns where to send a stream. Either address may be invalid, and the second usually is.
-func (p *Peer) Destinations(stream int) [2]netip.AddrPort { return p.paths[stream].destinations() }
+func (p *Peer) Destinations(stream int) [2]netip.AddrPort {
+	if stream == RTCP && p.doubtsRTCP() {
+		return [2]netip.AddrPort{p.paths[RTCP].stated}
+	}
+	return p.paths[stream].destinations()
+}
 
 // Source returns where a stream is taken to come from, unless that is the SDP's address, and its SSRC. Either may be zero.
 func (p *Peer) Source(stream int) (netip.AddrPort, uint32) {

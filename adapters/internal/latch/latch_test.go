@@ -231,6 +231,16 @@ func TestLatch(t *testing.T) {
 			dropped media nat:68 6
 			dropped media nat:68 9
 			to nat:1`,
+		"a stranger gets no reports that have the peer's SSRC": behindNAT + `keep-alive nat:1
+			wait 5s
+			rtcp keep-alive nat:66
+			media nat:1 5
+			rtcp to private:4001
+			rtcp media nat:66 6
+			rtcp to private:4001
+			wait 1s
+			rtcp media nat:2 5
+			rtcp to nat:2`,
 		"a displaced stranger's SSRC is forgotten": behindNAT + `media nat:66 6
 			nomination nat:1
 			wait 1s

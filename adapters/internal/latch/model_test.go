@@ -45,6 +45,7 @@ func TestNATModel(t *testing.T) {
 		for stream := range m.ssrcs {
 			m.ssrcs[stream] = m.dice.Uint32()
 		}
+		m.ssrcs[RTCP] = m.ssrcs[Speech] // RFC 3550 §6.4.
 		m.reinvite()
 		for range 3000 {
 			if m.step(); t.Failed() {

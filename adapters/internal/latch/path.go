@@ -21,12 +21,12 @@ type path struct {
 	stated      netip.AddrPort // In the SDP.
 	statedHeard bool           // A keep-alive has come from there, so the peer receives there.
 
-	source   netip.AddrPort // Invalid while the path is open.
-	guess    netip.AddrPort // Where the peer was before the path was opened again.
-	trust    trust
-	keptOpen bool // A keep-alive has opened it.
-	openedAt time.Time
-	heardAt  time.Time
+	source      netip.AddrPort // Invalid while the path is open.
+	guess       netip.AddrPort // Where the peer was before the path was opened again.
+	trust       trust
+	byKeepAlive bool // The source's first packet was a keep-alive.
+	openedAt    time.Time
+	heardAt     time.Time
 
 	ssrc    uint32 // The last that came from the source.
 	hasSSRC bool
@@ -79,13 +79,13 @@ func (p *path) hearStated() {
 
 func (p *path) open(first Packet, t trust, now time.Time) {
 	p.take(first.From)
-	p.trust, p.openedAt, p.keptOpen = t, now, first.Kind == KeepAlive
+	p.trust, p.openedAt, p.byKeepAlive = t, now, first.Kind == KeepAlive
 }
 
 // openedWith reports whether a path was opened before another, or by the same round of keep-alives.
 func (p *path) openedWith(other *path) bool {
 	later := p.openedAt.Sub(other.openedAt)
-	return p.trust > unheard && (later <= 0 || (p.keptOpen && later <= openingTime))
+	return p.trust > unheard && (later <= 0 || (p.byKeepAlive && later <= openingTime))
 }
 
 // take makes an address the source.

@@ -93,3 +93,13 @@ func (p *Peer) knows(stream int, ssrc uint32) bool {
 	}
 	return false
 }
+
+// doubtsRTCP reports whether the source of RTCP may be a stranger. Many clients send no RTCP, so that path stays
+// open. The far side's reports have the peer's SSRC, with which a stranger could take the speech.
+func (p *Peer) doubtsRTCP() bool {
+	speech, rtcp := &p.paths[Speech], &p.paths[RTCP]
+	if rtcp.trust == unheard || rtcp.trust >= stated || !speech.hasSSRC {
+		return false
+	}
+	return !rtcp.carries(speech.ssrc) && (rtcp.hasSSRC || !rtcp.openedWith(speech))
+}
