@@ -135,10 +135,7 @@ func (r *reader) leaf(raw Raw, kind, declared string, depth int) error {
 	case err != nil && (strings.HasSuffix(kind, "xml") || isOurs):
 		return fmt.Errorf("XML body: %w", err)
 	case err != nil && names(data, "mcpttinfo") && !strings.HasPrefix(kind, "message/"):
-		if depth == 0 && kind != "" && !slices.ContainsFunc(passedOn, known) {
-			return ErrUnsupported
-		}
-		return fmt.Errorf("XML body: %w", err)
+		return hiddenInfo(err, kind, depth)
 	case err == nil && root.Name.Local == "mcpttinfo":
 		return r.info(root)
 	case err == nil && root.Name.Local == "resource-lists":
@@ -165,6 +162,14 @@ func (r *reader) leaf(raw Raw, kind, declared string, depth int) error {
 		Whole: depth == 0 && r.anyType,
 	})
 	return nil
+}
+
+// hiddenInfo is the error for a part that is no XML and yet names mcptt-info. Such a part is never passed on.
+func hiddenInfo(err error, kind string, depth int) error {
+	if depth == 0 && kind != "" && !slices.Contains(passedOn, kind) {
+		return ErrUnsupported
+	}
+	return fmt.Errorf("XML body: %w", err)
 }
 
 func (r *reader) sdp(data []byte) error {
