@@ -229,7 +229,7 @@ func TestConnectivityChecks(t *testing.T) {
 func TestPool(t *testing.T) {
 	r := newRig(24)
 	r.busy[10001] = true
-	r.Avoid(events.Ports{Host: here.String(), Speech: 10008}, 1)
+	r.Avoid(events.Ports{Host: here.String(), Speech: 10008})
 	speechPorts := func(b *Bridge) string { return fmt.Sprint(b.Ports()[0].Speech, b.Ports()[1].Speech) }
 	first := r.call(bob, bob)
 	first.Close()
@@ -240,6 +240,17 @@ func TestPool(t *testing.T) {
 	}
 	second.Close()
 	want(t, speechPorts(r.Open([2]Wish{{Before: events.Ports{Host: here.String(), Speech: 10008}}, {Before: second.Ports()[1]}}, true, r)), "10008 10020")
+}
+
+func TestPortsOfAnEarlierProcessAreUsedLast(t *testing.T) {
+	for wait, ports := range map[time.Duration]string{0: "10004 10008, 10012 10000", byeTime: "10000 10004, 10008 10012"} {
+		r, before := newRig(16), events.Ports{Host: here.String(), Speech: 10000}
+		r.Avoid(before)
+		r.Release(before, r.now)
+		r.now = r.now.Add(wait)
+		first, second := r.call(bob, bob).Ports(), r.call(bob, bob).Ports()
+		want(t, fmt.Sprint(first[0].Speech, first[1].Speech, ", ", second[0].Speech, second[1].Speech), ports)
+	}
 }
 
 func TestLastPortsAreForEmergencies(t *testing.T) {

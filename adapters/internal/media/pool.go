@@ -24,6 +24,9 @@ const (
 	// quarantine is how long a side rests between calls while others can be had, for its last user's packets to die away.
 	quarantine = 2 * time.Second
 
+	// byeTime is how long a peer may take to get its BYE, and so go on sending (RFC 3261 timer F).
+	byeTime = 32 * time.Second
+
 	// One side in reserveShare is kept for emergency calls.
 	reserveShare = 50
 
@@ -87,6 +90,8 @@ type Relay struct {
 	free   []*ports // The longest rested first.
 	cursor int
 	known  map[int]int // For a side, how many live calls have had it, in whatever process.
+
+	busyUntil map[int]time.Time // For a side that an earlier process had, until when its last peers may still send to it.
 }
 
 // New returns a relay that has no port open.
@@ -95,7 +100,7 @@ func New(o Options) *Relay {
 	with := promauto.With(o.Registry)
 	packets := with.NewCounterVec(prometheus.CounterOpts{Name: "mcptt_media_packets_total", Help: "RTP and RTCP packets."}, []string{"fate"})
 	r := &Relay{
-		Options: o, held: make([]atomic.Bool, max(o.High-o.Low+1+stride-streams, 0)/stride), cursor: o.First, known: map[int]int{},
+		Options: o, held: make([]atomic.Bool, max(o.High-o.Low+1+stride-streams, 0)/stride), cursor: o.First, known: map[int]int{}, busyUntil: map[int]time.Time{},
 		relayed: packets.WithLabelValues("relayed"), dropped: packets.WithLabelValues("dropped"),
 		busy: with.NewGauge(prometheus.GaugeOpts{Name: "mcptt_media_ports_used_ratio", Help: "The share of the media ports that calls and sessions have."}),
 	}
@@ -159,15 +164,29 @@ func (r *Relay) indexOf(p events.Ports) (index int, ours bool) {
 	return offset / stride, err == nil && r.HostFor(host) == host && offset >= 0 && offset%stride == 0 && offset/stride < len(r.held)
 }
 
-// Avoid counts ports that a live call has been given, up or down. Should their process
-// die, its peers go on sending to them, so no other call gets them.
-func (r *Relay) Avoid(p events.Ports, change int) {
+// Avoid notes ports that a live call has been given. Should their process die, its peers go on sending to them, so no other call gets them.
+func (r *Relay) Avoid(p events.Ports) {
 	if index, ours := r.indexOf(p); ours {
 		r.mu.Lock()
 		defer r.mu.Unlock()
-		if r.known[index] += change; r.known[index] <= 0 {
-			delete(r.known, index)
-		}
+		r.known[index]++
+	}
+}
+
+// Release undoes [Relay.Avoid] for a call that has ended. If an earlier process had the ports, this one does not know
+// their last peers, and could take a late packet for that of the next call. So it uses other ports while it can.
+func (r *Relay) Release(p events.Ports, endedAt time.Time) {
+	index, ours := r.indexOf(p)
+	if !ours {
+		return
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.known[index]--; r.known[index] <= 0 {
+		delete(r.known, index)
+	}
+	if !r.held[index].Load() {
+		r.busyUntil[index] = endedAt.Add(byeTime)
 	}
 }
 
@@ -187,17 +206,24 @@ func (r *Relay) reclaim(before events.Ports) *ports {
 
 func (r *Relay) take() (p *ports) {
 	if len(r.free) == 0 || r.Now().Before(r.free[0].restUntil) {
-		p = r.grow()
+		p = r.grow(false)
 	}
 	if p == nil && len(r.free) > 0 {
 		p, r.free = r.free[0], r.free[1:]
 	}
+	if p == nil && len(r.busyUntil) > 0 {
+		p = r.grow(true)
+	}
 	return p
 }
 
-func (r *Relay) grow() *ports {
+func (r *Relay) grow(lastResort bool) *ports {
+	now := r.Now()
 	for left, tries := len(r.held), searchMax; left > 0 && tries > 0 && len(r.all) < len(r.held); left-- {
 		if r.cursor = (r.cursor + 1) % len(r.held); r.held[r.cursor].Load() || r.known[r.cursor] > 0 {
+			continue
+		}
+		if !lastResort && now.Before(r.busyUntil[r.cursor]) {
 			continue
 		}
 		if p, err := r.open(r.cursor); !errors.Is(err, ErrBusy) { // With no file to spare, the next would fail too.
@@ -221,6 +247,7 @@ func (r *Relay) open(index int) (_ *ports, err error) {
 		p.sockets[stream] = socket
 	}
 	r.held[index].Store(true)
+	delete(r.busyUntil, index)
 	r.all = append(r.all, p)
 	return p, nil
 }

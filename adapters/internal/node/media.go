@@ -71,14 +71,14 @@ func (a *actor) notePorts(r *events.Record) {
 	for _, e := range r.Events {
 		if e, ok := e.(events.MediaAnchored); ok {
 			for _, side := range e.Sides {
-				relay.Avoid(side.Ports, 1)
+				relay.Avoid(side.Ports)
 				a.ports = append(a.ports, side.Ports)
 			}
 		}
 	}
 	if _, anchored := a.call.Hosted().Media(); !anchored {
 		for _, ports := range a.ports {
-			relay.Avoid(ports, -1)
+			relay.Release(ports, r.Time)
 		}
 		a.ports = nil
 	}
