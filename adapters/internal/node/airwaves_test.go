@@ -72,7 +72,7 @@ func (w *world) transmit(data []byte, from, to netip.AddrPort) {
 	if s := w.sockets[to]; s != nil {
 		s.process.After(0, func() { s.handle(data, from) })
 	} else if to.Port() >= 40000 {
-		w.after(0, func() { w.onMedia(data, to) })
+		w.after(0, func() { w.onMedia(data, from, to) })
 	}
 }
 
@@ -148,7 +148,7 @@ func (f *flow) actOnMedia(r *scripted, verb string, o options) bool {
 }
 
 // hear tells what a radio gets on the media plane.
-func (f *flow) hear(data []byte, to netip.AddrPort) {
+func (f *flow) hear(data []byte, _, to netip.AddrPort) {
 	radio := talkers[(to.Port()-40000)/1000]
 	if to.Port()%4 == 0 {
 		words := string(data[12:])

@@ -2,6 +2,7 @@ package node
 
 import (
 	"fmt"
+	"net/netip"
 	"strings"
 	"time"
 
@@ -18,11 +19,12 @@ type phone struct {
 	calling, ringing, talking  bool
 	offering, gaveUp, finished bool
 
-	asked    map[string]*asked // Its requests, by CSeq.
-	answered map[string]*text  // Its latest response to each request, by CSeq.
-	unacked  map[string]int    // The status of each response that waits for an ACK or PRACK.
-	pracked  map[string]bool
-	sequence uint16 // The floor's last.
+	asked        map[string]*asked // Its requests, by CSeq.
+	answered     map[string]*text  // Its latest response to each request, by CSeq.
+	unacked      map[string]int    // The status of each response that waits for an ACK or PRACK.
+	pracked      map[string]bool
+	sequence     uint16 // The floor's last.
+	sequenceFrom netip.AddrPort
 }
 
 type asked struct {

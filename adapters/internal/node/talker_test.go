@@ -50,7 +50,7 @@ func (p *phone) press() {
 }
 
 // hear holds what a radio gets on the media plane to the invariants.
-func (s *simulation) hear(data []byte, to netip.AddrPort) {
+func (s *simulation) hear(data []byte, from, to netip.AddrPort) {
 	p := s.order[int(to.Port())%1000/4]
 	if to.Port()%4 == 0 {
 		if s.heard++; p.isListenedTo() || string(data[12:]) == p.callID {
@@ -66,10 +66,12 @@ func (s *simulation) hear(data []byte, to netip.AddrPort) {
 				p.signal(s.world, mcpt.Acknowledgement, mcpt.Number(mcpt.ReasonCode, pick[uint16](s, 0, 0, 0, 0, 1, 3)))
 			}
 		case !numbered || p.invite != nil && strings.Contains(p.invite.start, sessionPSI): // Each of a session's calls has its own numbers.
+		case sequence <= p.sequence && from != p.sequenceFrom && s.sockets[from].process.leaving:
+			// Speech never waits for the log, so a node relays until it learns that its call has been taken. The client drops this.
 		case sequence <= p.sequence && !s.paused:
 			s.t.Errorf("%s in %s gets sequence number %d after %d", p.radio, p.callID, sequence, p.sequence)
 		default:
-			p.sequence = sequence
+			p.sequence, p.sequenceFrom = sequence, from
 		}
 	}
 }

@@ -40,7 +40,7 @@ type world struct {
 
 	mediaPorts int // Of each node. Zero is signalling only.
 	sockets    map[netip.AddrPort]*socket
-	onMedia    func(data []byte, to netip.AddrPort)
+	onMedia    func(data []byte, from, to netip.AddrPort)
 
 	tcpFirst    bool                     // A contact that names no transport is tried over TCP.
 	unreachable func(to events.Hop) bool // Nil if everyone can be reached.
