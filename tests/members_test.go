@@ -46,9 +46,12 @@ func newNodes(t testing.TB, config string, args ...string) (c cluster) {
 	return c
 }
 
-func (c cluster) start() cluster {
+func (c cluster) start() cluster { return c.startBy((*node).launch) }
+
+// startBy launches all nodes before it waits for any, since none is ready without a quorum.
+func (c cluster) startBy(launch func(*node)) cluster {
 	for _, n := range c {
-		n.launch()
+		launch(n)
 	}
 	for _, n := range c {
 		n.awaitStart()

@@ -41,16 +41,7 @@ func (n *node) startRelease10() *node {
 	return n
 }
 
-func (c cluster) startRelease10() cluster {
-	for _, n := range c {
-		n.launchRelease10()
-	}
-	for _, n := range c {
-		n.awaitStart()
-	}
-	c.awaitWhole()
-	return c
-}
+func (c cluster) startRelease10() cluster { return c.startBy((*node).launchRelease10) }
 
 // wantRelease10Refused starts that release in place of a stopped node. It must end by itself, and say why.
 func (n *node) wantRelease10Refused() {

@@ -56,7 +56,9 @@ func TestRelease10FoldsTheSame(t *testing.T) {
 
 func playFlowsInFormat1(t *testing.T, keep func(string, []*events.Record)) {
 	paths, _ := filepath.Glob("testdata/*.txt") // The pattern is valid.
-	played, finished := 0, 0
+	if len(paths) == 0 {
+		t.Fatal("no flows")
+	}
 	for _, path := range paths {
 		data, err := os.ReadFile(path)
 		if err != nil {
@@ -68,20 +70,23 @@ func playFlowsInFormat1(t *testing.T, keep func(string, []*events.Record)) {
 			t.Run(name, func(t *testing.T) {
 				f := newFormat1Flow(t)
 				defer func() { keep(name, f.audit.records) }()
-				played++
-				f.t = lenient{t}
+				if needFormat2[name] {
+					f.t = lenient{t}
+				}
 				f.play(script)
 				f.finish()
-				finished++
 			})
 		}
 	}
-	if t.Logf("%d of %d flows have run to their end", finished, played); finished < played*9/10 {
-		t.Error("too few flows run in format 1 to show anything")
-	}
 }
 
-// lenient ends a flow where its script cannot go on, as when it needs a message that only format 2 brings.
+// needFormat2 are the flows whose script waits for a message that only format 2 brings. Every other flow must run to its end.
+var needFormat2 = map[string]bool{
+	"outbound/two-flows-of-one-instance":              true,
+	"outbound/a-trusted-client-is-called-on-its-flow": true,
+}
+
+// lenient ends such a flow where its script cannot go on.
 // The records up to there are still compared, and the audit's findings and the node's faults still count.
 type lenient struct{ testing.TB }
 
