@@ -122,7 +122,7 @@ func (s *side) keepEarly(stream int, data []byte, from netip.AddrPort) {
 	s.early = append(s.early, datagram{stream, bytes.Clone(data), from})
 }
 
-// mayLatch lets anything open a way through a NAT, but only from the peer's own host. A stranger must at least send RTP or STUN.
+// mayLatch lets any datagram from the peer's own host open a path. From another host it must be RTP, RTCP or STUN.
 func (s *side) mayLatch(stream int, in latch.Packet) bool {
 	return in.Kind != latch.KeepAlive || in.From.Addr() == s.signaller || in.From == s.peer.Stated(stream)
 }

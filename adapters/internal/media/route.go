@@ -8,7 +8,7 @@ import (
 	"github.com/mcptt/mcptt/events"
 )
 
-// The latch package says where a peer is. This file holds that to the addresses that the relay may send to.
+// The latch package says where a peer is. This file checks that the relay may send there.
 
 // route is where one stream of a side is sent.
 type route struct {

@@ -11,7 +11,7 @@ import (
 // NoMediaReason is the Reason of the BYE for such a call (RFC 3326).
 const NoMediaReason = `SIP;cause=488;text="no agreement on media"`
 
-// ReasonFor returns what a BYE says of a cause that a user could not otherwise guess.
+// ReasonFor returns the Reason header field of a BYE. Only the cause no-media has one.
 func ReasonFor(cause events.Cause) (c events.Content) {
 	if cause == events.CauseNoMedia {
 		c.Causes = []string{NoMediaReason}

@@ -15,7 +15,7 @@ type decision struct {
 	*Session
 	s *step.Step
 
-	clientsResponse events.Content // If that is the step's input.
+	clientsResponse events.Content // Set if the step's input is a response from the client.
 }
 
 // Decide adds to s what follows from an input, and leaves the session as it is. It

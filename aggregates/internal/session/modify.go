@@ -84,7 +84,8 @@ func (d *decision) takeAnswer(l *leg.Leg, answer *events.SDP) {
 	}
 }
 
-// followClient takes from the client's description where it is and what it can decode. The rest is for one call.
+// followClient takes the client's addresses, ICE credentials and speech format from its description.
+// Its direction and floor options apply to one call only, so the session keeps its own.
 func (d *decision) followClient(now *events.SDP) {
 	l := d.client()
 	if now.Floor && (now.Path != l.SDP().Path || restartsICE(l, now) || sdp.FirstFormat(now) != sdp.FirstFormat(l.SDP())) {
